@@ -1,0 +1,40 @@
+"""Change-point tests by likelihood. The names in `__all__` are the stable interface."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from cpdlib import datasets as datasets
+    from cpdlib.calibration import change_test as change_test
+    from cpdlib.criteria import scan as scan
+    from cpdlib.diagnostics import portmanteau as portmanteau
+    from cpdlib.fitting import fit as fit
+    from cpdlib.gumbel import critical_value as critical_value
+    from cpdlib.search import binary_segmentation as binary_segmentation
+    from cpdlib.simulation import simulate as simulate
+
+# Each name is imported on first use, so that `import cpdlib` does not wait for Numba and pandas.
+_HOMES = {
+    "binary_segmentation": "search",
+    "change_test": "calibration",
+    "critical_value": "gumbel",
+    "datasets": "datasets",
+    "fit": "fitting",
+    "portmanteau": "diagnostics",
+    "scan": "criteria",
+    "simulate": "simulation",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'cpdlib' has no attribute {name!r}")
+    module = import_module(f"cpdlib.{_HOMES[name]}")
+    return module if name == _HOMES[name] else getattr(module, name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

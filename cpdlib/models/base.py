@@ -1,0 +1,111 @@
+"""What every model offers, and what the location-scale models have in common."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from cpdlib._types import FloatArray, IntArray
+
+Params = dict[str, float]
+
+
+class Estimate(NamedTuple):
+    params: Params
+    loglik: float
+    at_boundary: bool = False
+
+
+class Model(ABC):
+    """A family of laws. Its methods get finite values only."""
+
+    name: str
+    n_params: int  # without a change
+    n_changing: int  # how many of them a change may move
+    min_size: int  # the fewest points that can be fitted
+
+    @abstractmethod
+    def fit(self, x: FloatArray) -> Estimate:
+        """The maximum-likelihood fit."""
+
+    @abstractmethod
+    def split_logliks(self, x: FloatArray, k: IntArray) -> tuple[float, FloatArray]:
+        """The maximised log-likelihood without a change, and with one at each k, ascending."""
+
+    @abstractmethod
+    def sample(self, params: Params, n: int, rng: np.random.Generator) -> FloatArray:
+        """Independent draws from a fitted law."""
+
+    @abstractmethod
+    def pdf(self, x: FloatArray, params: Params) -> FloatArray:
+        """The density of a fitted law."""
+
+
+class LocationScale(Model):
+    """A family that is closed under changes of units.
+
+    Subclasses see values of magnitude at most 4 whose first is 0, and never a constant segment.
+    That has no finite likelihood, so it is scored at a scale just below any that the data can show:
+    that of n equal values with one moved by half the smallest gap in the series.
+    """
+
+    unit_loglik: float  # a point's share of the log-likelihood of a constant segment at scale 1
+
+    @abstractmethod
+    def _fit(self, y: FloatArray) -> Estimate:
+        """The fit to standardised values."""
+
+    @abstractmethod
+    def _prefix_logliks(self, y: FloatArray, sizes: IntArray) -> FloatArray:
+        """The maximised log-likelihood of y[:size] for each size, ascending."""
+
+    def _in_units(self, params: Params, origin: float, unit: float) -> Params:
+        """The parameters of (origin + Y) * unit."""
+        return params | {"loc": (origin + params["loc"]) * unit, "scale": params["scale"] * unit}
+
+    def fit(self, x: FloatArray) -> Estimate:
+        y, unit = _rescale(x)
+        if leading_run(y) == len(y):
+            raise ValueError(f"x is constant (every value is {x[0]:g}), so its scale has no fit")
+        params, loglik, at_boundary = self._fit(y - y[0])
+        params = self._in_units(params, float(y[0]), unit)
+        return Estimate(params, loglik - len(x) * math.log(unit), at_boundary)
+
+    def split_logliks(self, x: FloatArray, k: IntArray) -> tuple[float, FloatArray]:
+        y, unit = _rescale(x)
+        if leading_run(y) == len(y):
+            return 0.0, np.zeros(len(k))
+        null, splits = self._split_logliks(y, k)
+        jacobian = len(x) * math.log(unit)
+        return null - jacobian, splits - jacobian
+
+    def _split_logliks(self, y: FloatArray, k: IntArray) -> tuple[float, FloatArray]:
+        left = self._one_side(y, np.append(k, len(y)))
+        right = self._one_side(y[::-1], len(y) - k[::-1])
+        return float(left[-1]), left[:-1] + right[::-1]
+
+    def _one_side(self, y: FloatArray, sizes: IntArray) -> FloatArray:
+        """Like `_prefix_logliks`, but a prefix may be constant."""
+        n_constant = int(np.searchsorted(sizes, leading_run(y), side="right"))
+        logliks = np.empty(len(sizes))
+        if n_constant:
+            least_scale = np.diff(np.unique(y)).min() / 2 / math.sqrt(len(y))
+            logliks[:n_constant] = sizes[:n_constant] * (self.unit_loglik - math.log(least_scale))
+        if n_constant < len(sizes):
+            logliks[n_constant:] = self._prefix_logliks(y - y[0], sizes[n_constant:])
+        return logliks
+
+
+def leading_run(y: FloatArray) -> int:
+    """How many values at the start equal the first."""
+    return int((y != y[0]).argmax()) or len(y)
+
+
+def _rescale(x: FloatArray) -> tuple[FloatArray, float]:
+    """x / unit, and the unit: a power of two, so that the division is exact.
+
+    Values are rounded to 2^-300 of the unit, so that no cube of a difference underflows.
+    """
+    exponent = math.frexp(np.abs(x).max())[1] - 1
+    return np.rint(np.ldexp(x, 300 - exponent)) * 2.0**-300, 2.0**exponent

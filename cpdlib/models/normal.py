@@ -1,0 +1,30 @@
+"""The normal law, with a change in mean and variance."""
+
+import math
+
+import numpy as np
+
+from cpdlib._types import FloatArray, IntArray
+from cpdlib.models.base import Estimate, LocationScale, Params
+
+
+class Normal(LocationScale):
+    name = "normal"
+    n_params = n_changing = min_size = 2
+    unit_loglik = -math.log(2 * math.pi * math.e) / 2
+
+    def _fit(self, y: FloatArray) -> Estimate:
+        loc, scale = float(y.mean()), float(y.std())
+        return Estimate({"loc": loc, "scale": scale}, len(y) * (self.unit_loglik - math.log(scale)))
+
+    def _prefix_logliks(self, y: FloatArray, sizes: IntArray) -> FloatArray:
+        # Every prefix holds y[0] = 0, which bounds the cancellation in this form of the variance.
+        variance = np.cumsum(y * y)[sizes - 1] / sizes - (np.cumsum(y)[sizes - 1] / sizes) ** 2
+        return np.asarray(sizes * (self.unit_loglik - np.log(variance) / 2))
+
+    def sample(self, params: Params, n: int, rng: np.random.Generator) -> FloatArray:
+        return rng.normal(params["loc"], params["scale"], n)
+
+    def pdf(self, x: FloatArray, params: Params) -> FloatArray:
+        z = (x - params["loc"]) / params["scale"]
+        return np.exp(-z * z / 2) / (math.sqrt(2 * math.pi) * params["scale"])

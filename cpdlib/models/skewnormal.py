@@ -1,0 +1,69 @@
+"""Azzalini's skew-normal law, with density 2/scale φ(z) Φ(shape z) at z = (x - loc)/scale."""
+
+import math
+
+import numpy as np
+from scipy.special import ndtr
+
+from cpdlib._types import FloatArray, IntArray
+from cpdlib.models._skew_search import LOGLIK, maximise
+from cpdlib.models.base import Estimate, LocationScale, Params, leading_run
+from cpdlib.models.normal import Normal
+
+# The gain in log-likelihood at which Newton's method stops. A fit needs more than a scan, because
+# the error in the parameters goes with the square root.
+_FIT_TOLERANCE, _SCAN_TOLERANCE = 1e-11, 1e-6
+
+
+class SkewNormal(LocationScale):
+    """Location, scale and shape all change (Said, Ning and Tian)."""
+
+    name = "skewnormal"
+    n_params = n_changing = min_size = 3
+    unit_loglik = Normal.unit_loglik + math.log(2)
+
+    def fit(self, x: FloatArray) -> Estimate:
+        estimate = super().fit(x)
+        if estimate.at_boundary:  # rounding must not push the extreme value out of the support
+            estimate.params["loc"] = float(x.min() if estimate.params["shape"] > 0 else x.max())
+        return estimate
+
+    def _fit(self, y: FloatArray) -> Estimate:
+        row = maximise(y[np.newaxis], np.array([[len(y)]]), _FIT_TOLERANCE)[0]
+        loglik, shape, loc, precision = row.tolist()
+        params = {"loc": loc, "scale": 1 / precision, "shape": shape}
+        return Estimate(params, loglik, at_boundary=math.isinf(shape))
+
+    def _prefix_logliks(self, y: FloatArray, sizes: IntArray) -> FloatArray:
+        return maximise(y[np.newaxis], sizes.reshape(-1, 1), _SCAN_TOLERANCE)[:, LOGLIK]
+
+    def sample(self, params: Params, n: int, rng: np.random.Generator) -> FloatArray:
+        angle = math.atan(params["shape"])  # Henze's representation, which holds at ±inf too
+        folded, plain = rng.standard_normal((2, n))
+        z = math.sin(angle) * np.abs(folded) + math.cos(angle) * plain
+        return np.asarray(params["loc"] + params["scale"] * z)
+
+    def pdf(self, x: FloatArray, params: Params) -> FloatArray:
+        z, shape = (x - params["loc"]) / params["scale"], params["shape"]
+        tilt = (np.sign(shape) * z >= 0) if math.isinf(shape) else ndtr(shape * z)
+        return np.asarray(2 * Normal().pdf(x, params) * tilt)
+
+
+class SharedShape(SkewNormal):
+    """Location and scale change, and one shape serves both sides (Ngunkeng and Ning)."""
+
+    name = "skewnormal_shared_shape"
+    n_changing = 2
+
+    def _split_logliks(self, y: FloatArray, k: IntArray) -> tuple[float, FloatArray]:
+        n = len(y)
+        # A constant side says nothing of the shape, so there the other side chooses it alone.
+        shared = (k > leading_run(y)) & (n - k > leading_run(y[::-1]))
+        null, alone = super()._split_logliks(y, k[~shared])
+        splits = np.empty(len(k))
+        splits[~shared] = alone
+        if shared.any():
+            sides = np.array([y - y[0], y[::-1] - y[-1]])
+            sizes = np.column_stack([k[shared], n - k[shared]])
+            splits[shared] = maximise(sides, sizes, _SCAN_TOLERANCE)[:, LOGLIK]
+        return null, splits

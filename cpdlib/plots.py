@@ -1,0 +1,104 @@
+"""The picture behind each result's `.plot()`."""
+
+from functools import singledispatch
+from pathlib import Path
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from cpdlib._series import Observations
+from cpdlib.calibration import ChangeTest
+from cpdlib.criteria import Scan
+from cpdlib.diagnostics import Portmanteau
+from cpdlib.fitting import Fit
+from cpdlib.search import Segmentation
+
+STYLE = Path(__file__).with_name("cpdlib.mplstyle")
+
+
+def plot(result: object, ax: Axes | None) -> Axes:
+    """Draw in the project's style, and leave the caller's settings as they were."""
+    with plt.style.context(STYLE):
+        if ax is None:
+            _, ax = plt.subplots()
+        _draw(result, ax)
+    return ax
+
+
+def _legend(ax: Axes) -> None:
+    """Above the axes, where it cannot hide data. The title moves up to make room."""
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, borderaxespad=0, columnspacing=1.2)
+    ax.set_title(ax.get_title("left"), pad=22)
+
+
+def _abscissa(data: Observations) -> tuple[Any, str]:
+    """The caller's labels if they are ordered dates or numbers, or else positions."""
+    index = data.index.to_timestamp() if isinstance(data.index, pd.PeriodIndex) else data.index
+    dated = isinstance(index, pd.DatetimeIndex)
+    if (dated or pd.api.types.is_numeric_dtype(index)) and index.is_monotonic_increasing:
+        return index[data.positions], str(index.name or ("date" if dated else "position"))
+    return data.positions, "position"
+
+
+@singledispatch
+def _draw(result: object, ax: Axes) -> None:
+    raise TypeError(f"{type(result).__name__} has no plot")
+
+
+@_draw.register
+def _fit(result: Fit, ax: Axes) -> None:
+    values = result._data.values
+    margin = np.ptp(values) / 10
+    grid = np.linspace(values.min() - margin, values.max() + margin, 400)
+    ax.hist(values, bins=min(50, int(2 * len(values) ** (1 / 3)) + 2), density=True, color="0.8")
+    ax.plot(grid, result._family.pdf(grid, result.params), label=f"{result.model} fit")
+    ax.set_xlabel(result._data.name or "value", parse_math=False)
+    ax.set_ylabel("density")
+    _legend(ax)
+
+
+@_draw.register
+def _scan(result: Scan, ax: Axes) -> None:
+    name = "−2 log L" if result.criterion == "lrt" else result.criterion.upper()
+    ax.plot(result.values, label="change at k")
+    ax.axhline(result.null_value, color="0.3", linestyle="--", label="no change")
+    best = f"best: k = {result.location}"
+    ax.plot(result.location, result.values.min(), "o", color="C1", markersize=6, label=best)
+    ax.set(xlabel="split k", ylabel=name)
+    _legend(ax)
+
+
+@_draw.register
+def _change_test(result: ChangeTest, ax: Axes) -> None:
+    ax.set_title(result._summary()[0])
+    _scan(result.scan, ax)
+
+
+@_draw.register
+def _segmentation(result: Segmentation, ax: Axes) -> None:
+    data = result._data
+    where, name = _abscissa(data)
+    ax.plot(where, data.values, ".", color="0.45", rasterized=len(data) > 5000)
+    stops = result.segments["n"].cumsum().to_numpy()
+    for i, (stop, n, median) in enumerate(zip(stops, *result.segments[["n", "median"]].T.values, strict=True)):
+        start = stop - int(n)
+        ax.plot(where[[start, stop - 1]], [median] * 2, color="C0", label=None if i else "median")
+        if i:
+            middle = where[start - 1] + (where[start] - where[start - 1]) / 2
+            ax.axvline(middle, color="C1", linestyle="--", label="change" if i == 1 else None)
+    ax.set_xlabel(name, parse_math=False)
+    ax.set_ylabel(data.name or "value", parse_math=False)
+    _legend(ax)
+
+
+@_draw.register
+def _portmanteau(result: Portmanteau, ax: Axes) -> None:
+    band = 1.96 / np.sqrt(result.n)
+    ax.axhspan(-band, band, color="0.5", alpha=0.15, linewidth=0, label="95% band if independent")
+    ax.vlines(result.acf.index, 0, result.acf)
+    ax.plot(result.acf, "o")
+    ax.set(xlabel="lag", ylabel="autocorrelation")
+    _legend(ax)

@@ -1,0 +1,119 @@
+"""From one change to many, by the papers' binary segmentation."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from cpdlib._result import Result, bulky, show_count
+from cpdlib._series import Observations
+from cpdlib._types import Seed
+from cpdlib.calibration import Calibrator
+from cpdlib.criteria import Scanner
+from cpdlib.models.base import Model
+from cpdlib.simulation import seed_sequence
+
+
+@dataclass(frozen=True, repr=False)
+class Segmentation(Result):
+    """The changes found, the segments between them, and every test that was made."""
+
+    changepoints: list[int]
+    model: str
+    criterion: str
+    calibration: str
+    alpha: float
+    n: int
+    n_missing: int
+    changes: pd.DataFrame = bulky()
+    segments: pd.DataFrame = bulky()
+    tests: pd.DataFrame = bulky()
+    _data: Observations = bulky()
+
+    def _summary(self) -> tuple[str, dict[str, Any]]:
+        level = "" if self.calibration == "none" else f" at level {self.alpha:g}"
+        return "Binary segmentation", {
+            "changepoints": self.changepoints,
+            "method": f"{self.model}, {self.criterion}, calibration {self.calibration}{level}",
+            "n": show_count(self.n, self.n_missing),
+            "changes": self.changes,
+            "segments": self.segments,
+        }
+
+
+def binary_segmentation(
+    x: ArrayLike,
+    model: Any = "skewnormal",
+    criterion: str = "mic",
+    calibration: str = "permutation",
+    alpha: float = 0.05,
+    n_resamples: int = 999,
+    rng: Seed = 0,
+    *,
+    min_size: int | None = None,
+    executor: Executor | None = None,
+) -> Segmentation:
+    """Test for a change, split there, and repeat on both sides until no test rejects (Vostrikova).
+
+    The options are those of `change_test`. Each p-value is that of one test on its own stretch:
+    none allows for the number of tests, or for the stretch having been chosen from the data.
+    """
+    scanner = Scanner.of(model, criterion, min_size)
+    calibrator = Calibrator(scanner, calibration, alpha, n_resamples, seed_sequence(rng), executor)
+    data = scanner.observe(x)
+    rows, splits, stretches = [], [], [(0, len(data))]
+    while stretches:
+        start, stop = stretches.pop()
+        if stop - start < 2 * scanner.shortest(stop - start):
+            continue
+        curve = scanner.curve(data.values[start:stop])
+        pvalue, reject = calibrator.judge(data.values[start:stop], curve)
+        k = start + int(curve.k[curve.best])
+        outcome = {"statistic": curve.statistic, "pvalue": pvalue, "reject": reject}
+        rows.append(_bounds(data, start, stop) | data.describe_split(k) | outcome)
+        if reject:
+            splits.append(k)
+            stretches += [(k, stop), (start, k)]
+    tests = pd.DataFrame(rows)
+    changes = tests[tests["reject"]].drop(columns=["start", "stop", "reject"])
+    changes = changes.sort_values("location", ignore_index=True)
+    return Segmentation(
+        changepoints=changes["location"].tolist(),
+        model=scanner.model.name,
+        criterion=criterion,
+        calibration=calibration,
+        alpha=alpha,
+        n=len(data),
+        n_missing=data.n_missing,
+        changes=changes,
+        segments=segment_table(data, sorted(splits), scanner.model),
+        tests=tests,
+        _data=data,
+    )
+
+
+def segment_table(data: Observations, splits: Sequence[int], model: Model) -> pd.DataFrame:
+    """One row for each segment, with its fit. A segment too short or constant has none."""
+    rows = []
+    for start, stop in pairwise([0, *splits, len(data)]):
+        values = data.values[start:stop]
+        row: dict[str, Any] = _bounds(data, start, stop)
+        row |= {"n": len(values), "median": float(np.median(values))}
+        if len(values) >= model.min_size and values.min() < values.max():
+            params, loglik, at_boundary = model.fit(values)
+            row |= params | {"loglik": loglik, "at_boundary": at_boundary}
+        rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def _bounds(data: Observations, start: int, stop: int) -> dict[str, Any]:
+    """The caller's slice for a stretch of present values. Neighbouring slices leave no gap."""
+    return {
+        "start": int(data.positions[start]) if start else 0,
+        "stop": int(data.positions[stop]) if stop < len(data) else len(data.index),
+    }
