@@ -1,6 +1,5 @@
 """How results print, in a terminal and in Jupyter, and how they reach their plots."""
 
-from dataclasses import field
 from html import escape
 from typing import TYPE_CHECKING, Any
 
@@ -8,11 +7,6 @@ import pandas as pd
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-
-def bulky() -> Any:
-    """A dataclass field that holds arrays, which `==` leaves out."""
-    return field(compare=False)
 
 
 def show(value: Any) -> str:

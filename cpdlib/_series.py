@@ -31,7 +31,11 @@ class Observations:
     def describe_split(self, k: int) -> dict[str, Any]:
         """The split after k present values: the caller's location, and the labels around it."""
         before, after = self.positions[k - 1 : k + 1].tolist()
-        return {"location": after, "last_before": self.label(before), "first_after": self.label(after)}
+        return {
+            "location": after,
+            "last_before": self.label(before),
+            "first_after": self.label(after),
+        }
 
     def label(self, position: int) -> Any:
         label = self.index[position]
@@ -73,7 +77,8 @@ def as_numbers(x: Any) -> NDArray[Any]:
         raise ValueError(f"x must be a one-dimensional sequence of numbers, not {type(x).__name__}")
     if array.ndim > 1:
         raise ValueError(
-            f"x must be one-dimensional, not {array.ndim}-D with shape {array.shape}; pass one column"
+            f"x must be one-dimensional, not {array.ndim}-D with shape {array.shape}; pass one"
+            " column"
         )
     if array.dtype.kind in "biuf":
         return array

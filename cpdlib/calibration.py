@@ -4,7 +4,7 @@ import math
 import warnings
 from collections.abc import Callable
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cpdlib import _checks, gumbel
-from cpdlib._result import Result, bulky, show_count, show_location
+from cpdlib._result import Result, show_count, show_location
 from cpdlib._types import FloatArray, Seed
 from cpdlib.criteria import Curve, Scan, Scanner
 from cpdlib.simulation import seed_sequence, simulate
@@ -54,7 +54,9 @@ class Calibrator:
         _checks.level(self.alpha)
         _checks.whole_number("n_resamples", self.n_resamples, 1)
         if self.method == "none" and self.scanner.criterion == "lrt":
-            raise ValueError("criterion 'lrt' has no penalty, so it needs a calibration, not 'none'")
+            raise ValueError(
+                "criterion 'lrt' has no penalty, so it needs a calibration, not 'none'"
+            )
         if self.method in RESAMPLING:
             warn_if_powerless(self.n_resamples, self.alpha, stacklevel=4)
 
@@ -110,7 +112,7 @@ class ChangeTest(Result):
     alpha: float
     n: int
     n_missing: int
-    scan: Scan = bulky()
+    scan: Scan = field(compare=False)
 
     def _summary(self) -> tuple[str, dict[str, Any]]:
         bare = self.calibration == "none"

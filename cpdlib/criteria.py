@@ -1,7 +1,8 @@
 """SIC, MIC and LRT: from the likelihood at every split to a scan."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from cpdlib import _checks
-from cpdlib._result import Result, bulky, show_count, show_location
+from cpdlib._result import Result, show_count, show_location
 from cpdlib._series import Observations, observe
 from cpdlib._types import FloatArray, IntArray
 from cpdlib.models import resolve
@@ -91,11 +92,16 @@ class Scan(Result):
     min_size: int
     n: int
     n_missing: int
-    values: "pd.Series[float]" = bulky()
+    _k: IntArray = field(compare=False)
+    _values: FloatArray = field(compare=False)
+
+    @cached_property
+    def values(self) -> "pd.Series[float]":
+        """The criterion by k. It is built on demand, since most simulated scans never need it."""
+        return pd.Series(self._values, pd.Index(self._k, name="k"), name=self.criterion)
 
     @classmethod
     def of(cls, scanner: Scanner, data: Observations, curve: Curve) -> "Scan":
-        index = pd.Index(data.positions[curve.k], name="k")
         return cls(
             model=scanner.model.name,
             criterion=scanner.criterion,
@@ -105,7 +111,8 @@ class Scan(Result):
             min_size=int(curve.k[0]),
             n=len(data),
             n_missing=data.n_missing,
-            values=pd.Series(curve.values, index, name=scanner.criterion),
+            _k=data.positions[curve.k],
+            _values=curve.values,
         )
 
     def _summary(self) -> tuple[str, dict[str, Any]]:

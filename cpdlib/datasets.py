@@ -36,7 +36,7 @@ def market_returns(name: str) -> "pd.Series[float]":
     table = _read_r("globalindices.rda")["globalindices"]
     dates = pd.DatetimeIndex(table.index, name="date")
     returns = pd.Series(np.expm1(table[column].to_numpy()), dates, name="weekly return")
-    return returns[(dates >= "1995-11-10") & (dates <= "2000-11-03")]
+    return returns.truncate("1995-11-10", "2000-11-03")
 
 
 def oil_prices() -> "pd.Series[float]":

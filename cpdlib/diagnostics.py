@@ -1,6 +1,6 @@
 """Checks of what the tests assume."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.special import chdtrc
 
 from cpdlib import _checks
-from cpdlib._result import Result, bulky, show_count
+from cpdlib._result import Result, show_count
 from cpdlib._series import observe
 
 
@@ -22,7 +22,7 @@ class Portmanteau(Result):
     lags: int
     n: int
     n_missing: int
-    acf: "pd.Series[float]" = bulky()
+    acf: "pd.Series[float]" = field(compare=False)
 
     def _summary(self) -> tuple[str, dict[str, Any]]:
         return f"Portmanteau test on {self.lags} lags", {

@@ -1,11 +1,11 @@
 """Third-party data that may not be bundled. `fetch` is the only code that uses the network."""
 
+import hashlib
 import os
 from dataclasses import dataclass
 from pathlib import Path
 
-import pooch
-import requests
+import platformdirs
 
 HOST = "https://raw.githubusercontent.com"
 
@@ -37,7 +37,7 @@ FILES = {
 
 
 def cache() -> Path:
-    return Path(pooch.os_cache("cpdlib"))
+    return platformdirs.user_cache_path("cpdlib")
 
 
 def find(name: str) -> Path:
@@ -46,7 +46,7 @@ def find(name: str) -> Path:
     folders = [Path(own).expanduser(), cache()] if own else [cache()]
     copies = [folder / name for folder in folders if (folder / name).is_file()]
     for path in copies:
-        if pooch.file_hash(str(path)) == FILES[name].sha256:
+        if hashlib.sha256(path.read_bytes()).hexdigest() == FILES[name].sha256:
             return path
     if copies:
         raise ValueError(f"{copies[0]} is damaged (wrong SHA-256); run `cpdlib data fetch`")
@@ -58,6 +58,9 @@ def find(name: str) -> Path:
 
 def fetch(name: str) -> Path:
     """Download a file unless a good copy is at hand. A bad download leaves nothing behind."""
+    import pooch  # not at the top: importing it in a notebook prints a warning about widgets
+    import requests
+
     try:
         return find(name)
     except (FileNotFoundError, ValueError):
@@ -67,7 +70,7 @@ def fetch(name: str) -> Path:
     try:
         return Path(pooch.retrieve(url, remote.sha256, fname=name, path=cache()))
     except requests.HTTPError as error:
-        cause = f"the server answered {error.response.status_code}"
+        cause = f"the server answered {str(error).partition(' for url')[0]}"
     except requests.exceptions.ChunkedEncodingError:
         cause = "the download was cut off"
     except requests.RequestException:

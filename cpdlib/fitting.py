@@ -1,11 +1,11 @@
 """One law fitted to a whole sample."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from cpdlib._result import Result, bulky, show_count
+from cpdlib._result import Result, show_count
 from cpdlib._series import Observations, observe
 from cpdlib.models import resolve
 from cpdlib.models.base import Model
@@ -21,8 +21,8 @@ class Fit(Result):
     at_boundary: bool
     n: int
     n_missing: int
-    _data: Observations = bulky()
-    _family: Model = bulky()
+    _data: Observations = field(compare=False)
+    _family: Model = field(compare=False)
 
     def _summary(self) -> tuple[str, dict[str, Any]]:
         return f"Fit of the {self.model} model", {

@@ -83,7 +83,9 @@ def _segmentation(result: Segmentation, ax: Axes) -> None:
     where, name = _abscissa(data)
     ax.plot(where, data.values, ".", color="0.45", rasterized=len(data) > 5000)
     stops = result.segments["n"].cumsum().to_numpy()
-    for i, (stop, n, median) in enumerate(zip(stops, *result.segments[["n", "median"]].T.values, strict=True)):
+    for i, (stop, n, median) in enumerate(
+        zip(stops, *result.segments[["n", "median"]].T.values, strict=True)
+    ):
         start = stop - int(n)
         ax.plot(where[[start, stop - 1]], [median] * 2, color="C0", label=None if i else "median")
         if i:

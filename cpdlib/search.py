@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from cpdlib._result import Result, bulky, show_count
+from cpdlib._result import Result, show_count
 from cpdlib._series import Observations
 from cpdlib._types import Seed
 from cpdlib.calibration import Calibrator
@@ -30,10 +30,10 @@ class Segmentation(Result):
     alpha: float
     n: int
     n_missing: int
-    changes: pd.DataFrame = bulky()
-    segments: pd.DataFrame = bulky()
-    tests: pd.DataFrame = bulky()
-    _data: Observations = bulky()
+    changes: pd.DataFrame = field(compare=False)
+    segments: pd.DataFrame = field(compare=False)
+    tests: pd.DataFrame = field(compare=False)
+    _data: Observations = field(compare=False)
 
     def _summary(self) -> tuple[str, dict[str, Any]]:
         level = "" if self.calibration == "none" else f" at level {self.alpha:g}"

@@ -8,11 +8,9 @@ maximum. Steps are taken as z -> (1 + stretch) z - shift, which is well conditio
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from cpdlib._jit import inline, kernel
 from cpdlib._types import FloatArray
-from cpdlib.models._vecmath import log_ndtr_and_slope
+from cpdlib.models._vecmath import LANES, log_ndtr_and_slope
 
 LOG_CONSTANT = 0.5 * math.log(2 / math.pi)  # of the density: log 2 - log sqrt(2 pi)
 
@@ -30,8 +28,18 @@ class Sums(NamedTuple):
     zzw: float
 
 
+class Anchor(NamedTuple):
+    """The log-likelihood of x[:n] to second order around one choice of parameters."""
+
+    n: int
+    shape: float
+    loc: float
+    precision: float
+    sums: Sums
+
+
 class Step(NamedTuple):
-    """The maximum of the quadratic model of the log-likelihood, and its response to log|shape|."""
+    """The way from an anchor to the best location and scale, and how those follow log|shape|."""
 
     gain: float  # in log-likelihood
     stretch: float
@@ -43,14 +51,15 @@ class Step(NamedTuple):
 
 
 @inline
-def _add_point(s: Sums, z: float, shape: float) -> Sums:
+def _add_point(s: Sums, z: float, shape: float, weight: float) -> Sums:
     u = shape * z
     log_cdf, r = log_ndtr_and_slope(u)
-    w = r * (u + r) if u > -1e4 else 1.0  # far left, u + r cancels
+    w = weight * (r * (u + r) if u > -1e4 else 1.0)  # far left, u + r cancels
+    r *= weight
     return Sums(
-        s.z + z,
-        s.zz + z * z,
-        s.log_cdf + log_cdf,
+        s.z + weight * z,
+        s.zz + weight * z * z,
+        s.log_cdf + weight * log_cdf,
         s.r + r,
         s.zr + z * r,
         s.w + w,
@@ -60,22 +69,44 @@ def _add_point(s: Sums, z: float, shape: float) -> Sums:
 
 
 @kernel
-def _sums(x: FloatArray, n: int, loc: float, precision: float, shape: float) -> Sums:
-    """One pass over x[:n]. Nearly all the time of a scan is spent here."""
+def anchor_at(x: FloatArray, n: int, shape: float, loc: float, precision: float) -> Anchor:
+    """One pass over x[:n], which must be followed by at least LANES finite values."""
     s = Sums(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+    for i in range(-(-n // LANES) * LANES):  # whole vectors: a leftover point costs as much as one
+        s = _add_point(s, (x[i] - loc) * precision, shape, 1.0 if i < n else 0.0)
+    return Anchor(n, shape, loc, precision, s)
+
+
+@kernel
+def anchor_by_moments(x: FloatArray, n: int, shape: float) -> Anchor:
+    """Start where this shape has the mean and variance of x[:n]."""
+    mean = variance = 0.0
     for i in range(n):
-        s = _add_point(s, (x[i] - loc) * precision, shape)
-    return s
+        mean += x[i] / n
+    for i in range(n):
+        variance += (x[i] - mean) ** 2 / n
+    mean_z = math.sqrt(2 / math.pi) * shape / math.sqrt(1 + shape * shape)
+    precision = math.sqrt((1 - mean_z * mean_z) / variance)
+    return anchor_at(x, n, shape, mean - mean_z / precision, precision)
 
 
 @inline
-def _loglik(s: Sums, n: int, precision: float) -> float:
-    return n * (LOG_CONSTANT + math.log(precision)) - s.zz / 2 + s.log_cdf
+def resize(x: FloatArray, a: Anchor, n: int) -> Anchor:
+    """The same anchor for x[:n], at the cost of the points that come or go."""
+    s, weight = a.sums, 1.0 if n > a.n else -1.0
+    for i in range(min(n, a.n), max(n, a.n)):
+        s = _add_point(s, (x[i] - a.loc) * a.precision, a.shape, weight)
+    return Anchor(n, a.shape, a.loc, a.precision, s)
 
 
 @inline
-def _newton_step(s: Sums, n: int, shape: float) -> Step:
-    square = shape * shape
+def loglik(a: Anchor) -> float:
+    return a.n * (LOG_CONSTANT + math.log(a.precision)) - a.sums.zz / 2 + a.sums.log_cdf
+
+
+@inline
+def newton_step(a: Anchor) -> Step:
+    n, shape, square, s = a.n, a.shape, a.shape * a.shape, a.sums
     score_a, score_b = n - s.zz + shape * s.zr, s.z - shape * s.r  # a: stretch, b: shift
     info_aa, info_ab, info_bb = n + s.zz + square * s.zzw, -s.z - square * s.zw, n + square * s.w
     cross_a, cross_b = shape * s.zr - square * s.zzw, square * s.zw - shape * s.r
@@ -91,82 +122,36 @@ def _newton_step(s: Sums, n: int, shape: float) -> Step:
 
 
 @inline
-def move(loc: float, precision: float, stretch: float, shift: float) -> tuple[float, float]:
-    """Location and precision after a step, shortened if need be to keep the precision positive."""
-    fraction = 1.0 if stretch > -0.9 else -0.9 / stretch
-    precision *= 1 + fraction * stretch
-    return loc + fraction * shift / precision, precision
-
-
-@kernel
-def _match_moments(x: FloatArray, n: int, shape: float) -> tuple[float, float]:
-    """The location and precision that give this shape the mean and variance of x[:n]."""
-    mean = variance = 0.0
-    for i in range(n):
-        mean += x[i] / n
-    for i in range(n):
-        variance += (x[i] - mean) ** 2 / n
-    mean_z = math.sqrt(2 / math.pi) * shape / math.sqrt(1 + shape * shape)
-    precision = math.sqrt((1 - mean_z * mean_z) / variance)
-    return mean - mean_z / precision, precision
+def moved(a: Anchor, step: Step, fraction: float, change: float) -> tuple[float, float, float]:
+    """Shape, location and precision after part of a step and a change in log|shape|."""
+    stretch = fraction * step.stretch + change * step.stretch_rate
+    shift = fraction * step.shift + change * step.shift_rate
+    damping = 1.0 if stretch > -0.9 else -0.9 / stretch  # keeps the precision positive
+    precision = a.precision * (1 + damping * stretch)
+    shape = a.shape * math.exp(change) if change else a.shape
+    return shape, a.loc + damping * shift / precision, precision
 
 
 @inline
-def _settled(step: Step, tolerance: float, slack: float) -> bool:
-    return 0 <= step.gain <= tolerance + slack * min(abs(step.slope), 10.0)
+def is_settled(a: Anchor, step: Step, tolerance: float, slack: float) -> bool:
+    """The error in the slope is of the order of the gain, so a steep slope allows a larger gain."""
+    return 0 <= step.gain <= tolerance + slack * min(abs(step.slope), 10 + a.n / 100)
 
 
 @kernel
-def profile(
-    x: FloatArray, n: int, shape: float, loc: float, precision: float, tolerance: float, slack: float
-) -> tuple[float, float, Sums, Step, float]:
-    """Maximise over location and precision on x[:n], from a start (precision 0 for none).
-
-    The error in the profile's slope is of the order of the gain still to be had. So the search
-    stops once that gain is below `tolerance` plus `slack` times the slope. Returns the last
-    location and precision, the sums there, the remaining step, and the maximum.
-    """
-    if precision == 0:
-        loc, precision = _match_moments(x, n, shape)
-    sums = _sums(x, n, loc, precision, shape)
-    step = _newton_step(sums, n, shape)
-    if not 0 <= step.gain <= 1e4 * n:  # a wild new point has made the start useless
-        loc, precision = _match_moments(x, n, shape)
-        sums = _sums(x, n, loc, precision, shape)
-        step = _newton_step(sums, n, shape)
-    value = _loglik(sums, n, precision)
+def settle(x: FloatArray, a: Anchor, tolerance: float, slack: float) -> Anchor:
+    """Damped Newton steps in location and precision, until `is_settled`."""
+    step = newton_step(a)
+    if not 0 <= step.gain <= 1e4 * a.n:  # a wild new point has made the anchor useless
+        a = anchor_by_moments(x, a.n, a.shape)
+        step = newton_step(a)
     fraction = 1.0
     for _ in range(200):
-        if _settled(step, tolerance, slack) or fraction < 1e-9:
+        if is_settled(a, step, tolerance, slack) or fraction < 1e-9:
             break
-        new_loc, new_precision = move(loc, precision, fraction * step.stretch, fraction * step.shift)
-        new_sums = _sums(x, n, new_loc, new_precision, shape)
-        new_value = _loglik(new_sums, n, new_precision)
-        if new_value >= value - 1e-12 * (n + abs(value)):
-            loc, precision, sums, value = new_loc, new_precision, new_sums, new_value
-            step = _newton_step(sums, n, shape)
-            fraction = min(1.0, 2 * fraction)
+        trial = anchor_at(x, a.n, *moved(a, step, fraction, 0.0))
+        if loglik(trial) >= loglik(a) - 1e-10 * a.n:
+            a, step, fraction = trial, newton_step(trial), min(1.0, 2 * fraction)
         else:
             fraction /= 4
-    return loc, precision, sums, step, value + step.gain
-
-
-@kernel
-def profile_slopes(x: FloatArray, shape: float, first: int) -> FloatArray:
-    """Rough slope and curvature of the profile in log|shape| for x[:n], by n from `first` on.
-
-    A new point updates the sums in constant time. The prefix is refitted only when the optimum has
-    moved far enough to put the slope's sign in doubt.
-    """
-    tolerance, slack = 1e-4, 0.05
-    slopes = np.zeros((len(x) + 1, 2))
-    loc, precision, sums, step, _ = profile(x, first, shape, 0.0, 0.0, tolerance, slack)
-    slopes[first, 0], slopes[first, 1] = step.slope, step.curvature
-    for n in range(first + 1, len(x) + 1):
-        sums = _add_point(sums, (x[n - 1] - loc) * precision, shape)
-        step = _newton_step(sums, n, shape)
-        if not _settled(step, tolerance, slack):
-            loc, precision = move(loc, precision, step.stretch, step.shift)
-            loc, precision, sums, step, _ = profile(x, n, shape, loc, precision, tolerance, slack)
-        slopes[n, 0], slopes[n, 1] = step.slope, step.curvature
-    return slopes
+    return a

@@ -2,161 +2,136 @@
 
 The profile can peak several times on either side of shape 0, and both half-normal limits are always
 local maxima. So the search takes the limits and shape 0 in closed form, walks up a ladder of shapes
-on each side, and climbs every peak that a change in the sign of the slope reveals. A single fit is
-the same search with one prefix.
+on each side, and climbs every peak that the slopes at the rungs reveal. A single fit is the same
+search with one prefix.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from cpdlib._jit import inline, kernel
 from cpdlib._types import FloatArray, IntArray
-from cpdlib.models._skew_profile import LOG_CONSTANT, move, profile, profile_slopes
+from cpdlib.models._skew_climb import climb
+from cpdlib.models._skew_profile import (
+    LOG_CONSTANT,
+    anchor_at,
+    anchor_by_moments,
+    is_settled,
+    moved,
+    newton_step,
+    resize,
+    settle,
+)
+from cpdlib.models._vecmath import LANES
 
-# A fit is a row: log-likelihood, shape, then location and precision for each of up to two segments.
-LOGLIK, SHAPE, LOC, PRECISION = 0, 1, 2, 3
 _FIRST_RUNG = 0.3
-_SMALLEST_SHAPE = 0.02  # closer to 0, the law is normal to within 1e-12 in log-likelihood a point
+_SMALLEST_SHAPE = 0.05  # a peak closer to 0 beats the normal law by under 1e-10 a point
+_SKEWNESS_PER_CUBE = (2 - math.pi / 2) * (2 / math.pi) ** 1.5  # skewness / shape³, near shape 0
+
+
+def maximise(series: Sequence[FloatArray], sizes: IntArray, tolerance: float) -> FloatArray:
+    """Fit one shape to the segments series[j][:sizes[i, j]], j = 0, 1, ..., for each row i.
+
+    Each row of the result holds the log-likelihood, to within about `tolerance`, and the shape,
+    location and precision of the first segment. No segment may be constant. Sizes in the first
+    column ascend; any others may descend.
+    """
+    data = np.zeros((len(series), len(series[0]) + LANES))
+    data[:, :-LANES] = series
+    return _maximise(data, np.ascontiguousarray(sizes, dtype=np.int64), tolerance)
+
+
+@inline
+def _keep_better(
+    best: FloatArray, i: int, loglik: float, shape: float, loc: float, precision: float
+) -> None:
+    if loglik > best[i, 0]:
+        best[i, 0], best[i, 1], best[i, 2], best[i, 3] = loglik, shape, loc, precision
 
 
 @kernel
-def _closed_forms(x: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """By n, the fits to x[:n] for shapes -inf, 0 and +inf, and n times the sample skewness."""
-    fits = np.zeros((len(x) + 1, 3, 4))
-    skewness = np.zeros(len(x) + 1)
+def _prefix_moments(x: FloatArray) -> FloatArray:
+    """By n: the maximum, mean and minimum of x[:n], its variance, and n times its skewness."""
+    table = np.empty((len(x) + 1, 5))
     mean = m2 = m3 = 0.0
     low = high = x[0]
     for n in range(1, len(x) + 1):
         delta = (x[n - 1] - mean) / n
         mean += delta
-        m3 += delta**3 * n * (n - 1) * (n - 2) - 3 * delta * m2
-        m2 += delta**2 * n * (n - 1)
+        m3 += delta * delta * delta * n * (n - 1) * (n - 2) - 3 * delta * m2
+        m2 += delta * delta * n * (n - 1)
         low, high = min(low, x[n - 1]), max(high, x[n - 1])
-        skewness[n] = m3 / (m2 / n * math.sqrt(m2 / n))
-        for j, (shape, loc) in enumerate(((-math.inf, high), (0.0, mean), (math.inf, low))):
-            precision = 1 / math.sqrt(m2 / n + (mean - loc) ** 2)
-            unfolded = 0.5 if shape == 0 else 1.0
-            fits[n, j, LOGLIK] = n * (LOG_CONSTANT + math.log(unfolded * precision) - 0.5)
-            fits[n, j, SHAPE], fits[n, j, LOC], fits[n, j, PRECISION] = shape, loc, precision
-    return fits, skewness
+        table[n, 0], table[n, 1], table[n, 2] = high, mean, low
+        table[n, 3], table[n, 4] = m2 / n, m3 / (m2 / n * math.sqrt(m2 / n))
+    return table
 
 
 @kernel
-def _climb(data: FloatArray, sizes: IntArray, fit: FloatArray, tolerance: float) -> None:
-    """Move `fit` to the nearest peak of the profile, by bracketed Newton steps in log|shape|."""
-    rates = np.empty((len(sizes), 2))
-    low, high = math.log(_SMALLEST_SHAPE), math.log(2.0 * sizes.sum())
-    for _ in range(60):
-        value = slope = curvature = 0.0
-        for j in range(len(sizes)):
-            loc, precision = fit[LOC + 2 * j], fit[PRECISION + 2 * j]
-            loc, precision, _sums, step, loglik = profile(
-                data[j], sizes[j], fit[SHAPE], loc, precision, tolerance / 10, 1e-3
-            )
-            fit[LOC + 2 * j], fit[PRECISION + 2 * j] = move(loc, precision, step.stretch, step.shift)
-            rates[j, 0], rates[j, 1] = step.stretch_rate, step.shift_rate
-            value, slope, curvature = value + loglik, slope + step.slope, curvature + step.curvature
-        fit[LOGLIK] = value
-
-        here = math.log(abs(fit[SHAPE]))
-        low, high = (here, high) if slope > 0 else (low, here)
-        change = -slope / curvature if curvature < 0 else math.copysign(1.0, slope)
-        converged = abs(change) < 0.02 and slope * change / 2 < tolerance
-        if converged:
-            fit[LOGLIK] += slope * change / 2
-        elif high - low < 1e-3 and abs(slope) * (high - low) < tolerance:
-            return
-        else:
-            change = min(max(change, -0.5), 0.5)
-            if not low < here + change < high:
-                change = (low + high) / 2 - here
-        fit[SHAPE] *= math.exp(change)
-        for j in range(len(sizes)):
-            fit[LOC + 2 * j], fit[PRECISION + 2 * j] = move(
-                fit[LOC + 2 * j], fit[PRECISION + 2 * j], change * rates[j, 0], change * rates[j, 1]
-            )
-        if converged:
-            return
-    fit[LOGLIK] = -math.inf
-
-
-@inline
-def _keep_better(best: FloatArray, i: int, fit: FloatArray) -> None:
-    if fit[LOGLIK] > best[i, LOGLIK]:
-        for j in range(len(fit)):
-            best[i, j] = fit[j]
-
-
-@kernel
-def _climb_from(
-    data: FloatArray,
-    sizes: IntArray,
-    i: int,
-    shape: float,
-    fit: FloatArray,
-    best: FloatArray,
-    tolerance: float,
-) -> None:
-    """Climb from `shape` for row i, taking location and scale from `fit` if its shape is close."""
-    if not 0.5 < fit[SHAPE] / shape < 2:
-        fit[:] = 0.0
-    fit[SHAPE] = shape
-    _climb(data, sizes[i], fit, tolerance)
-    _keep_better(best, i, fit)
-
-
-@kernel
-def _best_closed_form(data: FloatArray, sizes: IntArray) -> tuple[FloatArray, FloatArray]:
+def _closed_forms(data: FloatArray, sizes: IntArray) -> tuple[FloatArray, FloatArray]:
     """For each row of `sizes`, the best fit of shape -inf, 0 or +inf, and the summed skewness."""
-    n_fits, n_segments = sizes.shape
-    forms = [_closed_forms(data[j]) for j in range(n_segments)]
-    best = np.full((n_fits, 2 + 2 * n_segments), -math.inf)
-    skewness = np.zeros(n_fits)
-    fit = np.zeros(best.shape[1])
-    for i in range(n_fits):
-        for m in range(3):
-            fit[LOGLIK] = skewness[i] = 0.0
-            for j in range(n_segments):
-                (fits, skew), n = forms[j], sizes[i, j]
-                fit[LOGLIK] += fits[n, m, LOGLIK]
-                fit[SHAPE] = fits[n, m, SHAPE]
-                fit[LOC + 2 * j], fit[PRECISION + 2 * j] = fits[n, m, LOC], fits[n, m, PRECISION]
-                skewness[i] += skew[n]
-            _keep_better(best, i, fit)
+    logliks, skewness = np.zeros((len(sizes), 3)), np.zeros(len(sizes))
+    best = np.full((len(sizes), 4), -math.inf)
+    for j in range(len(data) - 1, -1, -1):
+        table = _prefix_moments(data[j])
+        for i in range(len(sizes)):
+            n = sizes[i, j]
+            skewness[i] += table[n, 4]
+            for m, shape in enumerate((-math.inf, 0.0, math.inf)):
+                loc = table[n, m]
+                precision = 1 / math.sqrt(table[n, 3] + (table[n, 1] - loc) ** 2)
+                height = precision / 2 if shape == 0 else precision
+                logliks[i, m] += n * (LOG_CONSTANT + math.log(height) - 0.5)
+                if j == 0:
+                    _keep_better(best, i, logliks[i, m], shape, loc, precision)
     return best, skewness
 
 
 @kernel
-def _slopes(data: FloatArray, sizes: IntArray, shape: float) -> FloatArray:
-    """For each row of `sizes`, the slope and curvature of the summed profile at one shape."""
+def _slopes(data: FloatArray, sizes: IntArray, first: int, shape: float) -> FloatArray:
+    """Rough slope and curvature of the profile in log|shape|, for the rows from `first` on.
+
+    A new point updates the anchor in constant time. The segment is refitted only when its optimum
+    has moved far enough to put the sign of the slope in doubt.
+    """
+    leeway = 1 + 1 / shape**2  # near shape 0 the slope hardly depends on location and scale
+    tolerance, slack = 1e-4 * leeway, 0.05 * leeway
     total = np.zeros((len(sizes), 2))
     for j in range(len(data)):
-        slopes = profile_slopes(data[j, : sizes[:, j].max()], shape, sizes[:, j].min())
-        for i in range(len(sizes)):
-            total[i, 0] += slopes[sizes[i, j], 0]
-            total[i, 1] += slopes[sizes[i, j], 1]
+        x, last = data[j], len(sizes) - 1
+        start, stop, way = (
+            (first, last + 1, 1) if sizes[first, j] < sizes[last, j] else (last, first - 1, -1)
+        )
+        a = anchor_by_moments(x, sizes[start, j], shape)
+        for i in range(start, stop, way):
+            a = resize(x, a, sizes[i, j])
+            step = newton_step(a)
+            if not is_settled(a, step, tolerance, slack):
+                a = settle(x, a, tolerance, slack)
+                step = newton_step(a)
+            total[i, 0] += step.slope
+            total[i, 1] += step.curvature
     return total
 
 
 @inline
 def _peaks_between(
-    slope0: float, curvature0: float, slope1: float, curvature1: float, width: float
+    lower: FloatArray, upper: FloatArray, i: int, width: float
 ) -> tuple[float, float]:
-    """The first and last peak between two rungs, as fractions of the way up; -1 for none.
+    """The first and last peak of row i between two rungs, as fractions of the gap; -1 for none.
 
     The slope is interpolated by a cubic, which also shows a peak and a dip that share one gap.
     """
-    c1 = width * curvature0
-    c2 = 3 * (slope1 - slope0) - width * (2 * curvature0 + curvature1)
-    c3 = 2 * (slope0 - slope1) + width * (curvature0 + curvature1)
+    s0, s1, d0, d1 = lower[i, 0], upper[i, 0], width * lower[i, 1], width * upper[i, 1]
     first = last = -1.0
-    if slope0 * slope1 > 0 and min(abs(slope0), abs(slope1)) > width * (abs(curvature0) + abs(curvature1)) / 4:
+    if s0 * s1 > 0 and min(abs(s0), abs(s1)) > (abs(d0) + abs(d1)) / 6:  # the cubic has no root
         return first, last
-    before = slope0
+    square, cube = 3 * (s1 - s0) - 2 * d0 - d1, 2 * (s0 - s1) + d0 + d1
+    before = s0
     for m in range(1, 17):
         t = m / 16
-        after = slope0 + t * (c1 + t * (c2 + t * c3)) if m < 16 else slope1
+        after = s0 + t * (d0 + t * (square + t * cube)) if m < 16 else s1
         if before > 0 >= after:
             last = t - after / (after - before) / 16
             first = last if first < 0 else first
@@ -165,30 +140,37 @@ def _peaks_between(
 
 
 @kernel
-def maximise(data: FloatArray, sizes: IntArray, tolerance: float) -> FloatArray:
-    """Fit one shape to the segments data[j, :sizes[i, j]], j = 0, 1, ..., for each row i of `sizes`.
-
-    No segment may be constant. Neighbouring rows should be alike, since each starts from the last.
-    """
-    best, skewness = _best_closed_form(data, sizes)
-    fit = np.zeros(best.shape[1])
-    longest = max(sizes[0].sum(), sizes[-1].sum())
+def _maximise(data: FloatArray, sizes: IntArray, tolerance: float) -> FloatArray:
+    best, skewness = _closed_forms(data, sizes)
+    totals = sizes.sum(axis=1)
+    unused = anchor_at(data[0], 0 * sizes[0, 0], 0.0, 0.0, 1.0)
+    anchors = [unused for _ in range(len(data))]
     for side in (1.0, -1.0):
-        # Near 0 the profile is a multiple of skewness * shape³, so it rises on one side only.
-        below = _FIRST_RUNG
-        lower = _slopes(data, sizes, side * below)
-        for i in range(len(sizes)):
-            if side * skewness[i] > 0 >= lower[i, 0]:
-                _climb_from(data, sizes, i, side * below / 2, fit, best, tolerance)
-        while below < longest / 2:  # a peak higher up lies under the half-normal limit
-            ratio = 2.0 if below < 1 or below > 10 else 1.6
-            upper = _slopes(data, sizes, side * below * ratio)
-            width = math.log(ratio)
-            for i in range(len(sizes)):
-                first, last = _peaks_between(lower[i, 0], lower[i, 1], upper[i, 0], upper[i, 1], width)
-                if first >= 0:
-                    _climb_from(data, sizes, i, side * below * ratio**first, fit, best, tolerance)
-                if last > first:
-                    _climb_from(data, sizes, i, side * below * ratio**last, fit, best, tolerance)
-            below, lower = below * ratio, upper
+        first, below, rung, lower = 0, 0.0, _FIRST_RUNG, np.zeros((0, 2))
+        while first < len(sizes):
+            upper = _slopes(data, sizes, first, side * rung)
+            width, previous = math.log(rung / below), -math.inf
+            for i in range(first, len(sizes)):
+                if below:
+                    one, two = _peaks_between(lower, upper, i, width)
+                else:  # near 0 the profile is a multiple of skewness * shape³
+                    one = two = 0.0 if side * skewness[i] > 0 >= upper[i, 0] else -1.0
+                for place in (one, two if two > one else -1.0):
+                    if place < 0:
+                        continue
+                    if sizes[i, 0] - previous > 8 + sizes[i, 0] / 4:  # too far to be a good start
+                        anchors[0] = unused
+                    cube = side * skewness[i] / totals[i] / _SKEWNESS_PER_CUBE
+                    least = _SMALLEST_SHAPE if cube > 0 else _FIRST_RUNG
+                    if below:
+                        guess = below * math.exp(place * width)
+                    else:
+                        guess = min(max(cube ** (1 / 3), least), rung)
+                    peak = climb(data, sizes[i], anchors, side * guess, least, tolerance)
+                    a, previous = anchors[0], sizes[i, 0]
+                    _keep_better(best, i, peak.loglik, *moved(a, newton_step(a), 1.0, peak.change))
+            below, rung, lower = rung, rung * (1.6 if 1 < rung < 10 else 2.0), upper
+            # Above half the number of points, a peak lies under the half-normal limit.
+            while first < len(sizes) and totals[first] <= 2 * below:
+                first += 1
     return best

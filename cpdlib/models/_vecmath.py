@@ -7,7 +7,7 @@ polynomials: Taylor series for exp and log, and a Chebyshev interpolant for the 
 import math
 from collections.abc import Callable
 from itertools import zip_longest
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numba.extending import intrinsic
@@ -15,6 +15,8 @@ from numpy.polynomial import chebyshev
 from scipy.special import erfcx
 
 from cpdlib._jit import inline
+
+LANES = 8  # values in the widest vector
 
 _LOG2 = math.log(2)
 _SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
@@ -32,7 +34,7 @@ def _scaled_tail(s: Any) -> Any:
 # Coefficients, lowest power first.
 _EXP = tuple(1 / math.factorial(j) for j in range(12))
 _ATANH = tuple(2 / (2 * j + 1) for j in range(9))
-_TAIL = tuple(chebyshev.cheb2poly(chebyshev.chebinterpolate(_scaled_tail, 19)).tolist())
+_TAIL = tuple(chebyshev.cheb2poly(chebyshev.chebinterpolate(_scaled_tail, 17)).tolist())
 
 
 def _estrin(typing_context: Any, coefficients: Any, x: Any) -> Any:
@@ -43,7 +45,11 @@ def _estrin(typing_context: Any, coefficients: Any, x: Any) -> Any:
         power, fused = arguments[1], ["contract"]
         while len(terms) > 1:
             terms = [
-                low if high is None else builder.fadd(low, builder.fmul(high, power, flags=fused), flags=fused)
+                (
+                    low
+                    if high is None
+                    else builder.fadd(low, builder.fmul(high, power, flags=fused), flags=fused)
+                )
                 for low, high in zip_longest(terms[::2], terms[1::2])
             ]
             power = builder.fmul(power, power)
@@ -52,7 +58,7 @@ def _estrin(typing_context: Any, coefficients: Any, x: Any) -> Any:
     return x(coefficients, x), generate
 
 
-_polynomial: Callable[[tuple[float, ...], float], float] = intrinsic(_estrin)
+_polynomial = cast(Callable[[tuple[float, ...], float], float], intrinsic(_estrin))
 
 
 @inline

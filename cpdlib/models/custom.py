@@ -33,7 +33,9 @@ class Custom(Model):
                 f"{self.name}.fit must return (params, loglik), a dict and a number, not {fitted!r}"
             ) from None
         if not math.isfinite(loglik):
-            raise ValueError(f"{self.name}.fit gave a log-likelihood of {loglik} on {len(x)} points")
+            raise ValueError(
+                f"{self.name}.fit gave a log-likelihood of {loglik} on {len(x)} points"
+            )
         return Estimate(params, loglik, bool(getattr(fitted, "at_boundary", False)))
 
     def split_logliks(self, x: FloatArray, k: IntArray) -> tuple[float, FloatArray]:

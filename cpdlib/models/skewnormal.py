@@ -6,13 +6,13 @@ import numpy as np
 from scipy.special import ndtr
 
 from cpdlib._types import FloatArray, IntArray
-from cpdlib.models._skew_search import LOGLIK, maximise
+from cpdlib.models._skew_search import maximise
 from cpdlib.models.base import Estimate, LocationScale, Params, leading_run
 from cpdlib.models.normal import Normal
 
-# The gain in log-likelihood at which Newton's method stops. A fit needs more than a scan, because
-# the error in the parameters goes with the square root.
-_FIT_TOLERANCE, _SCAN_TOLERANCE = 1e-11, 1e-6
+# The error in log-likelihood at which the search stops. A fit needs a smaller one than a scan,
+# because it reports parameters, in which the likelihood is flat.
+_FIT_TOLERANCE, _SCAN_TOLERANCE = 1e-14, 1e-6
 
 
 class SkewNormal(LocationScale):
@@ -29,13 +29,13 @@ class SkewNormal(LocationScale):
         return estimate
 
     def _fit(self, y: FloatArray) -> Estimate:
-        row = maximise(y[np.newaxis], np.array([[len(y)]]), _FIT_TOLERANCE)[0]
+        row = maximise([y], np.array([[len(y)]]), _FIT_TOLERANCE)[0]
         loglik, shape, loc, precision = row.tolist()
         params = {"loc": loc, "scale": 1 / precision, "shape": shape}
         return Estimate(params, loglik, at_boundary=math.isinf(shape))
 
     def _prefix_logliks(self, y: FloatArray, sizes: IntArray) -> FloatArray:
-        return maximise(y[np.newaxis], sizes.reshape(-1, 1), _SCAN_TOLERANCE)[:, LOGLIK]
+        return maximise([y], sizes.reshape(-1, 1), _SCAN_TOLERANCE)[:, 0]
 
     def sample(self, params: Params, n: int, rng: np.random.Generator) -> FloatArray:
         angle = math.atan(params["shape"])  # Henze's representation, which holds at ±inf too
@@ -63,7 +63,7 @@ class SharedShape(SkewNormal):
         splits = np.empty(len(k))
         splits[~shared] = alone
         if shared.any():
-            sides = np.array([y - y[0], y[::-1] - y[-1]])
+            sides = [y - y[0], y[::-1] - y[-1]]
             sizes = np.column_stack([k[shared], n - k[shared]])
-            splits[shared] = maximise(sides, sizes, _SCAN_TOLERANCE)[:, LOGLIK]
+            splits[shared] = maximise(sides, sizes, _SCAN_TOLERANCE)[:, 0]
         return null, splits

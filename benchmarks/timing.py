@@ -1,0 +1,39 @@
+"""What the benchmarks share: a timer, the machine's name, and the SciPy yardstick."""
+
+import os
+import platform
+import statistics
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from scipy import stats
+
+from cpdlib._types import FloatArray
+
+
+def seconds(function: Callable[[], object], repeats: int = 1) -> float:
+    """The median time of a call."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        function()
+        times.append(time.perf_counter() - start)
+    return statistics.median(times)
+
+
+def machine() -> str:
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    names = [line.partition(": ")[2] for line in lines if line.startswith("model name")]
+    processor = names[0] if names else platform.processor()
+    return f"{processor}, {os.cpu_count()} cores, Python {platform.python_version()}"
+
+
+def scipy_scan(x: FloatArray, splits: list[int]) -> list[float]:
+    """The skew-normal log-likelihood at each split, as a SciPy user would compute it."""
+
+    def loglik(y: FloatArray) -> float:
+        return float(stats.skewnorm.logpdf(y, *stats.skewnorm.fit(y)).sum())
+
+    return [loglik(x[:k]) + loglik(x[k:]) for k in splits]

@@ -1,0 +1,7 @@
+"""`python -m cpdlib`."""
+
+import sys
+
+from cpdlib.cli import main
+
+sys.exit(main())

@@ -1,0 +1,1 @@
+"""Helpers of the bundled notebooks. They change with the notebooks and are no stable interface."""

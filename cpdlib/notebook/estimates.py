@@ -1,0 +1,60 @@
+"""Simulated figures with their standard errors."""
+
+import math
+import zlib
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.stats import mstats
+
+from cpdlib import _checks
+from cpdlib._types import FloatArray
+
+
+@dataclass(frozen=True)
+class Simulated:
+    value: float
+    se: float
+    replications: int
+
+    def __format__(self, spec: str) -> str:
+        return f"{self.value:{spec or '.3f'}} ± {self.se:{spec or '.3f'}}"
+
+    def __repr__(self) -> str:
+        return format(self)
+
+
+def stream(seed: int, *labels: Any) -> np.random.SeedSequence:
+    """A seed of its own for each experiment, so that rerunning one cell changes no other."""
+    key = zlib.crc32(" ".join(map(str, labels)).encode())
+    return np.random.SeedSequence([_checks.whole_number("seed", seed, 0), key])
+
+
+def rate(events: ArrayLike) -> Simulated:
+    """A proportion. Its error is Agresti and Coull's, which does not vanish at 0 or 1."""
+    hits, n = int(np.count_nonzero(events)), np.size(events)
+    shrunk = (hits + 2) / (n + 4)
+    return Simulated(hits / n, math.sqrt(shrunk * (1 - shrunk) / (n + 4)), n)
+
+
+def mean(values: FloatArray) -> Simulated:
+    return Simulated(
+        float(np.mean(values)), float(np.std(values) / len(values) ** 0.5), len(values)
+    )
+
+
+def threshold(null: FloatArray, alpha: float) -> Simulated:
+    """The critical value at level alpha, with Maritz and Jarrett's standard error."""
+    n = len(null)
+    inner = min(1 - _checks.level(alpha), (n - 1) / n)  # the error needs a value above it
+    se = float(mstats.mjci(null, [inner])[0]) if n > 2 else math.inf
+    return Simulated(float(np.quantile(null, 1 - alpha)), se, n)
+
+
+def power(statistics: FloatArray, critical: Simulated) -> Simulated:
+    """The share above a simulated critical value. The error includes that of the critical value."""
+    plain = rate(statistics > critical.value)
+    undecided = float(np.mean(np.abs(statistics - critical.value) < critical.se))
+    return Simulated(plain.value, math.hypot(plain.se, undecided / 2), len(statistics))

@@ -1,0 +1,52 @@
+"""`make refresh`: rewrite the committed outputs and figures of a clone from a default run."""
+
+import shutil
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import nbformat
+from nbformat import NotebookNode
+
+from cpdlib import reproduce
+from cpdlib._resources import NOTEBOOKS
+from cpdlib.notebook import running
+
+
+def copy_outputs(executed: NotebookNode, source: NotebookNode) -> None:
+    """Outputs and summary only: no timings, paths or versions of this machine."""
+    injected = running.tagged(executed, "injected-parameters")
+    count = 0
+    for cell, done in zip(
+        source.cells, [c for c in executed.cells if c not in injected], strict=True
+    ):
+        cell.source = done.source
+        if cell.cell_type == "code":
+            cell.execution_count = count = count + 1
+            cell.outputs = done.outputs
+            for output in cell.outputs:
+                if "execution_count" in output:
+                    output.execution_count = count
+
+
+def refresh(names: Sequence[str]) -> int:
+    status = 0
+    for path in reproduce.select(names):
+        if reasons := reproduce.missing_downloads(path):
+            print(f"{path.stem} left as it is: {reasons[0]}", file=sys.stderr)
+            status = 1
+            continue
+        print(path.stem, file=sys.stderr)
+        with TemporaryDirectory() as out:
+            source = running.read(path)
+            copy_outputs(reproduce.run(path, Path(out)), source)
+            nbformat.write(source, path)
+            figures = NOTEBOOKS.parent / "figures" / path.stem
+            shutil.rmtree(figures, ignore_errors=True)
+            shutil.copytree(Path(out) / "figures" / path.stem, figures)
+    return status
+
+
+if __name__ == "__main__":
+    sys.exit(refresh(sys.argv[1:]))

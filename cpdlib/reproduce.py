@@ -1,0 +1,82 @@
+"""`cpdlib reproduce`: run the papers' notebooks into a folder."""
+
+import sys
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+import nbformat
+from nbformat import NotebookNode
+
+from cpdlib import _checks, downloads
+from cpdlib._resources import NOTEBOOKS
+from cpdlib.notebook import running
+
+
+def select(names: Sequence[str]) -> list[Path]:
+    """The notebooks of these names with their companions, such as NAME_markets; all by default."""
+    paths = {path.stem: path for path in sorted((NOTEBOOKS / "papers").glob("*.ipynb"))}
+    wanted = [_checks.one_of("notebook", name.removesuffix(".ipynb"), paths) for name in names]
+    return [
+        path
+        for stem, path in paths.items()
+        if not wanted or any(stem == name or stem.startswith(f"{name}_") for name in wanted)
+    ]
+
+
+def missing_downloads(path: Path) -> list[str]:
+    """Why each download that the notebook's metadata lists cannot be used."""
+    reasons = []
+    for name in running.read(path).metadata.get("cpdlib", {}).get("downloads", []):
+        try:
+            downloads.find(name)
+        except (FileNotFoundError, ValueError) as error:
+            reasons.append(str(error))
+    return reasons
+
+
+def computed_summary(notebook: NotebookNode) -> str:
+    (cell,) = running.tagged(notebook, "ledger")
+    return str(cell.outputs[-1].data["text/markdown"])
+
+
+def run(path: Path, out: Path, full: bool = False) -> NotebookNode:
+    """Write the executed notebook, its page and its figures under `out`."""
+    parameters = {"figure_dir": str(out.resolve() / "figures" / path.stem)}
+    if full:
+        parameters |= running.read(path).metadata.get("cpdlib", {}).get("full", {})
+    target, page = out / path.name, out / f"{path.stem}.html"
+    page.unlink(missing_ok=True)  # a failed run must not leave the last one's page
+    notebook = running.execute(path, target, parameters, progress=True)
+    for cell in running.tagged(notebook, "summary"):
+        cell.source = computed_summary(notebook)
+    nbformat.write(notebook, target)
+    page.write_text(running.to_html(notebook, path.stem), encoding="utf-8")
+    return notebook
+
+
+def reproduce(names: Sequence[str], out: Path, full: bool) -> int:
+    """Run the notebooks, going on after a failure. Returns the exit status."""
+    paths = select(names)
+    if any(out.resolve() == path.parent for path in paths):
+        raise ValueError(f"--out {out} would overwrite the notebooks themselves")
+    out.mkdir(parents=True, exist_ok=True)
+    failed = []
+    for i, path in enumerate(paths, 1):
+        _say(f"[{i}/{len(paths)}] {path.stem}")
+        for reason in missing_downloads(path):
+            _say(f"      using bundled data, not the paper's: {reason}")
+        start = time.monotonic()
+        try:
+            run(path, out, full)
+            _say(f"      {time.monotonic() - start:.0f} s: {out / path.stem}.html")
+        except running.NotebookFailed as error:
+            _say(f"      {error}")
+            failed.append(path.stem)
+    if failed:
+        _say(f"Failed: {', '.join(failed)}")
+    return 1 if failed else 0
+
+
+def _say(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)

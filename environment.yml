@@ -1,0 +1,11 @@
+# conda env create -f environment.yml && conda activate cpdlib
+# pip installs the same pinned versions as the Makefile does.
+name: cpdlib
+channels:
+  - conda-forge
+dependencies:
+  - python=3.11
+  - pip
+  - pip:
+      - -r requirements.txt
+      - -e .[test]

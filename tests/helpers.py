@@ -1,0 +1,46 @@
+"""Samples and paths that several test files use."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from cpdlib import downloads
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+def reference(name):
+    lines = (ROOT / "tests" / "data" / f"{name}_fits.jsonl").read_text().splitlines()
+    return [json.loads(line) for line in lines]
+
+
+def needs(name):
+    """Skip the test, with the reason, where a download is absent."""
+    try:
+        downloads.find(name)
+    except FileNotFoundError as error:
+        pytest.skip(str(error))
+
+
+def clusters(rng, n):
+    which = rng.choice(4, n, p=rng.dirichlet(np.full(4, 0.6)))
+    return 3 * rng.normal(size=4)[which] + rng.normal(size=n) * rng.lognormal(-1, 1, 4)[which]
+
+
+LAWS = {
+    "normal": lambda rng, n: rng.normal(size=n),
+    "skewed": lambda rng, n: stats.skewnorm.rvs(8, size=n, random_state=rng),
+    "cauchy": lambda rng, n: rng.standard_cauchy(n),
+    "u-shaped": lambda rng, n: rng.beta(0.5, 0.5, n),
+    "lognormal": lambda rng, n: rng.lognormal(0, 0.8, n),
+    "counts": lambda rng, n: rng.poisson(10, n).astype(float),
+    "step": lambda rng, n: rng.normal(size=n) + 4 * (np.arange(n) >= n // 3),
+    "clusters": clusters,
+}
+
+
+def draw(law, n, seed=0):
+    return LAWS[law](np.random.default_rng(seed), n)
