@@ -29,7 +29,7 @@ def r_scan(x: FloatArray, splits: list[int]) -> list[float]:
 
 
 def main() -> None:
-    x = cpd.datasets.cell_line("GM13330", 4).to_numpy(np.float64)
+    x = np.asarray(cpd.datasets.cell_line("GM13330", 4), dtype=np.float64)
     values = cpd.scan(x, criterion="lrt").values  # compiles, or loads the compiled code
     splits, exact = values.index.tolist(), values.to_numpy() / -2
     ours = seconds(lambda: cpd.scan(x), 1000)
