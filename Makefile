@@ -24,6 +24,7 @@ refresh: $(READY)
 	$(BIN)/python -m cpdlib.notebook.refresh $(ARGS)
 
 bench: $(READY)
+	$(BIN)/python -m pip install --quiet -c requirements.txt -r benchmarks/requirements.txt
 	for script in benchmarks/bench_*.py; do $(BIN)/python $$script || exit 1; done
 
 $(READY): pyproject.toml requirements.txt

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from cpdlib.criteria import scan as scan
     from cpdlib.diagnostics import portmanteau as portmanteau
     from cpdlib.fitting import fit as fit
+    from cpdlib.generalized_lambda import gld as gld
     from cpdlib.gumbel import critical_value as critical_value
     from cpdlib.search import binary_segmentation as binary_segmentation
     from cpdlib.simulation import simulate as simulate
@@ -22,6 +23,7 @@ _HOMES = {
     "critical_value": "gumbel",
     "datasets": "datasets",
     "fit": "fitting",
+    "gld": "generalized_lambda",
     "portmanteau": "diagnostics",
     "scan": "criteria",
     "simulate": "simulation",

@@ -4,16 +4,22 @@ Nothing here uses the network. A set that needs `cpdlib data fetch` raises FileN
 it has been downloaded.
 """
 
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cpdlib import _checks
+from cpdlib import _checks, downloads
 from cpdlib._resources import DATA
 
-__all__ = ["cell_line", "market_returns", "nile", "oil_prices"]
+__all__ = ["CELL_LINES", "cell_line", "market_returns", "nile", "oil_prices"]
 
+CELL_LINES = (
+    *("GM00143", "GM01524", "GM01535", "GM01750", "GM02948", "GM03134", "GM03563", "GM03576"),
+    *("GM04435", "GM05296", "GM07081", "GM07408", "GM10315", "GM13031", "GM13330"),
+)
 _BUNDLED_LINES = ("GM05296", "GM13330")
 _MARKETS = {"chile": "IPSA", "mexico": "IPC"}
 
@@ -21,13 +27,30 @@ _MARKETS = {"chile": "IPSA", "mexico": "IPC"}
 def cell_line(name: str, chromosome: int) -> "pd.Series[float]":
     """Log2 copy-number ratios of a chromosome (23 is X), without the clones that have no value.
 
-    "GM05296" and "GM13330" are bundled. The index is the position in kilobases.
+    These are the 15 lines of Snijders et al. "GM05296" and "GM13330" are bundled, and the others
+    need a download. The index is the position on the chromosome as the source gives it.
     """
-    _checks.one_of("cell line", name, _BUNDLED_LINES)
+    _checks.one_of("cell line", name, CELL_LINES)
     if _checks.whole_number("chromosome", chromosome, 1) > 23:
         raise ValueError(f"chromosome must be from 1 to 23, not {chromosome}")
-    table = pd.read_csv(DATA / "coriell.csv", index_col="position_kb")
-    return table.loc[table["chromosome"] == chromosome, name].dropna().rename("log2 ratio")
+    if name in _BUNDLED_LINES:
+        table, columns = pd.read_csv(DATA / "coriell.csv"), ["chromosome", "position_kb", name]
+    elif name == "GM01750":  # the copy that matches Ning and Gupta
+        table = _read_r("fibroblast.rda")["fibroblast"]
+        columns = ["Chromosome", "Genome.Order", name.lower()]
+    else:
+        table, columns = (
+            _read_r("snijders.RData")[name.lower()],
+            [
+                "Chromosome",
+                "PosBase",
+                "LogRatio",
+            ],
+        )
+    chromosomes, positions, ratios = table[columns].dropna().to_numpy(dtype=float).T
+    chosen = chromosomes == chromosome
+    index = pd.Index(positions[chosen].astype(int), name="position")
+    return pd.Series(ratios[chosen], index, name="log2 ratio")
 
 
 def market_returns(name: str) -> "pd.Series[float]":
@@ -50,8 +73,11 @@ def nile() -> "pd.Series[int]":
 
 
 def _read_r(name: str) -> dict[str, Any]:
+    return _parse(downloads.find(name))
+
+
+@cache
+def _parse(path: Path) -> dict[str, Any]:
     import rdata
 
-    from cpdlib import downloads
-
-    return rdata.read_rda(downloads.find(name), default_encoding="ascii")
+    return rdata.read_rda(path, default_encoding="ascii")

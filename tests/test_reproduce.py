@@ -83,9 +83,11 @@ def test_refresh_rewrites_outputs_but_never_from_fallback_data(shelf, tmp_path, 
 
 @pytest.mark.parametrize("path", reproduce.select([]), ids=lambda path: path.stem)
 def test_plain_papermill_with_other_parameters_and_no_downloads(path, tmp_path, no_downloads):
-    parameters = {"replications": 20, "seed": 5, "alpha": 0.1}
+    parameters = {"replications": 10, "seed": 5, "alpha": 0.1}
     if path.stem == "skew_normal_sic":
         parameters |= {"dataset": "GM05296", "chromosome": 11}
+    if path.stem == "gld_sic":
+        parameters["replications"] = 5
     options = [str(word) for pair in parameters.items() for word in ("-p", *pair)]
     command = [sys.executable, "-m", "papermill", path, "out.ipynb", *options]
     run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)

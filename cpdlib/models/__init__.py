@@ -5,10 +5,13 @@ from typing import Any
 from cpdlib._checks import one_of
 from cpdlib.models.base import Model
 from cpdlib.models.custom import Custom
+from cpdlib.models.gld import GeneralizedLambda
 from cpdlib.models.normal import Normal
 from cpdlib.models.skewnormal import SharedShape, SkewNormal
 
-MODELS: dict[str, Model] = {model.name: model for model in (Normal(), SkewNormal(), SharedShape())}
+MODELS: dict[str, Model] = {
+    model.name: model for model in (Normal(), SkewNormal(), SharedShape(), GeneralizedLambda())
+}
 
 
 def resolve(model: Any) -> Model:

@@ -20,7 +20,6 @@ LANES = 8  # values in the widest vector
 
 _LOG2 = math.log(2)
 _SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
-_ROUNDER = 1.5 * 2.0**52  # adding it leaves a whole number in the low bits
 _INV_SQRT_2PI = 1 / math.sqrt(2 * math.pi)
 _PIVOT = 4.0  # t -> (t - pivot) / (t + pivot) maps [0, inf) onto [-1, 1)
 
@@ -65,9 +64,9 @@ _polynomial = cast(Callable[[tuple[float, ...], float], float], intrinsic(_estri
 def exp(x: float) -> float:
     """exp(x) to a relative error of 1e-13. The argument is clipped to ±700."""
     x = min(max(x, -700.0), 700.0)
-    power = np.floor(x * (1 / _LOG2) + 0.5)
-    rest = x - power * _LOG2
-    bits = (np.float64(power + _ROUNDER).view(np.int64) + 1023) << 52
+    biased = np.int32(x * (1 / _LOG2) + 1023.5)  # the nearest power of 2, as a float stores it
+    rest = x - (np.float64(biased) - 1023) * _LOG2
+    bits = np.int64(biased) << 52
     return _polynomial(_EXP, rest) * np.int64(bits).view(np.float64)
 
 

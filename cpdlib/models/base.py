@@ -45,32 +45,30 @@ class Model(ABC):
 class LocationScale(Model):
     """A family that is closed under changes of units.
 
-    Subclasses see values of magnitude at most 4 whose first is 0, and never a constant segment.
-    That has no finite likelihood, so it is scored at a scale just below any that the data can show:
-    that of n equal values with one moved by half the smallest gap in the series.
+    Subclasses see values of magnitude below 2, and never a constant segment. That has no finite
+    likelihood, so it is scored at `least_scale`.
     """
 
     unit_loglik: float  # a point's share of the log-likelihood of a constant segment at scale 1
 
     @abstractmethod
     def _fit(self, y: FloatArray) -> Estimate:
-        """The fit to standardised values."""
+        """The fit to rescaled values."""
 
     @abstractmethod
     def _prefix_logliks(self, y: FloatArray, sizes: IntArray) -> FloatArray:
         """The maximised log-likelihood of y[:size] for each size, ascending."""
 
-    def _in_units(self, params: Params, origin: float, unit: float) -> Params:
-        """The parameters of (origin + Y) * unit."""
-        return params | {"loc": (origin + params["loc"]) * unit, "scale": params["scale"] * unit}
+    def _in_units(self, params: Params, unit: float) -> Params:
+        """The parameters of Y * unit."""
+        return params | {"loc": params["loc"] * unit, "scale": params["scale"] * unit}
 
     def fit(self, x: FloatArray) -> Estimate:
         y, unit = _rescale(x)
         if leading_run(y) == len(y):
             raise ValueError(f"x is constant (every value is {x[0]:g}), so its scale has no fit")
-        params, loglik, at_boundary = self._fit(y - y[0])
-        params = self._in_units(params, float(y[0]), unit)
-        return Estimate(params, loglik - len(x) * math.log(unit), at_boundary)
+        params, loglik, at_boundary = self._fit(y)
+        return Estimate(self._in_units(params, unit), loglik - len(x) * math.log(unit), at_boundary)
 
     def split_logliks(self, x: FloatArray, k: IntArray) -> tuple[float, FloatArray]:
         y, unit = _rescale(x)
@@ -90,11 +88,20 @@ class LocationScale(Model):
         n_constant = int(np.searchsorted(sizes, leading_run(y), side="right"))
         logliks = np.empty(len(sizes))
         if n_constant:
-            least_scale = np.diff(np.unique(y)).min() / 2 / math.sqrt(len(y))
-            logliks[:n_constant] = sizes[:n_constant] * (self.unit_loglik - math.log(least_scale))
+            logliks[:n_constant] = sizes[:n_constant] * (
+                self.unit_loglik - math.log(least_scale(y))
+            )
         if n_constant < len(sizes):
-            logliks[n_constant:] = self._prefix_logliks(y - y[0], sizes[n_constant:])
+            logliks[n_constant:] = self._prefix_logliks(y, sizes[n_constant:])
         return logliks
+
+
+def least_scale(y: FloatArray) -> float:
+    """The scale of n equal values with one moved by half the smallest gap in `y`.
+
+    It is just below the scale of any segment that varies.
+    """
+    return float(np.diff(np.unique(y)).min()) / 2 / math.sqrt(len(y))
 
 
 def leading_run(y: FloatArray) -> int:

@@ -14,11 +14,11 @@ class Normal(LocationScale):
     unit_loglik = -math.log(2 * math.pi * math.e) / 2
 
     def _fit(self, y: FloatArray) -> Estimate:
-        loc, scale = float(y.mean()), float(y.std())
+        loc, scale = float(y.mean()), float((y - y[0]).std())
         return Estimate({"loc": loc, "scale": scale}, len(y) * (self.unit_loglik - math.log(scale)))
 
     def _prefix_logliks(self, y: FloatArray, sizes: IntArray) -> FloatArray:
-        # Every prefix holds y[0] = 0, which bounds the cancellation in this form of the variance.
+        y = y - y[0]  # every prefix then holds a 0, which bounds the cancellation below
         variance = np.cumsum(y * y)[sizes - 1] / sizes - (np.cumsum(y)[sizes - 1] / sizes) ** 2
         return np.asarray(sizes * (self.unit_loglik - np.log(variance) / 2))
 

@@ -29,13 +29,13 @@ class SkewNormal(LocationScale):
         return estimate
 
     def _fit(self, y: FloatArray) -> Estimate:
-        row = maximise([y], np.array([[len(y)]]), _FIT_TOLERANCE)[0]
+        row = maximise([y - y[0]], np.array([[len(y)]]), _FIT_TOLERANCE)[0]
         loglik, shape, loc, precision = row.tolist()
-        params = {"loc": loc, "scale": 1 / precision, "shape": shape}
+        params = {"loc": float(y[0]) + loc, "scale": 1 / precision, "shape": shape}
         return Estimate(params, loglik, at_boundary=math.isinf(shape))
 
     def _prefix_logliks(self, y: FloatArray, sizes: IntArray) -> FloatArray:
-        return maximise([y], sizes.reshape(-1, 1), _SCAN_TOLERANCE)[:, 0]
+        return maximise([y - y[0]], sizes.reshape(-1, 1), _SCAN_TOLERANCE)[:, 0]
 
     def sample(self, params: Params, n: int, rng: np.random.Generator) -> FloatArray:
         angle = math.atan(params["shape"])  # Henze's representation, which holds at ±inf too

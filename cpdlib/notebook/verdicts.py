@@ -49,6 +49,14 @@ def _decimals(number: str) -> int:
     return -int(Decimal(number.removeprefix("<")).as_tuple().exponent)
 
 
+def _decimals_to_show(printed: str, ours: Any) -> int:
+    """As many as were printed, but no more than four unless the number is small."""
+    if ours is None or isinstance(ours, str | bool | np.bool_):
+        return 0
+    most = 6 if abs(float(printed.removeprefix("<"))) < 0.01 else 4
+    return min(_decimals(printed) + printed.startswith("<"), most)
+
+
 def _text(ours: Any, decimals: int) -> str:
     if isinstance(ours, bool | np.bool_):
         return "yes" if ours else "no"
@@ -141,8 +149,7 @@ class Ledger:
         entries = []
         for key, value in ours.items():
             section, item, printed = quotes[key].values()
-            numeric = not (value is None or isinstance(value, str | bool | np.bool_))
-            decimals = min(_decimals(printed) + printed.startswith("<"), 4) if numeric else 0
+            decimals = _decimals_to_show(printed, value)
             entry = self._entry(section, item, printed, value, decimals, tolerance, compare)
             if entry["verdict"] == DIFFERS:
                 entry["cause"] = (causes or {}).get(key, other_cause)
