@@ -10,6 +10,9 @@ if TYPE_CHECKING:
     from cpdlib.calibration import change_test as change_test
     from cpdlib.criteria import scan as scan
     from cpdlib.diagnostics import portmanteau as portmanteau
+    from cpdlib.epidemic.dyadic import dyadic_test as dyadic_test
+    from cpdlib.epidemic.law import dyadic_critical_value as dyadic_critical_value
+    from cpdlib.epidemic.segment import locate_segment as locate_segment
     from cpdlib.fitting import fit as fit
     from cpdlib.generalized_lambda import gld as gld
     from cpdlib.gumbel import critical_value as critical_value
@@ -22,8 +25,11 @@ _HOMES = {
     "change_test": "calibration",
     "critical_value": "gumbel",
     "datasets": "datasets",
+    "dyadic_critical_value": "epidemic.law",
+    "dyadic_test": "epidemic.dyadic",
     "fit": "fitting",
     "gld": "generalized_lambda",
+    "locate_segment": "epidemic.segment",
     "portmanteau": "diagnostics",
     "scan": "criteria",
     "simulate": "simulation",

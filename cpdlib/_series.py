@@ -33,20 +33,23 @@ class Observations:
         before, after = self.positions[k - 1 : k + 1].tolist()
         return {
             "location": after,
-            "last_before": self.label(before),
-            "first_after": self.label(after),
+            "last_before": label_at(self.index, before),
+            "first_after": label_at(self.index, after),
         }
-
-    def label(self, position: int) -> Any:
-        label = self.index[position]
-        return label.item() if isinstance(label, np.generic) else label
 
     def require(self, least: int, purpose: str) -> None:
         if len(self) < least:
-            dropped = f" after dropping {self.n_missing} missing" if self.n_missing else ""
-            raise ValueError(
-                f"too few points: {purpose} needs at least {least}, and x has {len(self)}{dropped}"
-            )
+            raise too_few(purpose, least, len(self), self.n_missing)
+
+
+def label_at(index: pd.Index, position: int) -> Any:
+    label = index[position]
+    return label.item() if isinstance(label, np.generic) else label
+
+
+def too_few(purpose: str, least: int, n: int, n_missing: int) -> ValueError:
+    dropped = f" after dropping {n_missing} missing" if n_missing else ""
+    return ValueError(f"too few points: {purpose} needs at least {least}, and x has {n}{dropped}")
 
 
 def observe(x: ArrayLike) -> Observations:
@@ -67,8 +70,11 @@ def as_numbers(x: Any) -> NDArray[Any]:
     """`x` as a one-dimensional array of booleans, integers or floats, with NaN for missing."""
     if isinstance(x, str | bytes):
         raise ValueError("x is text; it must be a sequence of numbers")
-    if isinstance(x, np.ma.MaskedArray):
-        x = np.where(np.ma.getmaskarray(x), None, x.data.astype(object))  # type: ignore[call-overload]
+    if isinstance(x, np.ma.MaskedArray) and x.dtype.kind in "biuf":
+        x = np.ma.filled(x.astype(np.float64), np.nan)
+    dtype = getattr(x, "dtype", None)
+    if isinstance(dtype, pd.api.extensions.ExtensionDtype) and dtype.kind in "biuf":
+        x = x.to_numpy(np.float64, na_value=np.nan)
     try:
         array = np.asarray(x)
     except ValueError:
@@ -88,7 +94,7 @@ def as_numbers(x: Any) -> NDArray[Any]:
 
 
 def _as_float(item: Any, position: int) -> float:
-    if item is None or item is pd.NA:
+    if item is None or item is pd.NA or item is np.ma.masked:
         return np.nan
     if isinstance(item, Real | Decimal | np.bool_):
         try:

@@ -1,7 +1,6 @@
 """From a statistic to a p-value and a decision."""
 
 import math
-import warnings
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
@@ -15,27 +14,12 @@ from cpdlib import _checks, gumbel
 from cpdlib._result import Result, show_count, show_location
 from cpdlib._types import FloatArray, Seed
 from cpdlib.criteria import Curve, Scan, Scanner
-from cpdlib.simulation import seed_sequence, simulate
+from cpdlib.simulation import resampled_pvalue, seed_sequence, simulate, warn_if_powerless
 
 RESAMPLING = ("bootstrap", "parametric", "permutation")
 CALIBRATIONS = ("none", "asymptotic", *RESAMPLING)
 
 Draw = Callable[[np.random.Generator], FloatArray]
-
-
-def resampled_pvalue(observed: float, resampled: FloatArray) -> float:
-    """(exceedances + 1) / (B + 1). Values within the accuracy of a fit count as ties."""
-    exceedances = np.count_nonzero(resampled >= observed - 1e-5 - 1e-9 * abs(observed))
-    return (int(exceedances) + 1) / (len(resampled) + 1)
-
-
-def warn_if_powerless(n_resamples: int, alpha: float, stacklevel: int) -> None:
-    if 1 / (n_resamples + 1) > alpha:
-        warnings.warn(
-            f"with n_resamples={n_resamples} no p-value can reach alpha={alpha}; "
-            f"use at least {math.ceil(1 / alpha) - 1}",
-            stacklevel=stacklevel + 1,
-        )
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ import pandas as pd
 from cpdlib import _checks, downloads
 from cpdlib._resources import DATA
 
-__all__ = ["CELL_LINES", "cell_line", "market_returns", "nile", "oil_prices"]
+__all__ = ["CELL_LINES", "cell_line", "market_returns", "nile", "oil_prices", "phage_lambda"]
 
 CELL_LINES = (
     *("GM00143", "GM01524", "GM01535", "GM01750", "GM02948", "GM03134", "GM03563", "GM03576"),
@@ -70,6 +70,11 @@ def oil_prices() -> "pd.Series[float]":
 def nile() -> "pd.Series[int]":
     """Yearly flow of the Nile at Aswan in 10^8 m³, 1871 to 1970."""
     return pd.read_csv(DATA / "nile.csv", index_col="year")["flow"]
+
+
+def phage_lambda() -> str:
+    """The 48,502 bases of the genome of phage lambda."""
+    return "".join((DATA / "lambda_phage.fa").read_text(encoding="ascii").splitlines()[1:])
 
 
 def _read_r(name: str) -> dict[str, Any]:

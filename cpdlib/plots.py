@@ -13,6 +13,8 @@ from cpdlib._series import Observations
 from cpdlib.calibration import ChangeTest
 from cpdlib.criteria import Scan
 from cpdlib.diagnostics import Portmanteau
+from cpdlib.epidemic.dyadic import DyadicTest
+from cpdlib.epidemic.segment import Segment
 from cpdlib.fitting import Fit
 from cpdlib.search import Segmentation
 
@@ -103,4 +105,25 @@ def _portmanteau(result: Portmanteau, ax: Axes) -> None:
     ax.vlines(result.acf.index, 0, result.acf)
     ax.plot(result.acf, "o")
     ax.set(xlabel="lag", ylabel="autocorrelation")
+    _legend(ax)
+
+
+@_draw.register
+def _dyadic_test(result: DyadicTest, ax: Axes) -> None:
+    levels = result.levels
+    ax.plot(levels["length"], levels["weighted"], "o-", label="largest increment")
+    ax.axhline(result._critical, color="0.3", linestyle="--", label=f"level {result.alpha:g}")
+    ax.set(
+        xscale="log", xlabel="length of the stretches compared", ylabel="weighted increment", ylim=0
+    )
+    _legend(ax)
+
+
+@_draw.register
+def _segment(result: Segment, ax: Axes) -> None:
+    end = result.n + result.n_missing
+    ax.plot(*result._profile, ".", color="0.45", label="rate in a window")
+    rates = [result.rate_outside, result.rate_inside, result.rate_outside]
+    ax.stairs(rates, [0, result.start, result.stop, end], baseline=None, linewidth=2, label="fit")
+    ax.set(xlabel="position", ylabel="share of ones")
     _legend(ax)

@@ -1,7 +1,9 @@
-"""Seeded replications on any executor."""
+"""Seeded replications on any executor, and the p-value that they give."""
 
+import math
 import os
 import threading
+import warnings
 from collections.abc import Callable
 from concurrent.futures import Executor, ThreadPoolExecutor
 from typing import Any
@@ -10,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cpdlib import _checks
-from cpdlib._types import Seed
+from cpdlib._types import FloatArray, Seed
 
 Replication = Callable[[np.random.Generator], Any]
 
@@ -51,6 +53,21 @@ def seed_sequence(rng: Seed) -> np.random.SeedSequence:
 def child(seed: np.random.SeedSequence, i: int) -> np.random.SeedSequence:
     """What `seed.spawn` gives as its child i, without changing `seed`."""
     return np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, i))
+
+
+def resampled_pvalue(observed: float, resampled: FloatArray) -> float:
+    """(exceedances + 1) / (B + 1). Values within the accuracy of a fit count as ties."""
+    exceedances = np.count_nonzero(resampled >= observed - 1e-5 - 1e-9 * abs(observed))
+    return (int(exceedances) + 1) / (len(resampled) + 1)
+
+
+def warn_if_powerless(n_resamples: int, alpha: float, stacklevel: int) -> None:
+    if 1 / (n_resamples + 1) > alpha:
+        warnings.warn(
+            f"with n_resamples={n_resamples} no p-value can reach alpha={alpha}; "
+            f"use at least {math.ceil(1 / alpha) - 1}",
+            stacklevel=stacklevel + 1,
+        )
 
 
 def _n_threads() -> int:

@@ -1,0 +1,66 @@
+"""From the caller's 0/1 sequence to clean bits, at a byte or two for each value."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from cpdlib._series import as_numbers, too_few
+from cpdlib._types import BoolArray
+
+Bits = NDArray[np.uint8]
+_CHUNK = 1 << 20
+
+
+@dataclass(frozen=True, eq=False)
+class Binary:
+    bits: Bits
+    ones: int
+    present: BoolArray | None  # by the caller's position; None if nothing is missing
+    index: pd.Index
+
+    def __len__(self) -> int:
+        return len(self.bits)
+
+    @property
+    def n_missing(self) -> int:
+        return len(self.index) - len(self.bits)
+
+    def position(self, i: int) -> int:
+        """The caller's position of bit i."""
+        if self.present is None:
+            return i
+        start = 0
+        while i >= (count := int(np.count_nonzero(self.present[start : start + _CHUNK]))):
+            start, i = start + _CHUNK, i - count
+        return start + int(np.flatnonzero(self.present[start : start + _CHUNK])[i])
+
+
+def observe_binary(x: ArrayLike) -> Binary:
+    """Drop what is missing, and refuse anything but 0 and 1. Works in chunks to spare memory."""
+    masked = isinstance(x, np.ma.MaskedArray) and x.dtype.kind in "biuf" and x.ndim == 1
+    source: Any = x if masked else as_numbers(x)
+    bits, present, n = np.empty(len(source), np.uint8), np.empty(len(source), bool), 0
+    for start in range(0, len(source), _CHUNK):
+        chunk = as_numbers(source[start : start + _CHUNK])
+        ones = chunk == 1
+        known = ones | (chunk == 0)
+        present[start : start + _CHUNK] = known
+        if not known.all():
+            wrong = np.flatnonzero(~known & (chunk == chunk))
+            if len(wrong):
+                i = wrong[0]
+                raise ValueError(
+                    f"x must hold only 0 and 1, but position {start + i} holds {chunk[i]}"
+                )
+            ones = ones[known]
+        bits[n : n + len(ones)] = ones
+        n += len(ones)
+    if n < 2:
+        raise too_few("a changed segment", 2, n, len(source) - n)
+    index = x.index if isinstance(x, pd.Series) else pd.RangeIndex(len(source))
+    return Binary(
+        bits[:n], int(np.count_nonzero(bits[:n])), present if n < len(source) else None, index
+    )

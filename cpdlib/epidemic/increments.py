@@ -1,0 +1,71 @@
+"""The largest dyadic increment at each level."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cpdlib._jit import inline, kernel
+from cpdlib._types import FloatArray, IntArray
+from cpdlib.epidemic.binary import Bits
+
+_SLIDE = 3  # a sliding window moves by 2^-3 of its half-length
+
+
+@kernel
+def _partial_sums(bits: Bits) -> tuple[IntArray, Bits]:
+    """S(t) = coarse[t // 256] + fine[t], which takes a byte for each value."""
+    coarse, fine = np.empty(len(bits) // 256 + 1, np.int64), np.empty(len(bits) + 1, np.uint8)
+    total = 0
+    for block in range(len(coarse)):
+        coarse[block], count = total, 0
+        for t in range(256 * block, min(256 * block + 256, len(bits) + 1)):
+            fine[t] = count
+            count += bits[t] if t < len(bits) else 0
+        total += count
+    return coarse, fine
+
+
+@inline
+def _sum_to(coarse: IntArray, fine: NDArray[np.uint8], t: int) -> int:
+    i = np.uint64(t)  # unsigned, so that indexing need not check for a negative
+    total: int = coarse[i >> np.uint64(8)] + fine[i]
+    return total
+
+
+@inline
+def _sum_around(coarse: IntArray, fine: Bits, t: int, n: int, ones: int) -> int:
+    """S(t) for -n <= t <= 2n, with the sequence joined into a circle."""
+    turns = -1 if t < 0 else 1 if t > n else 0
+    return _sum_to(coarse, fine, t - turns * n) + turns * ones
+
+
+@kernel
+def level_maxima(bits: Bits, sliding: bool) -> FloatArray:
+    """For j = 1, 2, ... while 2^j <= n, the largest |S(nr) - S(nr⁻)/2 - S(nr⁺)/2| (Zuokas, eq. 2).
+
+    S(t) is taken at the floor of t. With `sliding`, the centre runs around the whole circle in
+    short steps, and the two sides are equally long.
+    """
+    n = len(bits)
+    coarse, fine = _partial_sums(bits)
+    ones = _sum_to(coarse, fine, n)
+    n_levels = 0
+    while 2 << n_levels <= n:
+        n_levels += 1
+    maxima = np.zeros(n_levels)
+    for j in range(1, n_levels + 1):
+        largest, left = 0, 0
+        if sliding:
+            side, grid = n >> j, min(j + _SLIDE, n_levels + 1)
+            for i in range(1 << grid):
+                t = n * i >> grid
+                ends = _sum_around(coarse, fine, t - side, n, ones) + _sum_around(
+                    coarse, fine, t + side, n, ones
+                )
+                largest = max(largest, abs(2 * _sum_to(coarse, fine, t) - ends))
+        else:
+            for i in range(1, 1 << j, 2):
+                right = _sum_to(coarse, fine, n * (i + 1) >> j)
+                largest = max(largest, abs(2 * _sum_to(coarse, fine, n * i >> j) - left - right))
+                left = right
+        maxima[j - 1] = largest / 2
+    return maxima
