@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from cpdlib import datasets as datasets
     from cpdlib.calibration import change_test as change_test
     from cpdlib.criteria import scan as scan
+    from cpdlib.detection.detect import detect as detect
     from cpdlib.diagnostics import portmanteau as portmanteau
     from cpdlib.epidemic.dyadic import dyadic_test as dyadic_test
     from cpdlib.epidemic.law import dyadic_critical_value as dyadic_critical_value
@@ -25,6 +26,7 @@ _HOMES = {
     "change_test": "calibration",
     "critical_value": "gumbel",
     "datasets": "datasets",
+    "detect": "detection.detect",
     "dyadic_critical_value": "epidemic.law",
     "dyadic_test": "epidemic.dyadic",
     "fit": "fitting",

@@ -1,5 +1,6 @@
 """How results print, in a terminal and in Jupyter, and how they reach their plots."""
 
+import textwrap
 from html import escape
 from typing import TYPE_CHECKING, Any
 
@@ -43,7 +44,15 @@ class Result:
     def __repr__(self) -> str:
         title, rows, tables = self._parts()
         width = max(map(len, rows))
-        lines = [title, *(f"  {name:<{width}}  {value}" for name, value in rows.items())]
+        lines = [title] + [
+            textwrap.fill(
+                value,
+                100,
+                initial_indent=f"  {name:<{width}}  ",
+                subsequent_indent=" " * (width + 4),
+            )
+            for name, value in rows.items()
+        ]
         lines += [f"\n{name}\n{table.to_string(index=False)}" for name, table in tables.items()]
         return "\n".join(lines)
 

@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from cpdlib._series import Observations
 from cpdlib.calibration import ChangeTest
 from cpdlib.criteria import Scan
+from cpdlib.detection.detect import Detection
 from cpdlib.diagnostics import Portmanteau
 from cpdlib.epidemic.dyadic import DyadicTest
 from cpdlib.epidemic.segment import Segment
@@ -32,17 +33,21 @@ def plot(result: object, ax: Axes | None) -> Axes:
 
 def _legend(ax: Axes) -> None:
     """Above the axes, where it cannot hide data. The title moves up to make room."""
-    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, borderaxespad=0, columnspacing=1.2)
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, borderaxespad=0, columnspacing=1.2)
     ax.set_title(ax.get_title("left"), pad=22)
 
 
 def _abscissa(data: Observations) -> tuple[Any, str]:
-    """The caller's labels if they are ordered dates or numbers, or else positions."""
+    """By position, the caller's labels if they are ordered dates or numbers, or else positions."""
     index = data.index.to_timestamp() if isinstance(data.index, pd.PeriodIndex) else data.index
     dated = isinstance(index, pd.DatetimeIndex)
-    if (dated or pd.api.types.is_numeric_dtype(index)) and index.is_monotonic_increasing:
-        return index[data.positions], str(index.name or ("date" if dated else "position"))
-    return data.positions, "position"
+    if (
+        (dated or pd.api.types.is_numeric_dtype(index))
+        and index.is_monotonic_increasing
+        and not pd.api.types.is_bool_dtype(index)
+    ):
+        return index, str(index.name or ("date" if dated else "position"))
+    return np.arange(len(index)), "position"
 
 
 @singledispatch
@@ -79,22 +84,51 @@ def _change_test(result: ChangeTest, ax: Axes) -> None:
     _scan(result.scan, ax)
 
 
-@_draw.register
-def _segmentation(result: Segmentation, ax: Axes) -> None:
-    data = result._data
+def _draw_segments(data: Observations, segments: pd.DataFrame, ax: Axes) -> None:
+    """The values, each segment's level, and a line at each change."""
     where, name = _abscissa(data)
-    ax.plot(where, data.values, ".", color="0.45", rasterized=len(data) > 5000)
-    stops = result.segments["n"].cumsum().to_numpy()
-    for i, (stop, n, median) in enumerate(
-        zip(stops, *result.segments[["n", "median"]].T.values, strict=True)
-    ):
-        start = stop - int(n)
-        ax.plot(where[[start, stop - 1]], [median] * 2, color="C0", label=None if i else "median")
-        if i:
-            middle = where[start - 1] + (where[start] - where[start - 1]) / 2
-            ax.axvline(middle, color="C1", linestyle="--", label="change" if i == 1 else None)
+    dense = len(data) > 2000
+    ax.plot(
+        where[data.positions],
+        data.values,
+        ".",
+        color="0.45",
+        markersize=1 if dense else 4,
+        rasterized=dense,
+    )
+    stops = segments["n"].cumsum().to_numpy()
+    first, last = data.positions[np.r_[0, stops[:-1]]], data.positions[stops - 1]
+    ax.hlines(
+        segments["level"], where[first], where[last], "C0", linewidth=2, label="level", zorder=3
+    )
+    if len(segments) > 1:
+        middles = where[last[:-1]] + (where[first[1:]] - where[last[:-1]]) / 2
+        style: dict[str, Any] = {"linewidth": 1.5 if len(segments) < 30 else 0.4, "label": "change"}
+        ax.vlines(middles, 0, 1, "C1", "--", transform=ax.get_xaxis_transform(), **style)
     ax.set_xlabel(name, parse_math=False)
     ax.set_ylabel(data.name or "value", parse_math=False)
+
+
+@_draw.register
+def _segmentation(result: Segmentation, ax: Axes) -> None:
+    _draw_segments(result._data, result.segments, ax)
+    _legend(ax)
+
+
+@_draw.register
+def _detection(result: Detection, ax: Axes) -> None:
+    _draw_segments(result._kept, result.segments, ax)
+    where, _ = _abscissa(result._data)
+    for i, (low, high) in enumerate(result.changes[["ci_low", "ci_high"]].to_numpy()):
+        label = None if i else "95% confidence"
+        ax.axvspan(where[low - 1], where[high], color="C1", alpha=0.18, linewidth=0, label=label)
+    if result.outliers:  # drawn at the edge, so that they do not squash the rest
+        wild = result._data.values[np.isin(result._data.positions, result.outliers)]
+        limits = ax.get_ylim()
+        ax.plot(
+            where[result.outliers], np.clip(wild, *limits), "kx", clip_on=False, label="outlier"
+        )
+        ax.set_ylim(limits)
     _legend(ax)
 
 

@@ -15,7 +15,14 @@ from cpdlib.notebook import running
 
 def select(names: Sequence[str]) -> list[Path]:
     """The notebooks of these names with their companions, such as NAME_markets; all by default."""
-    paths = {path.stem: path for path in sorted((NOTEBOOKS / "papers").glob("*.ipynb"))}
+    paths = {
+        path.stem: path
+        for path in [
+            *sorted((NOTEBOOKS / "papers").glob("*.ipynb")),
+            NOTEBOOKS / "which_method.ipynb",
+        ]
+        if path.exists()
+    }
     wanted = [_checks.one_of("notebook", name.removesuffix(".ipynb"), paths) for name in names]
     return [
         path

@@ -1,12 +1,9 @@
 """From one change to many, by the papers' binary segmentation."""
 
-from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
-from itertools import pairwise
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
@@ -15,7 +12,7 @@ from cpdlib._series import Observations
 from cpdlib._types import Seed
 from cpdlib.calibration import Calibrator
 from cpdlib.criteria import Scanner
-from cpdlib.models.base import Model
+from cpdlib.segments import bounds, segment_table
 from cpdlib.simulation import seed_sequence
 
 
@@ -75,7 +72,7 @@ def binary_segmentation(
         pvalue, reject = calibrator.judge(data.values[start:stop], curve)
         k = start + int(curve.k[curve.best])
         outcome = {"statistic": curve.statistic, "pvalue": pvalue, "reject": reject}
-        rows.append(_bounds(data, start, stop) | data.describe_split(k) | outcome)
+        rows.append(bounds(data, start, stop) | data.describe_split(k) | outcome)
         if reject:
             splits.append(k)
             stretches += [(k, stop), (start, k)]
@@ -95,25 +92,3 @@ def binary_segmentation(
         tests=tests,
         _data=data,
     )
-
-
-def segment_table(data: Observations, splits: Sequence[int], model: Model) -> pd.DataFrame:
-    """One row for each segment, with its fit. A segment too short or constant has none."""
-    rows = []
-    for start, stop in pairwise([0, *splits, len(data)]):
-        values = data.values[start:stop]
-        row: dict[str, Any] = _bounds(data, start, stop)
-        row |= {"n": len(values), "median": float(np.median(values))}
-        if len(values) >= model.min_size and values.min() < values.max():
-            params, loglik, at_boundary = model.fit(values)
-            row |= params | {"loglik": loglik, "at_boundary": at_boundary}
-        rows.append(row)
-    return pd.DataFrame(rows)
-
-
-def _bounds(data: Observations, start: int, stop: int) -> dict[str, Any]:
-    """The caller's slice for a stretch of present values. Neighbouring slices leave no gap."""
-    return {
-        "start": int(data.positions[start]) if start else 0,
-        "stop": int(data.positions[stop]) if stop < len(data) else len(data.index),
-    }

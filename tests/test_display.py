@@ -20,7 +20,8 @@ INDEXES = {
 
 @pytest.mark.parametrize("index", INDEXES)
 @pytest.mark.parametrize(
-    "function", [cpd.fit, cpd.scan, cpd.change_test, cpd.binary_segmentation, cpd.portmanteau]
+    "function",
+    [cpd.detect, cpd.fit, cpd.scan, cpd.change_test, cpd.binary_segmentation, cpd.portmanteau],
 )
 def test_every_result_prints_and_plots(function, index):
     options = (

@@ -43,7 +43,9 @@ def test_outputs_have_not_drifted(path):
     assert_no_drift(path)
 
 
-@each_notebook
+@pytest.mark.parametrize(
+    "path", sorted(ROOT.glob("notebooks/papers/*.ipynb")), ids=lambda path: path.stem
+)
 def test_a_notebook_opens_with_its_computed_summary(path):
     notebook = running.read(path)
     assert running.tagged(notebook, "summary") == [notebook.cells[1]]

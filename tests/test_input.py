@@ -10,7 +10,14 @@ from helpers import draw
 import cpdlib as cpd
 
 GOOD = draw("counts", 30)
-FUNCTIONS = [cpd.fit, cpd.scan, cpd.change_test, cpd.binary_segmentation, cpd.portmanteau]
+FUNCTIONS = [
+    cpd.detect,
+    cpd.fit,
+    cpd.scan,
+    cpd.change_test,
+    cpd.binary_segmentation,
+    cpd.portmanteau,
+]
 
 
 @pytest.mark.parametrize("function", FUNCTIONS)

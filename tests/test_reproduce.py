@@ -5,6 +5,7 @@ import sys
 
 import nbformat
 import pytest
+from helpers import ROOT
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
 from cpdlib import cli, reproduce
@@ -81,7 +82,9 @@ def test_refresh_rewrites_outputs_but_never_from_fallback_data(shelf, tmp_path, 
     assert (tmp_path / "figures/good/line.png").exists()
 
 
-@pytest.mark.parametrize("path", reproduce.select([]), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path", sorted(ROOT.glob("notebooks/papers/*.ipynb")), ids=lambda path: path.stem
+)
 def test_plain_papermill_with_other_parameters_and_no_downloads(path, tmp_path, no_downloads):
     parameters = {"replications": 10, "seed": 5, "alpha": 0.1}
     if path.stem == "skew_normal_sic":

@@ -49,4 +49,4 @@ def test_no_change_gives_one_segment_and_an_empty_table():
 def test_constant_segments_end_the_search():
     found = cpd.binary_segmentation([1] * 20 + [4] * 20 + [2] * 20, n_resamples=99)
     assert found.changepoints == [20, 40]
-    assert found.segments["median"].tolist() == [1, 4, 2]
+    assert found.segments["level"].tolist() == [1, 4, 2]

@@ -1,0 +1,156 @@
+"""`detect` beside ruptures, skchange and DNAcopy, on the same draws of the same cases.
+
+ruptures and skchange need a noise level and a penalty. Both get data divided by the usual robust
+estimate from differences. ruptures runs exact PELT with the BIC penalty, once with the l2 cost and
+once with the normal cost, which also sees spread. skchange runs seeded binary segmentation with its
+own default penalty. DNAcopy smooths outliers and segments with its defaults, as its manual advises.
+"""
+
+import shutil
+import subprocess
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import ruptures
+from skchange.detectors import SeededBinarySegmentation
+from timing import machine, peak_gigabytes, seconds
+
+import cpdlib as cpd
+from cpdlib._types import FloatArray
+from cpdlib.notebook import cases
+from cpdlib.notebook.estimates import mean, rate
+
+Method = Callable[[list[FloatArray]], list[list[int]]]
+
+DNACOPY = """
+suppressMessages(library(DNAcopy)); set.seed(1)
+for (line in readLines(file("stdin"))) {
+  x <- as.numeric(strsplit(line, " ")[[1]])
+  fit <- segment(smooth.CNA(CNA(x, rep(1, length(x)), seq_along(x))), verbose = 0%s)
+  cat(head(cumsum(fit$output$num.mark), -1), "\\n")
+}
+"""
+
+
+def scaled(x: FloatArray) -> FloatArray:
+    steps = np.diff(x)
+    return np.asarray(x / (1.4826 * np.median(np.abs(steps - np.median(steps))) / np.sqrt(2)))[
+        :, None
+    ]
+
+
+def pelt_l2(x: FloatArray) -> list[int]:
+    return list(
+        ruptures.KernelCPD("linear", min_size=2).fit_predict(scaled(x), pen=2 * np.log(len(x)))[:-1]
+    )
+
+
+def pelt_normal(x: FloatArray) -> list[int]:
+    search = ruptures.Pelt("normal", min_size=5, jump=1 + len(x) // 150)  # it is slow in Python
+    return list(search.fit_predict(scaled(x), pen=3 * np.log(len(x)))[:-1])
+
+
+def seeded(x: FloatArray) -> list[int]:
+    return list(SeededBinarySegmentation().fit_predict(scaled(x)))
+
+
+def dnacopy(series: list[FloatArray], options: str = "") -> list[list[int]]:
+    text = "\n".join(" ".join(map(str, x)) for x in series) + "\n"
+    command = ["Rscript", "-e", DNACOPY % options]
+    lines = subprocess.run(command, input=text, capture_output=True, text=True, check=True).stdout
+    return [[int(float(word)) for word in line.split()] for line in lines.splitlines()]
+
+
+def each(method: Callable[[FloatArray], list[int]]) -> Method:
+    return lambda series: [method(x) for x in series]
+
+
+METHODS: dict[str, Method] = {
+    "cpdlib": each(lambda x: cpd.detect(x).changepoints),
+    "ruptures l2": each(pelt_l2),
+    "ruptures normal": each(pelt_normal),
+    "skchange": each(seeded),
+} | ({"DNAcopy": dnacopy} if shutil.which("Rscript") else {})
+
+
+def compare(
+    case: cases.Case, count: int, measure: Callable[[list[list[int]]], Any]
+) -> dict[str, str]:
+    series = [case.draw(rng) for rng in np.random.default_rng(0).spawn(count)]
+    return {name: f"{measure(method(series)):.2f}" for name, method in METHODS.items()}
+
+
+def simulated() -> dict[str, dict[str, str]]:
+    def any_change(results: list[list[int]]) -> Any:
+        return rate([bool(found) for found in results])
+
+    rows = {
+        f"False alarms, {noise}": compare(cases.steps(noise, [100], [0]), 200, any_change)
+        for noise in cases.NOISES
+    }
+    rows |= {
+        f"Power, {noise}": compare(case, 200, any_change) for noise, case in cases.SHIFTS.items()
+    }
+    for name, case in cases.PATTERNS.items():
+        within = 5 if len(case.changes) > 1 else case.changes[0] // 5
+
+        def right(results: list[list[int]], truth: Any = case.changes, within: int = within) -> Any:
+            return rate([cases.score(found, truth, within) == (len(truth), 0) for found in results])
+
+        rows[f"All right, {name}"] = compare(case, 40, right)
+    for name, case in cases.DRIFTS.items():
+        rows[f"Calls, {name}"] = compare(
+            case, 10, lambda found: mean(np.array([len(f) for f in found], float))
+        )
+    return rows
+
+
+def cell_lines() -> dict[str, dict[str, str]]:
+    series, truths = zip(*cases.snijders(), strict=True)
+
+    def tally(method: Method) -> str:
+        scores = [cases.score(*pair, 2) for pair in zip(method(list(series)), truths, strict=True)]
+        return "{} and {}".format(*np.sum(scores, axis=0))
+
+    pruned: dict[str, Method] = {"cpdlib": each(lambda x: cpd.detect(x, min_shift=3).changepoints)}
+    if "DNAcopy" in METHODS:
+        pruned["DNAcopy"] = lambda xs: dnacopy(xs, ', undo.splits = "sdundo", undo.SD = 3')
+    return {
+        "Cell lines: of 19 found, and others": {name: tally(m) for name, m in METHODS.items()},
+        "The same, pruned at 3 sd": {name: tally(m) for name, m in pruned.items()},
+    }
+
+
+def speed() -> dict[str, dict[str, str]]:
+    array = np.concatenate([cpd.datasets.cell_line("GM05296", c) for c in range(1, 24)])
+    long = cases.steps("normal", [5000] * 20, [0, 1] * 10).draw(np.random.default_rng(0))
+    cpd.detect(long)
+    print(f"Peak memory after detect on {len(long):,} values: {peak_gigabytes():.2f} GB")
+    quick = {name: method for name, method in METHODS.items() if name != "ruptures normal"}
+    return {
+        f"Seconds, n = {len(x):,}": {
+            name: f"{seconds(partial(method, [x])):.2f}" for name, method in quick.items()
+        }
+        for x in (array, long)
+    }
+
+
+def main() -> None:
+    warnings.simplefilter("ignore", UserWarning)  # ruptures announces a change to its normal cost
+    print(machine())
+    for method in METHODS.values():  # compiles, or loads the compiled code
+        method([cases.SHIFTS["normal"].draw(np.random.default_rng(0))])
+    rows = speed() | simulated()
+    try:
+        rows |= cell_lines()
+    except FileNotFoundError as error:
+        print(f"No cell lines: {error}")
+    print(pd.DataFrame(rows).T.fillna("").to_csv(sep="|"))
+
+
+if __name__ == "__main__":
+    main()

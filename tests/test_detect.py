@@ -1,0 +1,214 @@
+"""`detect`: its promises, each on a seeded sample large enough to catch a broken one."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import needs
+from scipy import optimize, special
+
+import cpdlib as cpd
+from cpdlib.detection import ranks
+from cpdlib.notebook import cases
+
+
+def runs(case, count, **options):
+    draws = (case.draw(np.random.default_rng([7, i])) for i in range(count))
+    return [cpd.detect(x, rng=i, **options) for i, x in enumerate(draws)]
+
+
+def share_with_a_change(case, count, **options):
+    return np.mean([bool(found.changepoints) for found in runs(case, count, **options)])
+
+
+def test_evidence_is_the_rate_function_of_the_scores():
+    x = np.random.default_rng(0).poisson(np.repeat([3, 5], [15, 25])).astype(float)
+
+    def rate(scores, mean):
+        def loss(t):
+            return special.logsumexp(t * scores, b=1 / len(scores)) - t * mean
+
+        return -optimize.minimize_scalar(loss).fun
+
+    scores = ranks.standard_scores(x)[ranks.LEVEL]
+    expected = 15 * rate(scores, scores[:15].mean()) + 25 * rate(scores, scores[15:].mean())
+    assert ranks.split_curves(ranks.rank(x))[ranks.LEVEL, 15] == pytest.approx(expected, rel=0.02)
+
+
+@pytest.mark.parametrize("n", [6, 9, 40, 700])
+def test_skipping_known_weak_totals_changes_no_decision(n):
+    rng = np.random.default_rng(n)
+    ranked, orders = (
+        ranks.rank(rng.normal(size=n)),
+        np.array([rng.permutation(n) for _ in range(200)]),
+    )
+    exact = np.array([ranks.strongest(ranked._replace(order=o), True).evidence for o in orders])
+    bar = np.median(exact) - 1e-5
+    assert (ranks.matcher(ranked, True, bar)(orders) == (exact >= bar)).all()
+
+
+@pytest.mark.parametrize(
+    ("noise", "n", "most"),
+    [("t3", 30, 0.05), ("log-normal", 100, 0.05), ("counts", 500, 0.05), ("AR(1)", 100, 0.1)],
+)
+def test_false_alarms(noise, n, most):
+    assert share_with_a_change(cases.steps(noise, [n], [0]), 200) <= most + 0.03  # 2 s.e.
+
+
+def test_without_the_allowance_dependence_raises_false_alarms_and_a_warning():
+    found = runs(cases.steps("AR(1)", [200], [0]), 20, dependence=False)
+    assert np.mean([bool(f.changepoints) for f in found]) > 0.5
+    assert all(f.warnings and f.correlation == 0 for f in found)
+
+
+@pytest.mark.parametrize(
+    ("noise", "least"), [("skew normal", 0.5), ("t3", 0.55), ("log-normal", 0.7)]
+)
+def test_power(noise, least):
+    assert share_with_a_change(cases.SHIFTS[noise], 200) >= least
+
+
+@pytest.mark.parametrize(
+    ("name", "within", "kind"),
+    [
+        ("spread doubles", 25, "spread"),
+        ("skewness flips", 50, "shape"),
+        ("11 steps of 2 sd", 8, "level"),
+        ("6 low values in 600", 0, "level"),
+        ("a gain, and two values of -20", 3, "level"),
+        ("a constant run in counts", 5, "spread"),
+    ],
+)
+def test_patterns_are_found_and_named(name, within, kind):
+    case = cases.PATTERNS[name]
+    right = [
+        cases.score(found.changepoints, case.changes, within) == (len(case.changes), 0)
+        and set(found.changes["kind"]) == {kind}
+        for found in runs(case, 15)
+    ]
+    assert sum(right) >= 12
+
+
+def test_many_short_segments_do_not_mask_each_other():
+    case = cases.steps("normal", [20] * 30, [0, 3] * 15)
+    assert all(cases.score(f.changepoints, case.changes, 5) == (29, 0) for f in runs(case, 8))
+
+
+def test_a_long_series_with_dependence():
+    case = cases.steps("AR(1)", [9000, 300, 10_700], [0, 2, 0])
+    (found,) = runs(case, 1)
+    assert cases.score(found.changepoints, case.changes, 10) == (2, 0)
+    assert found.correlation == pytest.approx(0.5, abs=0.05)
+
+
+@pytest.mark.parametrize(("noise", "step"), [("normal", 1), ("log-normal", 1), ("t3", 3)])
+def test_confidence_sets_cover_and_are_not_idle(noise, step):
+    found = runs(cases.steps(noise, [60, 140], [0, step]), 100)
+    sets = [f.changes["confidence_set"][0] for f in found if len(f.changepoints) == 1]
+    assert np.mean([60 in places for places in sets]) >= 0.9
+    assert np.median([len(places) for places in sets]) < 35
+
+
+@pytest.mark.parametrize("name", cases.DRIFTS)
+def test_drift_gives_few_changes_and_a_warning(name):
+    assert all(len(f.changepoints) <= 3 and f.warnings for f in runs(cases.DRIFTS[name], 8))
+
+
+def test_a_jump_on_a_trend_is_kept():
+    x = cases.DRIFTS["trend"].draw(np.random.default_rng(0)) + 6 * (np.arange(500) >= 200)
+    assert cpd.detect(x).changepoints == [200]
+
+
+@pytest.mark.parametrize(("min_shift", "most_others"), [(0, 60), (3, 0)])
+def test_the_snijders_lines(min_shift, most_others):
+    needs("snijders.RData")
+    scores = [
+        cases.score(cpd.detect(x, min_shift=min_shift).changepoints, truth, 2)
+        for x, truth in cases.snijders()
+    ]
+    hits, others = np.sum(scores, axis=0)
+    assert len(scores) == 345
+    assert hits >= 17
+    assert others <= most_others
+
+
+def test_min_shift_drops_small_steps_and_says_so():
+    x = cases.steps("normal", [100] * 3, [0, 1.5, 7]).draw(np.random.default_rng(0))
+    assert len(cpd.detect(x).changepoints) == 2
+    found = cpd.detect(x, min_shift=3)
+    assert found.changepoints == [200]
+    assert "1 change was dropped" in found.diagnostics["min_shift"]
+
+
+def test_outliers_are_listed():
+    x = np.random.default_rng(0).normal(size=100)
+    x[[0, 1, 50]] = -200
+    found = cpd.detect(x)
+    assert (found.changepoints, found.outliers, found.n) == ([], [0, 1, 50], 100)
+    assert "at 0, 1, 50" in found.diagnostics["outliers"]
+
+
+def test_series_without_noise():
+    assert cpd.detect([4] * 50).changepoints == []
+    assert cpd.detect([0] * 30 + [1] * 30 + [0.5] * 30).changepoints == [30, 60]
+    assert cpd.detect(np.arange(200)).changepoints == []
+
+
+def test_the_form_of_the_data_does_not_matter():
+    x = np.random.default_rng(0).poisson(np.repeat([20, 32, 20], 50))
+    clean = cpd.detect(x)
+    columns = ["location", "pvalue", "kind", "confidence_set"]
+    assert len(clean.changepoints) == 2
+    for other in (
+        x.astype(np.uint8),
+        pd.Series(x, dtype="UInt16"),
+        x * 1e-200,
+        x * 1e200,
+        x + 1e12,
+    ):
+        assert cpd.detect(other).changes[columns].equals(clean.changes[columns])
+    holed = pd.Series(
+        np.insert(x.astype(float), [0, 70, 70], np.nan),
+        pd.date_range("2020", periods=153),
+        "Float64",
+    )
+    found = cpd.detect(holed)
+    assert found.changepoints == [clean.changepoints[0] + 1, clean.changepoints[1] + 3]
+    assert found.changes["pvalue"].equals(clean.changes["pvalue"])
+    assert found.changes["first_after"].tolist() == holed.index[found.changepoints].tolist()
+    assert "3 missing values" in found.diagnostics["missing"]
+
+
+def test_short_and_odd_series_never_fail():
+    rng = np.random.default_rng(0)
+    for n in [*range(6, 40), 64, 130] * 2:
+        x = np.round(rng.standard_cauchy(n) * rng.choice([0.1, 1, 100])) + 9 * (
+            np.arange(n) > rng.integers(n)
+        )
+        found = cpd.detect(x, alpha=0.3)
+        assert found.segments["stop"].tolist() == [*found.changepoints, n]
+        assert (found.changes["pvalue"] <= 0.3).all()
+        assert all(c.location in c.confidence_set for c in found.changes.itertuples())
+        assert np.isfinite(found.evidence).all()
+
+
+def test_a_model_adds_its_likelihood():
+    case = cases.steps("normal", [34, 6], [0, 0], [1, 0.02])  # too few quiet values for the ranks
+    assert share_with_a_change(case, 10) < 0.5
+    assert share_with_a_change(case, 10, model="normal") == 1
+    found = cpd.detect(cpd.datasets.nile(), model="gld")
+    assert found.changepoints == [28]
+    assert "lambda4" in found.segments
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"min_shift": -1}, "min_shift"),
+        ({"dependence": "no"}, "dependence"),
+        ({"model": "t"}, "unknown model"),
+        ({"alpha": 0}, "alpha"),
+    ],
+)
+def test_bad_options_are_named(options, message):
+    with pytest.raises(ValueError, match=message):
+        cpd.detect(range(20), **options)
