@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from cpdlib.fitting import fit as fit
     from cpdlib.generalized_lambda import gld as gld
     from cpdlib.gumbel import critical_value as critical_value
+    from cpdlib.readers.reading import read as read
     from cpdlib.search import binary_segmentation as binary_segmentation
     from cpdlib.simulation import simulate as simulate
 
@@ -33,6 +34,7 @@ _HOMES = {
     "gld": "generalized_lambda",
     "locate_segment": "epidemic.segment",
     "portmanteau": "diagnostics",
+    "read": "readers.reading",
     "scan": "criteria",
     "simulate": "simulation",
 }

@@ -1,5 +1,6 @@
 """Checks of options. Each raises a ValueError that names the option and the value."""
 
+import math
 from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any
@@ -21,6 +22,12 @@ def flag(name: str, value: Any) -> bool:
     if isinstance(value, str) or value not in (True, False):
         raise ValueError(f"{name} must be True or False, not {value!r}")
     return bool(value)
+
+
+def at_least_zero(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not (isinstance(value, Real) and 0 <= float(value) < math.inf):
+        raise ValueError(f"{name} must be a number of at least 0, not {value!r}")
+    return float(value)
 
 
 def level(alpha: Any) -> float:

@@ -1,11 +1,15 @@
 """The `cpdlib` command. Each subcommand imports what it needs, so that `--help` is quick."""
 
 import argparse
+import json
 import sys
 from collections.abc import Sequence
+from dataclasses import fields
 from pathlib import Path
 
 from cpdlib import __version__
+from cpdlib.readers.options import ReadOptions
+from cpdlib.reporting.settings import Settings
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -28,6 +32,37 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"cpdlib {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
+    detect = commands.add_parser("detect", help="print the changes in a file")
+    detect.add_argument(
+        "file", type=Path, metavar="FILE", help="a table, as text, gzip or xlsx, or FASTA"
+    )
+    outputs = detect.add_argument_group("output (default: a table)").add_mutually_exclusive_group()
+    for name, text in [
+        ("json", "everything"),
+        ("csv", "a row for each change"),
+        ("seg", "segments, for IGV"),
+    ]:
+        outputs.add_argument(
+            f"--{name}", action="store_const", const=name, dest="format", help=text
+        )
+    _add_settings(detect)
+    detect.set_defaults(run=_detect)
+
+    report = commands.add_parser("report", help="write an HTML report on each file")
+    report.add_argument("files", nargs="+", type=Path, metavar="FILE")
+    report.add_argument(
+        "-o",
+        "--out",
+        type=Path,
+        metavar="PATH",
+        help=(
+            "a page ending in .html, or a folder (default: NAME.report.html, or reports/ for many"
+            " files)"
+        ),
+    )
+    _add_settings(report)
+    report.set_defaults(run=_report)
+
     reproduce = commands.add_parser("reproduce", help="run the papers' notebooks")
     reproduce.add_argument(
         "names", nargs="*", metavar="NAME", help="notebooks to run (default: all)"
@@ -46,6 +81,80 @@ def _parser() -> argparse.ArgumentParser:
     actions = data.add_subparsers(required=True, metavar="ACTION")
     actions.add_parser("fetch", help="download and verify them").set_defaults(run=_fetch)
     return parser
+
+
+def _add_settings(parser: argparse.ArgumentParser) -> None:
+    test = parser.add_argument_group("the test")
+    test.add_argument(
+        "--alpha", type=float, default=0.05, help="the level for each series (default: 0.05)"
+    )
+    test.add_argument(
+        "--min-shift",
+        type=float,
+        default=0.0,
+        metavar="SDS",
+        help="drop steps below this many standard deviations; 3 suits copy number",
+    )
+    test.add_argument("--model", help="also try a likelihood: normal, skewnormal or gld")
+    test.add_argument(
+        "--no-dependence",
+        action="store_false",
+        dest="dependence",
+        help="take the values to be independent",
+    )
+    test.add_argument("--seed", type=int, default=0, help="of the shuffles (default: 0)")
+
+    reading = parser.add_argument_group("reading the file (default: guess, and say so)")
+    form = reading.add_mutually_exclusive_group()
+    form.add_argument(
+        "--returns", action="store_true", default=None, help="analyse the returns of prices"
+    )
+    form.add_argument(
+        "--levels",
+        action="store_false",
+        default=None,
+        dest="returns",
+        help="analyse the values as they stand",
+    )
+    for option in fields(ReadOptions):
+        if about := option.metadata:
+            kind = int if option.name == "header" else str
+            reading.add_argument(
+                f"--{option.name}", type=kind, choices=about["choices"] or None, help=about["help"]
+            )
+
+
+def _detect(args: argparse.Namespace) -> int:
+    from cpdlib.reporting import formats
+    from cpdlib.reporting.analysis import Analysis
+
+    findings = Analysis.of(args.file, Settings.among(vars(args))).findings
+    if args.format == "json":
+        text = json.dumps(findings, indent=1) + "\n"
+    elif args.format == "csv":
+        text = formats.as_csv([findings])
+    else:
+        text = formats.as_seg(findings) if args.format == "seg" else formats.as_text(findings)
+    messages = list(findings["assumed"])
+    for series in findings["series"]:
+        remarks = [series["skipped"]] if series["skipped"] else series["warnings"]
+        if series.get("outliers"):
+            remarks = [*remarks, series["diagnostics"]["outliers"]]
+        messages += [f"{series['name']}: {remark}" for remark in remarks]
+    print(*messages, sep="\n", file=sys.stderr)
+    sys.stdout.write(text)
+    return 0
+
+
+def _report(args: argparse.Namespace) -> int:
+    from cpdlib.notebook.running import NotebookFailed
+    from cpdlib.reporting.batch import report
+
+    try:
+        return report(args.files, args.out, Settings.among(vars(args)))
+    except NotebookFailed as error:
+        print(f"cpdlib: {error}", file=sys.stderr)
+        return 1
 
 
 def _reproduce(args: argparse.Namespace) -> int:

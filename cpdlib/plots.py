@@ -17,6 +17,7 @@ from cpdlib.diagnostics import Portmanteau
 from cpdlib.epidemic.dyadic import DyadicTest
 from cpdlib.epidemic.segment import Segment
 from cpdlib.fitting import Fit
+from cpdlib.readers.reading import Reading
 from cpdlib.search import Segmentation
 
 STYLE = Path(__file__).with_name("cpdlib.mplstyle")
@@ -31,13 +32,13 @@ def plot(result: object, ax: Axes | None) -> Axes:
     return ax
 
 
-def _legend(ax: Axes) -> None:
+def legend_above(ax: Axes) -> None:
     """Above the axes, where it cannot hide data. The title moves up to make room."""
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, borderaxespad=0, columnspacing=1.2)
     ax.set_title(ax.get_title("left"), pad=22)
 
 
-def _abscissa(data: Observations) -> tuple[Any, str]:
+def abscissa(data: Observations) -> tuple[Any, str]:
     """By position, the caller's labels if they are ordered dates or numbers, or else positions."""
     index = data.index.to_timestamp() if isinstance(data.index, pd.PeriodIndex) else data.index
     dated = isinstance(index, pd.DatetimeIndex)
@@ -64,7 +65,7 @@ def _fit(result: Fit, ax: Axes) -> None:
     ax.plot(grid, result._family.pdf(grid, result.params), label=f"{result.model} fit")
     ax.set_xlabel(result._data.name or "value", parse_math=False)
     ax.set_ylabel("density")
-    _legend(ax)
+    legend_above(ax)
 
 
 @_draw.register
@@ -75,7 +76,7 @@ def _scan(result: Scan, ax: Axes) -> None:
     best = f"best: k = {result.location}"
     ax.plot(result.location, result.values.min(), "o", color="C1", markersize=6, label=best)
     ax.set(xlabel="split k", ylabel=name)
-    _legend(ax)
+    legend_above(ax)
 
 
 @_draw.register
@@ -86,7 +87,7 @@ def _change_test(result: ChangeTest, ax: Axes) -> None:
 
 def _draw_segments(data: Observations, segments: pd.DataFrame, ax: Axes) -> None:
     """The values, each segment's level, and a line at each change."""
-    where, name = _abscissa(data)
+    where, name = abscissa(data)
     dense = len(data) > 2000
     ax.plot(
         where[data.positions],
@@ -112,13 +113,13 @@ def _draw_segments(data: Observations, segments: pd.DataFrame, ax: Axes) -> None
 @_draw.register
 def _segmentation(result: Segmentation, ax: Axes) -> None:
     _draw_segments(result._data, result.segments, ax)
-    _legend(ax)
+    legend_above(ax)
 
 
 @_draw.register
 def _detection(result: Detection, ax: Axes) -> None:
     _draw_segments(result._kept, result.segments, ax)
-    where, _ = _abscissa(result._data)
+    where, _ = abscissa(result._data)
     for i, (low, high) in enumerate(result.changes[["ci_low", "ci_high"]].to_numpy()):
         label = None if i else "95% confidence"
         ax.axvspan(where[low - 1], where[high], color="C1", alpha=0.18, linewidth=0, label=label)
@@ -129,7 +130,7 @@ def _detection(result: Detection, ax: Axes) -> None:
             where[result.outliers], np.clip(wild, *limits), "kx", clip_on=False, label="outlier"
         )
         ax.set_ylim(limits)
-    _legend(ax)
+    legend_above(ax)
 
 
 @_draw.register
@@ -139,7 +140,7 @@ def _portmanteau(result: Portmanteau, ax: Axes) -> None:
     ax.vlines(result.acf.index, 0, result.acf)
     ax.plot(result.acf, "o")
     ax.set(xlabel="lag", ylabel="autocorrelation")
-    _legend(ax)
+    legend_above(ax)
 
 
 @_draw.register
@@ -150,7 +151,7 @@ def _dyadic_test(result: DyadicTest, ax: Axes) -> None:
     ax.set(
         xscale="log", xlabel="length of the stretches compared", ylabel="weighted increment", ylim=0
     )
-    _legend(ax)
+    legend_above(ax)
 
 
 @_draw.register
@@ -160,4 +161,16 @@ def _segment(result: Segment, ax: Axes) -> None:
     rates = [result.rate_outside, result.rate_inside, result.rate_outside]
     ax.stairs(rates, [0, result.start, result.stop, end], baseline=None, linewidth=2, label="fit")
     ax.set(xlabel="position", ylabel="share of ones")
-    _legend(ax)
+    legend_above(ax)
+
+
+@_draw.register
+def _reading(result: Reading, ax: Axes) -> None:
+    """The series side by side, thinned to some 20,000 points."""
+    total, offset = sum(map(len, result.series.values())), 0
+    step = 1 + total // 20_000
+    for series in result.series.values():
+        values = series.iloc[::step].to_numpy(np.float64, na_value=np.nan)
+        ax.plot(offset + step * np.arange(len(values)), values, ".")
+        offset += len(series)
+    ax.set(xlabel="position", ylabel=result.kind)

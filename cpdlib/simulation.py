@@ -35,9 +35,9 @@ def simulate(
     seed = seed_sequence(rng)
     if executor is not None:
         return _spread(function, n, seed, executor)
-    if getattr(_worker, "busy", False) or _n_threads() == 1:  # nested runs add no threads
+    if getattr(_worker, "busy", False) or n_threads() == 1:  # nested runs add no threads
         return np.array(_replicate(function, seed, range(n)))
-    with ThreadPoolExecutor(_n_threads()) as pool:
+    with ThreadPoolExecutor(n_threads()) as pool:
         return _spread(function, n, seed, pool)
 
 
@@ -70,7 +70,7 @@ def warn_if_powerless(n_resamples: int, alpha: float, stacklevel: int) -> None:
         )
 
 
-def _n_threads() -> int:
+def n_threads() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return int(os.environ.get("NUMBA_NUM_THREADS") or cores or 1)
 

@@ -12,7 +12,7 @@ from helpers import ROOT
 from cpdlib import reproduce
 from cpdlib.notebook import running
 
-NOTEBOOKS = reproduce.select([])
+NOTEBOOKS = [*reproduce.select([]), ROOT / "notebooks/report.ipynb"]
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 
 
@@ -53,7 +53,7 @@ def test_a_notebook_opens_with_its_computed_summary(path):
     assert "No cause is known" not in notebook.cells[1].source
 
 
-@each_notebook
+@pytest.mark.parametrize("path", reproduce.select([]), ids=lambda path: path.stem)
 def test_every_committed_figure_is_one_that_the_notebook_draws(path):
     cells = running.read(path).cells
     drawn = sum("image/png" in o.get("data", {}) for cell in cells for o in cell.get("outputs", []))

@@ -1,8 +1,6 @@
 """`detect` and its result."""
 
-import math
 from dataclasses import dataclass, field, replace
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -92,8 +90,7 @@ def detect(
     the level on stretches of 20 to 400 values.
     """
     alpha, dependence = _checks.level(alpha), _checks.flag("dependence", dependence)
-    if not (isinstance(min_shift, Real) and 0 <= float(min_shift) < math.inf):
-        raise ValueError(f"min_shift must be a number of at least 0, not {min_shift!r}")
+    min_shift = _checks.at_least_zero("min_shift", min_shift)
     scanner = Scanner.of("skewnormal" if model is None else model, "mic", None)
     seed, data = seed_sequence(rng), observe(x)
     data.require(SHORTEST_SERIES, "detect")
@@ -106,7 +103,7 @@ def detect(
     changes = search.at_least(kept.values, outcome.changes, min_shift)
     cuts = search.cuts_of(changes)
     segments = segment_table(kept, cuts, scanner.model)
-    table = _change_table(kept, changes, outcome.rho)
+    table = _change_table(kept, changes, noise.allowance(outcome.seen, len(kept), 0.5) * dependence)
     diagnostics, warnings = remarks.describe(data, kept, outcome, len(changes), dependence)
     return Detection(
         changepoints=table["location"].tolist(),

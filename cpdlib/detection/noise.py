@@ -12,7 +12,7 @@ from cpdlib.segments import level
 
 _MAD = 1.4826  # makes the median absolute deviation estimate a normal standard deviation
 OUTLIER_SDS = 6
-_GATE, _MARGIN = 1.7, 1.5  # in standard errors of a correlation
+_GATE = 1.7  # standard errors: a smaller correlation is put down to chance
 
 
 def robust_sd(deviations: FloatArray) -> float:
@@ -85,12 +85,10 @@ def first_allowance(x: FloatArray) -> float:
     return r if r > 0.05 + 12 * se else 0.0
 
 
-def allowance(r: float, n: int) -> float:
-    """The correlation to allow for: none if `r` may be chance, and otherwise a little more."""
+def allowance(r: float, n: int, margin: float = 1.5) -> float:
+    """The correlation to allow for: none if `r` may be chance, or else `margin` s.e. more."""
     return (
-        min(r + _MARGIN * math.sqrt((1 - r * r) / n), 1 - 1 / n)
-        if r > _GATE / math.sqrt(n)
-        else 0.0
+        min(r + margin * math.sqrt((1 - r * r) / n), 1 - 1 / n) if r > _GATE / math.sqrt(n) else 0.0
     )
 
 
@@ -101,9 +99,13 @@ def _line(x: FloatArray) -> tuple[FloatArray, FloatArray]:
 def drifts(x: FloatArray, cuts: Sequence[int], rho: float) -> bool:
     """Whether these steps are a staircase laid over a gradual change."""
     sides = pairwise(segments_of(x, cuts))
-    by_line, by_steps = np.sum([_explained(np.r_[a, b], [len(a)]) for a, b in sides], axis=0)
+    explained = np.array([_explained(np.r_[a, b], [len(a)]) for a, b in sides])
+    of_level = explained[explained[:, 1] > 9]
+    if 2 * len(of_level) < len(cuts):  # mostly changes of spread or shape
+        return False
     # A line explains at most 3/4 of what a true step does. With few steps, that ratio is noisy.
-    if by_line > (0.85 * by_steps if len(cuts) >= 3 else 1.1 * by_steps + 5):
+    by_line, by_steps = of_level.sum(axis=0)
+    if by_line > (0.85 * by_steps if len(of_level) >= 3 else 1.1 * by_steps + 5):
         return True
     return _slope_z(x, cuts, rho) > (3 if len(cuts) < 6 else 2.3)
 

@@ -27,7 +27,7 @@ class Change:
 
 class Outcome(NamedTuple):
     changes: list[Change]
-    seen: float  # the lag-1 correlation in the data
+    seen: float  # the lag-1 correlation within the segments found
     rho: float  # and the one allowed for
     n_drift: int  # steps left out as drift; -1 if there is no sign of drift
 
@@ -63,11 +63,11 @@ def search(
         needed = noise.allowance(seen, len(x)) if dependence else 0.0
         if changes and noise.drifts(x, cuts_of(changes), residual):
             jumps = _jumps(x, changes, residual)
-            return Outcome(jumps, seen, rho, len(changes) - len(jumps))
+            return Outcome(jumps, residual, rho, len(changes) - len(jumps))
         if not changes or noise.inflation(needed) < 1.05 * noise.inflation(rho):
             break
         rho = needed
-    return Outcome(changes, seen, rho, -1)
+    return Outcome(changes, noise.correlation(x, cuts_of(changes)), rho, -1)
 
 
 def _solid_cuts(changes: list[Change], rho: float) -> list[int]:

@@ -48,10 +48,11 @@ class StretchTest:
         n = len(x)
         if n < 2 * ranks.MIN_SIZE or x.min() == x.max():
             return Finding(1.0)
-        # A stretch gets its share of the level. As tails fall off like exp(-evidence), that costs
-        # it this much evidence. A change that is only being confirmed has paid most of it before.
-        handicap = math.log(len(self.x) / n)
-        handicap = inflation(self.rho) * (handicap if windows else max(handicap - 1, 0))
+        # A part of the series gets a share of the level: a third of its share of the length. As
+        # tails fall off like exp(-evidence), that costs it this much evidence. A change that is
+        # only being confirmed has paid before, and pays less.
+        handicap = math.log(3 * len(self.x) / n) if n < len(self.x) else 0.0
+        handicap = inflation(self.rho) * (handicap if windows else max(handicap - 2, 0))
         rng = np.random.default_rng(child(child(self.seed, start), stop))
         scanner = self._scanner_for(n)
         share = 1 - _MODEL_SHARE if scanner else 1.0

@@ -40,8 +40,9 @@ class Binary:
 
 def observe_binary(x: ArrayLike) -> Binary:
     """Drop what is missing, and refuse anything but 0 and 1. Works in chunks to spare memory."""
-    masked = isinstance(x, np.ma.MaskedArray) and x.dtype.kind in "biuf" and x.ndim == 1
-    source: Any = x if masked else as_numbers(x)
+    source: Any = x.array if isinstance(x, pd.Series) else x
+    if getattr(source, "ndim", 0) != 1 or source.dtype.kind not in "biuf":
+        source = as_numbers(x)
     bits, present, n = np.empty(len(source), np.uint8), np.empty(len(source), bool), 0
     for start in range(0, len(source), _CHUNK):
         chunk = as_numbers(source[start : start + _CHUNK])

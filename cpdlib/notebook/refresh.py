@@ -32,7 +32,12 @@ def copy_outputs(executed: NotebookNode, source: NotebookNode) -> None:
 
 def refresh(names: Sequence[str]) -> int:
     status = 0
-    for path in reproduce.select(names):
+    papers = [name for name in names if name != "report"]
+    report = [NOTEBOOKS / "report.ipynb"] if "report" in names or not names else []
+    for path in [
+        *(reproduce.select(papers) if papers or not names else []),
+        *filter(Path.exists, report),
+    ]:
         if reasons := reproduce.missing_downloads(path):
             print(f"{path.stem} left as it is: {reasons[0]}", file=sys.stderr)
             status = 1
@@ -40,11 +45,15 @@ def refresh(names: Sequence[str]) -> int:
         print(path.stem, file=sys.stderr)
         with TemporaryDirectory() as out:
             source = running.read(path)
-            copy_outputs(reproduce.run(path, Path(out)), source)
+            if path in report:  # it has no figures on disk, and refuses parameters that it lacks
+                executed = running.execute(path, Path(out) / path.name, {}, progress=True)
+            else:
+                executed = reproduce.run(path, Path(out))
+                figures = NOTEBOOKS.parent / "figures" / path.stem
+                shutil.rmtree(figures, ignore_errors=True)
+                shutil.copytree(Path(out) / "figures" / path.stem, figures)
+            copy_outputs(executed, source)
             nbformat.write(source, path)
-            figures = NOTEBOOKS.parent / "figures" / path.stem
-            shutil.rmtree(figures, ignore_errors=True)
-            shutil.copytree(Path(out) / "figures" / path.stem, figures)
     return status
 
 

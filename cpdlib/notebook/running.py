@@ -31,6 +31,9 @@ def execute(
 ) -> NotebookNode:
     """Run `source` into `target`, which is written even when a cell fails."""
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
+    logging.getLogger("traitlets").setLevel(
+        logging.ERROR
+    )  # nbconvert counts images without alt text
     try:
         notebook: NotebookNode = papermill.execute_notebook(
             str(source),

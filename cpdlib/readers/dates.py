@@ -1,0 +1,157 @@
+"""Dates as people write them."""
+
+import re
+import unicodedata
+import warnings
+
+import numpy as np
+import pandas as pd
+
+_MONTH_STEMS = [  # English, German, French, Spanish, Italian, Portuguese and Dutch
+    "jan|ene|gen", "feb|fev", "mar|mrz|maa|mrt", "apr|avr|abr", "may|mai|mag|mei", "jun|juin|giu",
+    "jul|juil|lug", "aug|aou|ago", "sep|set", "oct|okt|ott|out", "nov", "dec|dez|dic",
+]  # fmt: skip
+_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
+_CLOCK = re.compile(
+    r"(?:t|,? +)(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)? ?(?:z|utc|gmt|[+-]\d\d:?\d\d)?$"
+)
+_PARTS = re.compile(
+    r"(\d{1,4}|[a-z]{3,10})([-/., ]{0,3})(\d{1,4}|[a-z]{3,10})(?:[-/., ]{1,3}(\d{1,4})\.?)?"
+)
+_ISO = r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d.*)?"
+_ORDERS = ("ymd", "dmy", "mdy")
+
+
+def _month(word: str) -> int:
+    return next((i for i, stems in enumerate(_MONTH_STEMS, 1) if re.match(stems, word)), 0)
+
+
+def _readings(cell: str) -> dict[str, tuple[float, ...]]:
+    """For each order that the spelling allows: year, month, day and seconds."""
+    text = re.sub("[年月]", "-", cell.lower()).replace("日", "")
+    text = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
+    text = re.sub(r"(?<=\d)(st|nd|rd|th)\b| de(?= )", "", _WEEKDAY.sub("", text))
+    seconds = 0.0
+    if clock := _CLOCK.search(text):
+        hour = int(clock[1]) % 12 + 12 * (clock[4] == "pm") if clock[4] else int(clock[1])
+        seconds, text = (
+            3600 * hour + 60 * int(clock[2]) + float(clock[3] or 0),
+            text[: clock.start()],
+        )
+    if period := re.fullmatch(r"(\d{4})[- ]?([qm])(\d\d?)", text):
+        text = f"{period[1]}-{3 * int(period[3]) - 2 if period[2] == 'q' else period[3]}"
+    text = re.sub(r"^(\d\d?)([a-z]{3})(\d{4})$", r"\1-\2-\3", text)
+    match = _PARTS.fullmatch(text)
+    if not match or not match[2]:
+        return {}
+    parts = [part for part in match.group(1, 3, 4) if part]
+    if len(parts) == 2:  # a month and its year; with a point or a comma it is a number
+        if match[2] in ".," and all(map(str.isdigit, parts)):
+            return {}
+        year_last = len(parts[0]) != 4 or parts[0].isalpha()
+        if not any(part.isalpha() or len(part) == 4 for part in parts):
+            return {}
+        layouts = dict.fromkeys(_ORDERS, (parts[year_last], parts[not year_last], "1"))
+    else:
+        layouts = {
+            order: (parts[order.index("y")], parts[order.index("m")], parts[order.index("d")])
+            for order in _ORDERS
+        }
+    readings: dict[str, tuple[float, ...]] = {}
+    for order, (y, m, d) in layouts.items():
+        if (
+            y.isdigit()
+            and len(y) in (2, 4)
+            and d.isdigit()
+            and len(d) <= 2
+            and (m.isalpha() or len(m) <= 2)
+        ):
+            year = int(y) if len(y) == 4 else int(y) + (2000 if int(y) < 69 else 1900)
+            month = _month(m) if m.isalpha() else int(m)
+            if 1 <= month <= 12 and 1 <= int(d) <= 31:
+                readings[order] = (year, month, int(d), seconds)
+    return readings
+
+
+def is_date(cell: str) -> bool:
+    return bool(_readings(cell))
+
+
+def parse(cells: "pd.Series[str]", order: str | None, notes: list[str]) -> pd.DatetimeIndex:
+    """A column, indexed by line, as dates. The whole column settles the order of day and month."""
+    if cells.str.fullmatch(_ISO).all():
+        zones = cells.str.extract(r"(?<=:\d\d)(?:\.\d+)? ?(Z|[+-]\d\d:?\d\d)$")[0].dropna()
+        # Daily rows keep their local date; only a clock that changes zone within a day needs UTC.
+        universal = zones.nunique() > 1 and cells.str[:10].duplicated().any()
+        local = (
+            cells if universal else cells.str.replace(r" ?(Z|UTC|[+-]\d\d:?\d\d)$", "", regex=True)
+        )
+        with warnings.catch_warnings(action="ignore"):
+            iso = pd.to_datetime(local, format="ISO8601", errors="coerce", utc=True)
+        if iso.notna().all():
+            return pd.DatetimeIndex(iso).tz_localize(None)
+    readings = [_readings(cell) for cell in cells]
+    spelled_iso = all(set(r) == {"ymd"} for r in readings)
+    tried = {o: _stamps(readings, o) for o in ([order] if order and not spelled_iso else _ORDERS)}
+    valid = {o: stamps for o, stamps in tried.items() if stamps.notna().all()}
+    if not valid:
+        i = int(
+            min(tried.values(), key=lambda stamps: np.count_nonzero(stamps.isna())).isna().argmax()
+        )
+        raise ValueError(
+            f"line {cells.index[i]}, column {cells.name!r}: {cells.iloc[i]!r} is not a date like"
+            " the others; see --dates and --label"
+        )
+    if len({tuple(stamps) for stamps in valid.values()}) > 1:
+        valid = _likeliest(valid, cells)
+    chosen, stamps = next(iter(valid.items()))
+    if chosen != "ymd":
+        notes.append(
+            f"Dates were read with the {'day' if chosen == 'dmy' else 'month'} first (--dates)."
+        )
+    return stamps
+
+
+def _stamps(readings: list[dict[str, tuple[float, ...]]], order: str) -> pd.DatetimeIndex:
+    rows = [reading.get(order, (2000, 0, 0, 0)) for reading in readings]
+    table = pd.DataFrame(rows, columns=["year", "month", "day", "seconds"])
+    days = pd.to_datetime(table[["year", "month", "day"]], errors="coerce")
+    return pd.DatetimeIndex(days + pd.to_timedelta(table["seconds"], unit="s"))
+
+
+def _likeliest(
+    valid: dict[str, pd.DatetimeIndex], cells: "pd.Series[str]"
+) -> dict[str, pd.DatetimeIndex]:
+    """Points, or a month's name in the middle, mean the day first. Else only order can tell."""
+    in_order = {
+        o: s for o, s in valid.items() if s.is_monotonic_increasing or s.is_monotonic_decreasing
+    }
+    if len(in_order) == 1:
+        return in_order
+    if "dmy" in valid and cells.str.match(r"\d\d?(\.\d|[-. ]+[^\W\d])").all():
+        return {"dmy": valid["dmy"]}
+    i = next(
+        i for i, stamps in enumerate(zip(*valid.values(), strict=True)) if len(set(stamps)) > 1
+    )
+    raise ValueError(
+        f"line {cells.index[i]}, column {cells.name!r}: {cells.iloc[i]!r} is ambiguous, as the day"
+        f" or the month may come first; say which with {' or '.join(f'--dates {o}' for o in valid)}"
+    )
+
+
+def from_numbers(values: "pd.Series[float]", notes: list[str]) -> pd.DatetimeIndex | None:
+    """Dates that are stored as numbers, in a column that is named as dates."""
+    if values.between(10_000_101, 29_991_231).all():
+        stamps = pd.to_datetime(values.astype(int).astype(str), format="%Y%m%d", errors="coerce")
+        return pd.DatetimeIndex(stamps) if stamps.notna().all() else None
+    for low, high, unit, origin, name in [
+        (2e4, 7e4, "D", "1899-12-30", "spreadsheet day numbers"),
+        (3e8, 4e9, "s", "1970-01-01", "Unix time"),
+        (3e11, 4e12, "ms", "1970-01-01", "Unix time"),
+    ]:
+        if values.between(low, high).all():
+            notes.append(f"Dates were read as {name}.")
+            return pd.DatetimeIndex(pd.Timestamp(origin) + values * pd.Timedelta(f"1{unit}")).round(
+                "ms"
+            )
+    return None

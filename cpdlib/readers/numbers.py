@@ -1,0 +1,105 @@
+"""Numbers as people write them."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+
+from cpdlib._types import FloatArray
+
+_MISSING = re.compile(
+    r"|[.?*_\-–—]{1,3}|…|#?n[./]?a\.?|<na>|-?nan|nat|null|none|nil|missing|n\.?d\.?|k\.a\.|\\n|#[a-z/0]+[!?]|#nv",
+    re.IGNORECASE,
+)
+_CODES = "USD|EUR|GBP|CHF|JPY|CNY|CAD|AUD|INR|BRL|MXN|CLP|SEK|NOK|DKK|PLN|CZK|kr\\.?|zł|Kč|Fr\\."
+_DECORATION = re.compile(rf"[A-Z]{{0,2}}\$|[€£¥₹₩₽₺₪%]|{_CODES}")
+_GROUPING = re.compile(r"(?<=\d)[\s'’_](?=\d{3}(?!\d))")
+_WORDS = {"true": "1", "yes": "1", "false": "0", "no": "0"}
+_STYLES = {
+    mark: re.compile(
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other}]\d\d)*(?:[{other}]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?"
+    )
+    for mark, other in (".,", ",.")
+}
+
+
+def is_missing(cell: str) -> bool:
+    return bool(_MISSING.fullmatch(cell))
+
+
+@lru_cache(maxsize=4096)
+def _bare(cell: str) -> str:
+    """Without currency, spaces between thousands, or an accountant's minus."""
+    if cell.lower() in _WORDS:
+        return _WORDS[cell.lower()]
+    text = _GROUPING.sub(
+        "", _DECORATION.sub("", unicodedata.normalize("NFKC", cell).lstrip("'=").strip('"'))
+    )
+    text = re.sub(r"^([+-]?)\s+", r"\1", text.strip().replace("−", "-").replace("–", "-"))
+    if negative := re.fullmatch(r"\(\s*(.+?)\s*\)|(.*\d)-", text):
+        return "-" + (negative[1] or negative[2])
+    return text
+
+
+def marks_of(cell: str) -> set[str]:
+    """The decimal marks under which this is a number."""
+    text = _bare(cell)
+    return {mark for mark, style in _STYLES.items() if style.fullmatch(text)}
+
+
+def is_number(cell: str) -> bool:
+    return bool(marks_of(cell))
+
+
+def parse(
+    cells: "pd.Series[str]", decimal: str | None, hint: str | None, missing: str | None
+) -> FloatArray:
+    """A column, indexed by line, as floats. `hint` is the decimal mark that the file suggests."""
+    cells = cells.mask(cells == missing, "")
+    values = pd.to_numeric(cells, errors="coerce").to_numpy(np.float64, copy=True)
+    simple = (
+        decimal != "," and hint != "," and all(map(is_missing, cells[np.isnan(values)].unique()))
+    )
+    if not simple:
+        present = cells[~cells.map(is_missing).astype(bool)]
+        mark = decimal or _decimal_mark(present, hint)
+        for line, cell in present.items():
+            if mark not in marks_of(cell):
+                raise ValueError(
+                    f"line {line}, column {cells.name!r}: {cell!r} is not a number with the decimal"
+                    f" mark {mark!r}; see --missing and --decimal"
+                )
+        texts = (
+            present.map(_bare).str.replace("," if mark == "." else ".", "").str.replace(",", ".")
+        )
+        values = texts.astype(float).reindex(cells.index).to_numpy(np.float64, copy=True)
+    if np.isinf(values).any():
+        line = cells.index[int(np.isinf(values).argmax())]
+        raise ValueError(
+            f"line {line}, column {cells.name!r}: {cells[line]!r} is infinite; see --missing"
+        )
+    if missing and "." in marks_of(missing):
+        values[values == float(_bare(missing).replace(",", ""))] = np.nan
+    return values
+
+
+def telling_mark(cells: list[str]) -> str | None:
+    """The decimal mark of most of the cells that admit only one."""
+    votes = [marks.pop() for marks in map(marks_of, cells) if len(marks) == 1]
+    return max(".,", key=votes.count) if votes else None
+
+
+def _decimal_mark(present: "pd.Series[str]", hint: str | None) -> str:
+    if mark := telling_mark(present.tolist()) or hint:
+        return mark
+    doubtful = present[
+        present.str.contains(",") & ~present.str.contains("[$£]") & present.map(is_number)
+    ]
+    if len(doubtful):
+        raise ValueError(
+            f"line {doubtful.index[0]}, column {present.name!r}: the comma in {doubtful.iloc[0]!r}"
+            " may mark decimals or thousands; say which with --decimal , or --decimal ."
+        )
+    return "."

@@ -1,0 +1,60 @@
+"""The options that override each guess of the reader. The command line is built from this table."""
+
+import codecs
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from cpdlib import _checks
+
+
+def _option(text: str, choices: tuple[str, ...] = ()) -> Any:
+    return field(default=None, metadata={"help": text, "choices": choices})
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """None leaves the choice to the reader."""
+
+    column: str | None = _option("the column to analyse, by name or by number from 1")
+    label: str | None = _option("the column of dates or positions, or 'none'")
+    sample: str | None = _option("the column that names each row's series, or 'none'")
+    returns: bool | None = field(default=None, metadata={})
+    kind: str | None = _option("what the values are", ("values", "binary", "copy-number"))
+    order: str | None = _option(
+        "sort the rows by label, or keep the file's order", ("label", "file")
+    )
+    dates: str | None = _option("the order of day, month and year", ("dmy", "mdy", "ymd"))
+    decimal: str | None = _option("the decimal mark", (".", ","))
+    separator: str | None = _option("the character between columns, or 'tab', 'space' or 'none'")
+    header: int | None = _option("the line that names the columns, or 0 if there is none")
+    missing: str | None = _option("a further mark for a missing value, such as -999")
+    encoding: str | None = _option("the text encoding, such as cp1251")
+    sheet: str | None = _option("the sheet of an xlsx file")
+
+    def __post_init__(self) -> None:
+        for option in fields(self):
+            name, value = option.name, getattr(self, option.name)
+            if value is None:
+                continue
+            if name == "returns":
+                _checks.flag(name, value)
+            elif name == "header":
+                _checks.whole_number(name, value, 0)
+            elif option.metadata["choices"]:
+                _checks.one_of(name, value, option.metadata["choices"])
+            elif isinstance(value, bool) or not isinstance(value, str | int | float):
+                raise ValueError(f"{name} must be text, not {value!r}")
+            else:  # papermill turns `-p column 2` into a number
+                object.__setattr__(self, name, str(value))
+        if (
+            self.separator not in (None, "tab", "space", "none", r"\t")
+            and len(str(self.separator)) != 1
+        ):
+            raise ValueError(
+                f"separator must be one character, 'tab', 'space' or 'none', not {self.separator!r}"
+            )
+        try:
+            codecs.lookup(self.encoding or "ascii")
+            "".encode(self.encoding or "ascii")
+        except LookupError:
+            raise ValueError(f"unknown encoding {self.encoding!r}") from None

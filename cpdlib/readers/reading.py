@@ -1,0 +1,100 @@
+"""`read` and its result."""
+
+import hashlib
+import os
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from cpdlib import _checks
+from cpdlib._result import Result
+from cpdlib.readers import cells, numbers, sequences, source, table
+from cpdlib.readers.layout import Layout, Track
+from cpdlib.readers.options import ReadOptions
+
+
+@dataclass(frozen=True, repr=False)
+class Reading(Result):
+    """The series in a file, and `notes` on all that was assumed.
+
+    `kind` is "values", "returns", "copy-number", "binary" or "dna".
+    """
+
+    name: str
+    kind: str
+    notes: list[str]
+    sha256: str
+    _tracks: list[Track] = field(compare=False)
+
+    @property
+    def series(self) -> "dict[str, pd.Series[Any]]":
+        """Each series by name, in natural order, indexed by the file's dates or coordinates."""
+        return {track.name: track.values for track in self._tracks}
+
+    def _summary(self) -> tuple[str, dict[str, Any]]:
+        sizes = pd.DataFrame(
+            [(t.name, t.values.count()) for t in self._tracks], columns=["name", "n"]
+        )
+        return self.name, {"kind": self.kind, "assumed": " ".join(self.notes), "series": sizes}
+
+
+def read(path: str | os.PathLike[str], **options: Any) -> Reading:
+    """Read a table (text, gzip or xlsx) or FASTA. Each guess is noted, and has an option.
+
+    The options are column, label, sample, returns, kind, order, dates, decimal, separator, header,
+    missing, encoding and sheet: see docs/files.md. An ambiguous file raises a ValueError that names
+    the option which settles it.
+    """
+    for name in options:
+        _checks.one_of("option", name, [option.name for option in fields(ReadOptions)])
+    chosen, file = ReadOptions(**options), Path(path)
+    name = source.plain(file.name)
+    notes: list[str] = []
+    try:
+        kind, tracks = _tracks(
+            source.load(file), Path(name.removesuffix(".gz")).stem, chosen, notes
+        )
+        if len({track.name for track in tracks}) < len(tracks):
+            raise ValueError("two series have the same name")
+    except ValueError as error:
+        raise ValueError(f"{name}: {error}") from None
+    except PermissionError:
+        raise ValueError(f"{name}: there is no permission to read it") from None
+    return Reading(name, kind, notes, checksum(file), tracks)
+
+
+def checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _tracks(
+    content: bytes, stem: str, options: ReadOptions, notes: list[str]
+) -> tuple[str, list[Track]]:
+    if options == ReadOptions() and (tracks := sequences.digits(content, "column 1", notes)):
+        return "binary", tracks
+    if content.startswith(b"PK\x03\x04"):
+        rows, separator = cells.from_workbook(content, options.sheet, notes), ""
+    else:
+        text = source.decode(content, options.encoding, notes)
+        if sequences.is_fasta(text):
+            if options.column or options.returns:
+                raise ValueError("a FASTA file has no columns and no returns")
+            return "dna", sequences.fasta(text, notes)
+        rows, separator = cells.from_text(text, options.separator)
+    columns = table.columns_of(rows, options.header, notes)
+    sample = [cell for c in columns if c.content == "number" for cell in c.cells.iloc[:500]]
+    hint = numbers.telling_mark(sample)
+    if hint is None and separator == ";" and not options.decimal:
+        for column in columns:  # 987 beside 1.234: a whole number, or a thousand times less?
+            marked = column.cells.str.fullmatch(r"-?\d+\.\d{3}")
+            if marked.any() and column.cells.str.fullmatch(r"-?\d+").any():
+                raise ValueError(
+                    f"the point in {column.cells[marked].iloc[0]!r} may mark decimals or thousands;"
+                    " say which with --decimal . or --decimal ,"
+                )
+    if hint == "," and not options.decimal:
+        notes.append("The decimal mark is a comma (--decimal).")
+    return Layout(columns, options, hint, notes).tracks(stem)

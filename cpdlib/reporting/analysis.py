@@ -1,0 +1,205 @@
+"""Each series of a file through the test that suits it, into one plain record of findings."""
+
+import math
+import warnings
+from dataclasses import asdict, dataclass
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cpdlib import __version__
+from cpdlib._series import label_at
+from cpdlib.detection.detect import SHORTEST_SERIES, Detection, detect
+from cpdlib.detection.noise import noise_sd
+from cpdlib.diagnostics import portmanteau
+from cpdlib.epidemic.dyadic import DyadicTest, dyadic_test
+from cpdlib.epidemic.segment import Segment, locate_segment
+from cpdlib.readers.layout import Track
+from cpdlib.readers.reading import Reading, read
+from cpdlib.reporting.settings import Settings
+
+FORMAT_VERSION = 1
+Record = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Analysed:
+    """One series: its record for the JSON, and the results behind it for the figures."""
+
+    track: Track
+    record: Record
+    result: Detection | DyadicTest | None = None
+    segment: Segment | None = None
+
+
+@dataclass(frozen=True)
+class Analysis:
+    reading: Reading
+    settings: Settings
+    series: list[Analysed]
+
+    @classmethod
+    def of(cls, path: str | Path, settings: Settings) -> "Analysis":
+        reading = read(path, **settings.read_options)
+        binary = reading.kind in ("binary", "dna")
+        return cls(
+            reading, settings, [_analyse(track, binary, settings) for track in reading._tracks]
+        )
+
+    @property
+    def findings(self) -> Record:
+        """What `cpdlib detect --json` prints. docs/files.md describes it."""
+        return {
+            "format_version": FORMAT_VERSION,
+            "cpdlib_version": __version__,
+            "input": {"name": self.reading.name, "sha256": self.reading.sha256},
+            "parameters": asdict(self.settings),
+            "kind": self.reading.kind,
+            "assumed": self.reading.notes,
+            "series": [series.record for series in self.series],
+        }
+
+
+def _analyse(track: Track, binary: bool, settings: Settings) -> Analysed:
+    n = int(track.values.count())
+    record: Record = {
+        "name": track.name,
+        "sample": track.sample,
+        "chromosome": track.chromosome,
+        "n": n,
+    }
+    record |= {"skipped": None, "changes": [], "segments": [], "diagnostics": {}, "warnings": []}
+    if n < SHORTEST_SERIES:
+        return Analysed(
+            track,
+            record | {"skipped": f"too short to test: {n} of the {SHORTEST_SERIES} values needed"},
+        )
+    return (_changed_segment if binary else _changes)(track, record, settings)
+
+
+def _changes(track: Track, record: Record, s: Settings) -> Analysed:
+    found = detect(
+        track.values, s.alpha, s.min_shift, s.seed, model=s.model, dependence=s.dependence
+    )
+    index = track.values.index
+    for c in found.changes.to_dict("records"):
+        record["changes"].append(
+            {
+                key: _plain(c[key])
+                for key in (
+                    "location",
+                    "last_before",
+                    "first_after",
+                    "pvalue",
+                    "kind",
+                    "shift",
+                    "ci_low",
+                    "ci_high",
+                )
+            }
+            | {"earliest": _label(index, c["ci_low"]), "latest": _label(index, c["ci_high"])}
+        )
+    present = found._data.positions
+    for row in found.segments.to_dict("records"):
+        inside = present[
+            np.searchsorted(present, row["start"]) : np.searchsorted(present, row["stop"])
+        ]
+        end = track.ends.iloc[inside[-1]] if track.ends is not None else math.nan
+        record["segments"].append(
+            {"start": row["start"], "stop": row["stop"], "first": _label(index, inside[0])}
+            | {
+                "last": _label(index, inside[-1]) if math.isnan(end) else int(end),
+                "n": len(inside),
+                "level": row["level"],
+            }
+            | {"spread": noise_sd(track.values.iloc[inside].to_numpy(np.float64), [])}
+        )
+    extra = {
+        "diagnostics": found.diagnostics,
+        "warnings": found.warnings,
+        "noise_sd": found.noise_sd,
+    }
+    return Analysed(
+        track, record | extra | {"outliers": [_label(index, i) for i in found.outliers]}, found
+    )
+
+
+def _changed_segment(track: Track, record: Record, settings: Settings) -> Analysed:
+    x = track.values
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        test = dyadic_test(x, a="auto", alpha=settings.alpha, rng=settings.seed)
+    segment = locate_segment(x)
+    present = x.notna().to_numpy()
+    first, last = int(present.argmax()), len(x) - int(present[::-1].argmax())
+    cuts = [k for k in (segment.start, segment.stop) if first < k < last and test.reject]
+    step = segment.rate_inside - segment.rate_outside
+    for k in cuts:
+        before, after = k - 1 - int(present[:k][::-1].argmax()), k + int(present[k:].argmax())
+        record["changes"].append(
+            {
+                "location": after,
+                "last_before": _label(x.index, before),
+                "first_after": _label(x.index, after),
+            }
+            | {
+                "pvalue": test.pvalue,
+                "kind": "rate",
+                "shift": step if k == segment.start else -step,
+            }
+        )
+    for start, stop in pairwise([0, *(change["location"] for change in record["changes"]), len(x)]):
+        part = x.iloc[start:stop]
+        record["segments"].append(
+            {
+                "start": start,
+                "stop": stop,
+                "first": _label(x.index, start),
+                "last": _label(x.index, stop - 1),
+            }
+            | {"n": int(part.count()), "level": float(part.sum() / part.count())}
+        )
+    if cuts:
+        record["segment"] = {
+            key: _plain(getattr(segment, key))
+            for key in ("start", "stop", "first", "last", "rate_inside", "rate_outside")
+        }
+    dependence, caution = _binary_dependence(x, record["segments"])
+    record["diagnostics"] = {
+        "dependence": dependence,
+        "missing": f"Missing values dropped: {test.n_missing}.",
+    }
+    record["warnings"] = [dependence] * caution + [f"Note: {w.message}." for w in caught or []]
+    return Analysed(track, record | {"pvalue": test.pvalue}, test, segment)
+
+
+def _binary_dependence(x: "pd.Series[Any]", segments: list[Record]) -> tuple[str, bool]:
+    """Judged on the longest segment, where a change cannot pass for dependence."""
+    longest = max(segments, key=lambda segment: segment["n"])
+    values = x.iloc[longest["start"] : longest["stop"]].dropna().iloc[: 10**6]
+    if len(values) >= 20:
+        test = portmanteau(values)
+        factor = 1 + 2 * test.acf.sum()
+        if test.pvalue < 0.01 and factor > 1.1:
+            return (
+                (
+                    "Neighbouring values are dependent, which multiplies the variance of a count by"
+                    f" about {factor:.1f}. The p-value is too small: judge the segment by the gap"
+                    " between its rates."
+                ),
+                True,
+            )
+    return "There is no clear sign that neighbouring values move together.", False
+
+
+def _label(index: pd.Index, position: int) -> Any:
+    return _plain(label_at(index, position))
+
+
+def _plain(value: Any) -> Any:
+    """As JSON holds it. Dates are ISO."""
+    if isinstance(value, pd.Timestamp):
+        return value.isoformat().removesuffix("T00:00:00")
+    return value.item() if isinstance(value, np.generic) else value

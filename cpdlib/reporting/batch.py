@@ -1,0 +1,188 @@
+"""`cpdlib report`: where the outputs go, what can be skipped, and the index of a batch."""
+
+import hashlib
+import json
+import re
+import sys
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from urllib.parse import quote
+
+from cpdlib import __version__
+from cpdlib._files import refuse_to_overwrite, write_atomically
+from cpdlib.notebook.running import NotebookFailed
+from cpdlib.readers import source
+from cpdlib.readers.reading import checksum
+from cpdlib.reporting import formats, markup, words
+from cpdlib.reporting.analysis import Record
+from cpdlib.reporting.render import Rendered, render
+from cpdlib.reporting.settings import Settings
+from cpdlib.simulation import n_threads
+
+
+@dataclass(frozen=True)
+class Job:
+    path: Path
+    page: Path
+
+    @property
+    def notebook(self) -> Path:
+        return self.page.with_suffix(".ipynb")
+
+    @property
+    def receipt(self) -> Path:
+        """The findings, written last: if they are there, so is the rest."""
+        return self.page.with_suffix(".json")
+
+    def write(self, rendered: Rendered) -> None:
+        self.page.parent.mkdir(parents=True, exist_ok=True)
+        write_atomically(self.notebook, rendered.notebook)
+        write_atomically(self.page, rendered.page)
+
+
+def report(paths: Sequence[Path], out: Path | None, settings: Settings) -> int:
+    """Returns the exit status. One file gives one page, unless `out` is a folder."""
+    paths = list({path.resolve(): path for path in paths}.values())
+    to_page = out is not None and out.suffix.lower() in (".html", ".htm") and not out.is_dir()
+    if to_page and len(paths) > 1:
+        raise ValueError(f"-o {out} is one page, but there are several inputs; name a folder")
+    if to_page or (out is None and len(paths) == 1):
+        job = Job(paths[0], out or Path(f"{_slug(paths[0])}.report.html"))
+        refuse_to_overwrite(paths, [job.page, job.notebook])
+        _refuse_foreign(job.notebook, '"not-in-page"')
+        job.write(rendered := render(job.path, settings))
+        _say(f"{words.headline(rendered.findings)} Report: {job.page}")
+        return 0
+    return _batch(paths, out or Path("reports"), settings)
+
+
+def _batch(paths: Sequence[Path], folder: Path, settings: Settings) -> int:
+    index, combined = folder / "index.html", folder / "changes.csv"
+    jobs = _plan(paths, folder)
+    refuse_to_overwrite(
+        paths,
+        [folder, index, combined, *(p for j in jobs for p in (j.page, j.notebook, j.receipt))],
+    )
+    _refuse_foreign(index, 'content="cpdlib"')
+    _refuse_foreign(combined, "file,series,n,result")
+    folder.mkdir(parents=True, exist_ok=True)
+    results = {job: findings for job in jobs if (findings := _finished(job, settings))}
+    if results:
+        _say(f"{len(results)} of {len(jobs)} reports are up to date, and were skipped.")
+    status = 0
+    pool = ThreadPoolExecutor(n_threads())  # each thread waits for a kernel of its own
+    try:
+        futures = {
+            pool.submit(render, job.path, settings): job for job in jobs if job not in results
+        }
+        for future in as_completed(futures):
+            job = futures.pop(future)
+            job.receipt.unlink(missing_ok=True)
+            try:
+                job.write(rendered := future.result())
+                results[job] = rendered.findings | {"source": _source_id(job.path)}
+                write_atomically(job.receipt, json.dumps(results[job], indent=1))
+                outcome = f"{source.plain(job.path.name)}: {words.headline(rendered.findings)}"
+            except (ValueError, OSError, NotebookFailed) as error:
+                outcome, status = str(error), max(status, 2 if isinstance(error, ValueError) else 1)
+                results[job] = {"input": {"name": source.plain(job.path.name)}, "error": outcome}
+            _say(f"[{len(results)}/{len(jobs)}] {outcome}")
+    finally:
+        pool.shutdown(cancel_futures=True)
+    names = [job.path.name for job in jobs]
+    ordered = [
+        results[job]
+        | ({"shown_as": source.plain(str(job.path))} if names.count(job.path.name) > 1 else {})
+        for job in jobs
+    ]
+    write_atomically(combined, formats.as_csv(ordered))
+    write_atomically(index, _index(jobs, ordered))
+    _say(f"Index: {index}")
+    return status
+
+
+def _slug(path: Path) -> str:
+    stem = Path(path.name.removesuffix(".gz")).stem
+    return re.sub(r"[^\w-]+", "_", stem).strip("_-")[:60] or "file"
+
+
+def _source_id(path: Path) -> str:
+    return hashlib.sha256(bytes(path.resolve())).hexdigest()[:10]
+
+
+def _receipt(job: Job) -> Record:
+    try:
+        findings = json.loads(job.receipt.read_text(encoding="utf-8"))
+    except (OSError, ValueError):
+        return {}
+    return findings if isinstance(findings, dict) else {}
+
+
+def _plan(paths: Sequence[Path], folder: Path) -> list[Job]:
+    """A name for each report. One that another input has, here or from earlier, gets a suffix."""
+    jobs, taken = [], set()
+    for path in paths:
+        own = _source_id(path)
+        job, suffixed = (
+            Job(path, folder / f"{name}.report.html")
+            for name in (_slug(path), f"{_slug(path)}-{own}")
+        )
+        if (
+            job.page.name.lower() in taken
+            or _receipt(job).get("source", own) != own
+            or suffixed.page.exists()
+        ):
+            job = suffixed
+        taken.add(job.page.name.lower())
+        jobs.append(job)
+    return jobs
+
+
+def _finished(job: Job, settings: Settings) -> Record | None:
+    findings = _receipt(job)
+    same = (findings.get("parameters"), findings.get("cpdlib_version")) == (
+        asdict(settings),
+        __version__,
+    )
+    whole = job.page.exists() and job.notebook.exists() and job.path.is_file()
+    fresh = (
+        same
+        and whole
+        and job.path.stat().st_size <= source.MOST_BYTES
+        and findings["input"]["sha256"] == checksum(job.path)
+    )
+    return findings if fresh else None
+
+
+def _refuse_foreign(path: Path, mark: str) -> None:
+    """A file that the user did not name is replaced only if cpdlib wrote it."""
+    if path.is_file() and mark not in path.read_text(encoding="utf-8", errors="replace"):
+        raise ValueError(
+            f"{path} was not written by cpdlib, and would be overwritten; choose another -o"
+        )
+
+
+def _index(jobs: Sequence[Job], results: Sequence[Record]) -> str:
+    rows = []
+    for job, findings in zip(jobs, results, strict=True):
+        name = findings.get("shown_as") or findings["input"]["name"]
+        if "error" in findings:
+            rows.append([name, f"Failed. {findings['error']}"])
+        else:
+            rows.append(
+                [markup.tag("a", name, href=quote(job.page.name)), words.headline(findings)]
+            )
+    combined = markup.tag(
+        "p", "Every change in one table: ", markup.tag("a", "changes.csv", href="changes.csv")
+    )
+    title = f"Change-point reports for {words.count(len(jobs), 'file')}"
+    return markup.page(
+        title,
+        markup.join([markup.tag("h1", title), combined, markup.table(["File", "Findings"], rows)]),
+    )
+
+
+def _say(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)

@@ -1,0 +1,49 @@
+"""One file through the report notebook, into a page, an executed notebook and its findings."""
+
+from dataclasses import asdict
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import NamedTuple
+
+import nbformat
+from nbconvert import HTMLExporter
+
+from cpdlib._resources import NOTEBOOKS
+from cpdlib.notebook import running
+from cpdlib.readers.reading import read
+from cpdlib.reporting import markup
+from cpdlib.reporting.analysis import Record
+from cpdlib.reporting.settings import Settings
+
+
+class Rendered(NamedTuple):
+    page: str
+    notebook: str
+    findings: Record
+
+
+def render(path: Path, settings: Settings) -> Rendered:
+    name = read(path, **settings.read_options).name  # bad input is refused before a kernel starts
+    parameters = {"path": str(path.resolve())} | asdict(settings)
+    with TemporaryDirectory() as folder:
+        notebook = running.execute(
+            NOTEBOOKS / "report.ipynb", Path(folder) / "report.ipynb", parameters, progress=False
+        )
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    (findings,) = (o.metadata.cpdlib for o in outputs if "cpdlib" in o.get("metadata", {}))
+    executed = nbformat.writes(notebook)
+
+    notebook.cells = [
+        cell for cell in notebook.cells if cell not in running.tagged(notebook, "not-in-page")
+    ]
+    for cell in notebook.cells:
+        if cell.cell_type == "code":
+            cell.outputs = [output for output in cell.outputs if output.output_type != "stream"]
+    exporter = HTMLExporter(
+        template_name="basic",
+        exclude_input=True,
+        exclude_output_prompt=True,
+        exclude_input_prompt=True,
+    )
+    body = markup.Html(exporter.from_notebook_node(notebook)[0])
+    return Rendered(markup.page(f"Changes in {name}", body), executed, findings)

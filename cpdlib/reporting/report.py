@@ -1,0 +1,203 @@
+"""The sections that notebooks/report.ipynb shows."""
+
+import shlex
+from collections.abc import Collection, Mapping
+from dataclasses import asdict, fields
+from typing import Any
+
+from IPython.display import display
+
+from cpdlib import _checks
+from cpdlib._resources import DATA
+from cpdlib.reporting import figures, words
+from cpdlib.reporting.analysis import Analysis, Record
+from cpdlib.reporting.markup import Html, bullets, join, table, tag
+from cpdlib.reporting.settings import Settings
+
+_MOST_SENTENCES = 12
+
+
+class Report:
+    def __init__(self, variables: Mapping[str, Any], earlier: Collection[str]) -> None:
+        """From a notebook's variables. Any that is new since `earlier` must be a parameter."""
+        known = ["path", *(option.name for option in fields(Settings))]
+        for name in variables:
+            if name not in earlier and name != "report" and not name.startswith("_"):
+                _checks.one_of("parameter", name, known)
+        path = variables["path"]
+        if not (path is None or isinstance(path, str)):
+            raise ValueError(f"path must be text, not {path!r}")
+        self._analysis = Analysis.of(
+            DATA / "nile.csv" if path is None else path, Settings.among(variables)
+        )
+        self._findings = self._analysis.findings
+        self._series: list[Record] = self._findings["series"]
+
+    def _show(self, *parts: Any, **metadata: Any) -> None:
+        display({"text/html": join(parts)._repr_html_()}, raw=True, metadata=metadata)
+
+    def _named(self, series: Record, text: str) -> Html:
+        return (
+            join([tag("b", f"{words.series_name(series)}:"), text])
+            if len(self._series) > 1
+            else join([text])
+        )
+
+    def findings(self) -> None:
+        alpha = self._analysis.settings.alpha
+        said = [self._named(s, text) for s in self._series for text in words.sentences(s, alpha)]
+        more = [f"And {len(said) - _MOST_SENTENCES} more, in the table below."] * (
+            len(said) > _MOST_SENTENCES
+        )
+        short = [s["name"] for s in self._series if s["skipped"]]
+        cautions = [self._named(s, text) for s in self._series for text in s["warnings"]]
+        if len(cautions) > 3:
+            cautions = [join([f"{len(cautions)} cautions apply: see the checks of assumptions."])]
+        tested = len(self._series) - len(short)
+        chance = (
+            f"Each series is tested at level {alpha:g}, so about {tested * alpha:.0f} of them may"
+            " show a change by chance."
+        )
+        self._show(
+            tag("h1", f"Changes in {self._findings['input']['name']}"),
+            tag("p", words.headline(self._findings), class_="lead"),
+            bullets(said[:_MOST_SENTENCES] + more) if said else "",
+            tag("p", f"Too short to test: {', '.join(short)}.") if short else "",
+            tag("p", chance) if tested * alpha >= 0.75 else "",
+            *(tag("p", text, class_="caution") for text in cautions),
+            cpdlib=self._findings,
+        )
+
+    def plots(self) -> None:
+        genome = self._findings["kind"] == "copy-number"
+        display(*figures.overview(self._analysis.series, genome))
+        if sum(bool(s["changes"]) or not genome for s in self._series) > figures.MOST:
+            self._show(
+                tag("p", f"Only {figures.MOST} series are drawn singly. The tables hold all.")
+            )
+
+    def tables(self) -> None:
+        changes = [
+            [
+                s["name"],
+                c["last_before"],
+                c["first_after"],
+                c["kind"],
+                words.number(c["shift"]),
+                f"{c['pvalue']:.2g}",
+                f"{c['earliest']} to {c['latest']}" if "earliest" in c else "",
+            ]
+            for s in self._series
+            for c in s["changes"]
+        ]
+        segments = [
+            [
+                s["name"],
+                part["first"],
+                part["last"],
+                part["n"],
+                words.number(part["level"]),
+                words.number(part["spread"]) if "spread" in part else "",
+            ]
+            for s in self._series
+            for part in s["segments"]
+        ]
+        width = (
+            -1 if self._findings["kind"] in ("binary", "dna") else None
+        )  # the last column is empty
+        head = [
+            "Series",
+            "Last before",
+            "First after",
+            "Change of",
+            "Step in level",
+            "p-value",
+            "First after, with 95% confidence",
+        ]
+        self._show(
+            (
+                table(head[:width], [row[:width] for row in changes])
+                if changes
+                else tag("p", "There are no changes to list.")
+            ),
+            table(
+                ["Series", "From", "To", "Values", "Level", "Spread"][:width],
+                [row[:width] for row in segments],
+            ),
+        )
+
+    def evidence(self) -> None:
+        if self._findings["kind"] in ("binary", "dna"):
+            text = (
+                "The largest contrast between neighbouring stretches of each length. A point above"
+                " the dashed line is significant."
+            )
+        else:
+            text = (
+                "How strongly the data favour a split at each place, between the neighbouring"
+                " changes. A sharp peak means a well-placed change."
+            )
+        self._show(tag("p", text))
+        display(*figures.evidence(self._analysis.series))
+
+    def checks(self) -> None:
+        remarks: dict[tuple[str, str], list[str]] = {}
+        for series in self._series:
+            for remark in series["diagnostics"].items():
+                remarks.setdefault(remark, []).append(series["name"])
+        rows = [
+            [
+                topic,
+                *(
+                    [", ".join(names) if len(names) <= 6 else f"{len(names)} series"]
+                    * (len(self._series) > 1)
+                ),
+                text,
+            ]
+            for (topic, text), names in sorted(
+                remarks.items(), key=lambda item: (item[0][0], -len(item[1]))
+            )
+        ]
+        self._show(
+            table(["Check", *["Series"] * (len(self._series) > 1), "Result"], rows),
+            tag("p", "How the file was read, with the option that overrides each choice:"),
+            bullets(self._findings["assumed"]),
+        )
+
+    def methods(self) -> None:
+        paragraph, references = words.methods(self._findings)
+        self._show(tag("p", paragraph), bullets(references, "ol"))
+
+    def provenance(self) -> None:
+        used, defaults = asdict(self._analysis.settings), asdict(Settings())
+        switches = {
+            ("returns", True): "--returns",
+            ("returns", False): "--levels",
+            ("dependence", False): "--no-dependence",
+        }
+        flags = [
+            switches.get((name, value), f"--{name.replace('_', '-')}={value}")
+            for name, value in used.items()
+            if value != defaults[name]
+        ]
+        source = self._findings["input"]
+        self._show(
+            table(
+                [],
+                [
+                    ["Input", source["name"]],
+                    ["SHA-256", source["sha256"]],
+                    [
+                        "Parameters",
+                        ", ".join(
+                            f"{name}: {value}"
+                            for name, value in used.items()
+                            if value is not None and name != "seed"
+                        ),
+                    ],
+                    ["Seed", used["seed"]],
+                    ["Version", f"cpdlib {self._findings['cpdlib_version']}"],
+                    ["Command", shlex.join(["cpdlib", "report", source["name"], *flags])],
+                ],
+            )
+        )
