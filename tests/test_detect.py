@@ -88,6 +88,14 @@ def test_patterns_are_found_and_named(name, within, kind):
     assert sum(right) >= 12
 
 
+@pytest.mark.parametrize(
+    ("lengths", "step"), [([13, 7], 9), ([40, 20], 3), ([40, 20], 9), ([30, 10, 30], 4)]
+)
+def test_a_clear_step_in_a_short_series_is_not_put_down_to_dependence(lengths, step):
+    case = cases.steps("normal", lengths, [0, step, 0][: len(lengths)])
+    assert share_with_a_change(case, 20) >= 0.9
+
+
 def test_many_short_segments_do_not_mask_each_other():
     case = cases.steps("normal", [20] * 30, [0, 3] * 15)
     assert all(cases.score(f.changepoints, case.changes, 5) == (29, 0) for f in runs(case, 8))

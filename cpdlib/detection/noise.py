@@ -67,6 +67,24 @@ def correlation(x: FloatArray, cuts: Sequence[int]) -> float:
     return float(min(r + ((1 + r) * len(parts) + (2 + len(parts)) * r) / n, 1 - 1 / n))
 
 
+def step_gain(left: FloatArray, right: FloatArray) -> float:
+    """The log-likelihood that a step between two segments adds to AR(1) noise alone."""
+    step = level(right) - level(left)
+    residuals = np.r_[left - level(left), right - level(right)]
+    unit = robust_sd(residuals) + 1e-9 * abs(step)
+    if not unit:
+        return 0.0
+    residuals = np.clip(residuals / unit, -3, 3)
+
+    def innovation(y: FloatArray) -> float:
+        y = y - y.mean()
+        rho = max(y[1:] @ y[:-1], 0) / (y @ y + 1e-9)
+        return float(np.mean((y[1:] - rho * y[:-1]) ** 2)) + 1e-9
+
+    stepped = residuals + step / unit * (np.arange(len(residuals)) >= len(left))
+    return len(residuals) / 2 * math.log(innovation(stepped) / innovation(residuals))
+
+
 def first_allowance(x: FloatArray) -> float:
     """A guess that needs no search, from var(lag-2 steps)/var(lag-1 steps) = 1 + rho under AR(1).
 
@@ -88,7 +106,9 @@ def first_allowance(x: FloatArray) -> float:
 def allowance(r: float, n: int, margin: float = 1.5) -> float:
     """The correlation to allow for: none if `r` may be chance, or else `margin` s.e. more."""
     return (
-        min(r + margin * math.sqrt((1 - r * r) / n), 1 - 1 / n) if r > _GATE / math.sqrt(n) else 0.0
+        min(r + margin * math.sqrt((1 - r * r) / max(n, 100)), 1 - 1 / n)
+        if r > _GATE / math.sqrt(n)
+        else 0.0
     )
 
 

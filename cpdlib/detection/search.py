@@ -14,7 +14,7 @@ from cpdlib.detection.location import locate
 from cpdlib.detection.stretch import StretchTest
 from cpdlib.segments import level
 
-_SOLID, _MANY = 17.0, 6  # the evidence, or the number of changes, that dependence cannot explain
+_MANY = 6  # so many changes would pass for dependence if the weaker ones were left in
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,6 @@ class Change:
     k: int
     pvalue: float
     by_model: bool  # only the model saw it, so the ranks must not move it
-    evidence: float = 0.0  # between its neighbours
 
 
 class Outcome(NamedTuple):
@@ -59,21 +58,23 @@ def search(
         test = StretchTest(x, scanner, alpha, rho, seed)
         changes = _confirm(_split(test, locator), test, locator)
         residual = max(noise.correlation(x, cuts_of(changes)), 0) if dependence else 0.0
-        seen = noise.correlation(x, _solid_cuts(changes, residual))
+        solid = _solid_cuts(x, cuts_of(changes))
+        seen = noise.correlation(x, cuts_of(changes) if len(changes) >= _MANY else solid)
         needed = noise.allowance(seen, len(x)) if dependence else 0.0
         if changes and noise.drifts(x, cuts_of(changes), residual):
             jumps = _jumps(x, changes, residual)
             return Outcome(jumps, residual, rho, len(changes) - len(jumps))
-        if not changes or noise.inflation(needed) < 1.05 * noise.inflation(rho):
+        if len(solid) == len(changes) or noise.inflation(needed) < 1.05 * noise.inflation(rho):
             break
         rho = needed
     return Outcome(changes, noise.correlation(x, cuts_of(changes)), rho, -1)
 
 
-def _solid_cuts(changes: list[Change], rho: float) -> list[int]:
+def _solid_cuts(x: FloatArray, cuts: list[int]) -> list[int]:
     """The changes that dependence could not have made. The others count towards it."""
-    many = len(changes) >= _MANY
-    return [c.k for c in changes if many or c.evidence > _SOLID * noise.inflation(rho)]
+    bar = 3.5 * math.log(len(x)) - 5.5  # as in BIC, a longer series offers more false steps
+    sides = pairwise(noise.segments_of(x, cuts))
+    return [k for k, pair in zip(cuts, sides, strict=True) if noise.step_gain(*pair) > max(bar, 5)]
 
 
 class _Locator:
@@ -125,7 +126,7 @@ def _confirm(changes: list[Change], test: StretchTest, locator: _Locator) -> lis
         faults = [f.pvalue if f.pvalue > test.alpha else 0.0 for f in local]
         if not any(faults):
             return [
-                replace(c, pvalue=max(c.pvalue, f.pvalue), evidence=f.evidence)
+                replace(c, pvalue=max(c.pvalue, f.pvalue))
                 for c, f in zip(changes, local, strict=True)
             ]
         changes = _without_worst(changes, faults)

@@ -22,7 +22,6 @@ _TIE = 1e-5  # statistics this close count as equal
 class Finding(NamedTuple):
     pvalue: float
     cuts: tuple[int, ...] = ()
-    evidence: float = 0.0
     by_model: bool = False
 
 
@@ -67,7 +66,7 @@ class StretchTest:
             pvalue = self._pvalue(matches, n, rng, enough=20, most=most)
         cuts = tuple(start + k for k in (best.start, best.stop) if k)
         if pvalue / share <= self.alpha or scanner is None:
-            return Finding(pvalue / share, cuts, best.evidence)
+            return Finding(pvalue / share, cuts)
 
         curve, ascending = scanner.curve(x), np.sort(x)
         bar = curve.statistic - 2 * handicap - _TIE
@@ -80,7 +79,6 @@ class StretchTest:
         return Finding(
             min(pvalue / _MODEL_SHARE, 1.0),
             (start + int(curve.k[curve.best]),),
-            best.evidence,
             True,
         )
 
