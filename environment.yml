@@ -8,4 +8,4 @@ dependencies:
   - pip
   - pip:
       - -r requirements.txt
-      - -e .[test]
+      - -e .[dask,test]

@@ -2,12 +2,13 @@
 
 import argparse
 import json
+import os
 import sys
 from collections.abc import Sequence
 from dataclasses import fields
 from pathlib import Path
 
-from cpdlib import __version__
+from cpdlib import __version__, cluster
 from cpdlib.readers.options import ReadOptions
 from cpdlib.reporting.settings import Settings
 
@@ -76,6 +77,13 @@ def _parser() -> argparse.ArgumentParser:
         help="where to write (default: build)",
     )
     reproduce.set_defaults(run=_reproduce)
+
+    for command in (report, reproduce):
+        command.add_argument(
+            "--scheduler",
+            metavar="ADDRESS",
+            help="do the work on this Dask cluster, as in tcp://host:8786",
+        )
 
     data = commands.add_parser("data", help="manage the data sets that are not bundled")
     actions = data.add_subparsers(required=True, metavar="ACTION")
@@ -150,8 +158,9 @@ def _report(args: argparse.Namespace) -> int:
     from cpdlib.notebook.running import NotebookFailed
     from cpdlib.reporting.batch import report
 
+    client = cluster.connect(args.scheduler) if args.scheduler else None
     try:
-        return report(args.files, args.out, Settings.among(vars(args)))
+        return report(args.files, args.out, Settings.among(vars(args)), client)
     except NotebookFailed as error:
         print(f"cpdlib: {error}", file=sys.stderr)
         return 1
@@ -160,6 +169,9 @@ def _report(args: argparse.Namespace) -> int:
 def _reproduce(args: argparse.Namespace) -> int:
     from cpdlib.reproduce import reproduce
 
+    if args.scheduler:  # fail now if it is not there; the notebooks' kernels inherit the address
+        cluster.connect(args.scheduler)
+        os.environ[cluster.VARIABLE] = args.scheduler
     return reproduce(args.names, args.out, args.full)
 
 

@@ -17,6 +17,7 @@ from cpdlib.models import resolve
 from cpdlib.models.base import Model
 
 CRITERIA = ("sic", "mic", "lrt")
+_LONG = 3000  # values: above this, a model may approximate the splits far from the best
 
 
 def edge_penalty(k: IntArray, n: int) -> FloatArray:
@@ -67,10 +68,14 @@ class Scanner:
     def curve(self, x: FloatArray) -> Curve:
         n = len(x)
         k = np.arange(self.shortest(n), n - self.shortest(n) + 1)
-        null, splits = self.model.split_logliks(x, k)
-        evidence = 2 * np.maximum(splits - null, 0)  # the null is nested: less than 0 is rounding
-        if self.criterion == "mic":
-            evidence -= edge_penalty(k, n)
+        edge = edge_penalty(k, n) if self.criterion == "mic" else np.zeros(len(k))
+        if n <= _LONG:
+            null, splits = self.model.split_logliks(x, k)
+        else:
+            null, splits = self.model.long_split_logliks(x, k, edge / 2)
+        evidence = (
+            2 * np.maximum(splits - null, 0) - edge
+        )  # the null is nested: below 0 is rounding
         price = 0.0 if self.criterion == "lrt" else math.log(n)  # of one parameter
         null_value = -2 * null + self.model.n_params * price
         values = null_value + self.model.n_changing * price - evidence

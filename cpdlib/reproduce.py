@@ -3,14 +3,17 @@
 import sys
 import time
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import nbformat
 from nbformat import NotebookNode
+from tqdm import tqdm
 
 from cpdlib import _checks, downloads
 from cpdlib._resources import NOTEBOOKS
 from cpdlib.notebook import running
+from cpdlib.simulation import n_threads
 
 
 def select(names: Sequence[str]) -> list[Path]:
@@ -63,27 +66,35 @@ def run(path: Path, out: Path, full: bool = False) -> NotebookNode:
 
 
 def reproduce(names: Sequence[str], out: Path, full: bool) -> int:
-    """Run the notebooks, going on after a failure. Returns the exit status."""
+    """Run the notebooks, two at a time, going on after a failure. Returns the exit status."""
     paths = select(names)
     if any(out.resolve() == path.parent for path in paths):
         raise ValueError(f"--out {out} would overwrite the notebooks themselves")
     out.mkdir(parents=True, exist_ok=True)
-    failed = []
-    for i, path in enumerate(paths, 1):
+
+    def attempt(i: int, path: Path) -> bool:
         _say(f"[{i}/{len(paths)}] {path.stem}")
         for reason in missing_downloads(path):
-            _say(f"      using bundled data, not the paper's: {reason}")
+            _say(f"      {path.stem} uses bundled data, not the paper's: {reason}")
         start = time.monotonic()
         try:
             run(path, out, full)
-            _say(f"      {time.monotonic() - start:.0f} s: {out / path.stem}.html")
         except running.NotebookFailed as error:
             _say(f"      {error}")
-            failed.append(path.stem)
-    if failed:
+            return False
+        _say(f"      {time.monotonic() - start:.0f} s: {out / path.stem}.html")
+        return True
+
+    # A notebook uses every core while it simulates. A second one fills the time in between.
+    pool = ThreadPoolExecutor(min(2, n_threads()))
+    try:
+        passed = list(pool.map(attempt, range(1, len(paths) + 1), paths))
+    finally:
+        pool.shutdown(cancel_futures=True)
+    if failed := [path.stem for path, ok in zip(paths, passed, strict=True) if not ok]:
         _say(f"Failed: {', '.join(failed)}")
     return 1 if failed else 0
 
 
 def _say(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
+    tqdm.write(message, file=sys.stderr)  # above any progress bars

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cpdlib import _checks
+from cpdlib import _checks, cluster
 from cpdlib._types import FloatArray, Seed
 
 Replication = Callable[[np.random.Generator], Any]
@@ -28,6 +28,7 @@ def simulate(
     Replication i always gets child i of the seed. So the result does not depend on the executor,
     and a longer run starts with the results of a shorter one. The default executor has a thread
     for each core, or NUMBA_NUM_THREADS of them. A process pool needs a `function` that pickles.
+    A Dask client is an executor too, and the default if CPDLIB_SCHEDULER holds an address.
     """
     n = _checks.whole_number("n_replications", n_replications, 1)
     if not callable(function):
@@ -35,7 +36,9 @@ def simulate(
     seed = seed_sequence(rng)
     if executor is not None:
         return _spread(function, n, seed, executor)
-    if getattr(_worker, "busy", False) or n_threads() == 1:  # nested runs add no threads
+    if not in_replication() and (address := os.environ.get(cluster.VARIABLE)):
+        return _spread(function, n, seed, cluster.connect(address))
+    if in_replication() or n_threads() == 1:  # nested runs add no threads
         return np.array(_replicate(function, seed, range(n)))
     with ThreadPoolExecutor(n_threads()) as pool:
         return _spread(function, n, seed, pool)
@@ -70,6 +73,10 @@ def warn_if_powerless(n_resamples: int, alpha: float, stacklevel: int) -> None:
         )
 
 
+def in_replication() -> bool:
+    return getattr(_worker, "busy", False)
+
+
 def n_threads() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return int(os.environ.get("NUMBA_NUM_THREADS") or cores or 1)
@@ -93,7 +100,7 @@ def _spread(
 
 
 def _replicate(function: Replication, seed: np.random.SeedSequence, indices: range) -> list[Any]:
-    was_busy, _worker.busy = getattr(_worker, "busy", False), True
+    was_busy, _worker.busy = in_replication(), True
     try:
         return [function(np.random.default_rng(child(seed, i))) for i in indices]
     finally:

@@ -149,6 +149,7 @@ def test_variants_of_a_table(read, name):
         ("utf-32", "流量"),
         ("cp1252", "Größe €"),
         ("cp1251", "Расход воды в реке"),
+        ("cp1251", "Вода"),
     ],
 )
 def test_encodings(read, encoding, name):
@@ -217,6 +218,63 @@ def test_zeros_and_ones(read, text):
     assert read(text, kind="values").kind == "values"
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Date,Price\n12/31/70,121\n12/31/69,110\n12/31/68,100\n",
+        "Quarter,Price\nQ1 2021,121\nQ4 2020,110\nQ3 2020,100\n",
+        "Week,Price\n2021-W02,121\n2021-W01,110\n2020-W53,100\n",
+        "Year,Month,Price\n2021,2,121\n2021,1,110\n2020,12,100\n",
+        "Date,Time,Close\n2024-01-02,11:00,121\n2024-01-02,10:00,110\n2024-01-01,12:00,100\n",
+        (
+            "Date\tOpen\tClose\nJan 4, 2024\t1\t121\nJan 4, 2024\t0.24 Dividend\nJan 3,"
+            " 2024\t1\t110\nJan 2, 2024\t1\t100\n"
+        ),
+    ],
+)
+def test_newest_first_prices_never_run_backwards(read, text):
+    assert_allclose(only(read(text)), [0.1, 0.1])
+
+
+@pytest.mark.parametrize("label", ["S{}", "{}"])
+def test_summary_rows_are_not_data(read, label):
+    body = "".join(f"{label.format(i)},{v}\n" for i, v in enumerate(VALUES))
+    assert_allclose(only(read(f"Run,Value\n{body}Mean,5\nStd Dev,0.3\n%RSD,6\n")), VALUES)
+
+
+def test_merged_cells_bedgraph_and_allele_frequencies(read):
+    merged = "Sample,chr,pos,log2\nA,1,5,.1\n,1,6,.2\n,1,7,.2\nB,1,5,.3\n,1,6,.4\n,1,7,.4\n"
+    assert {name: len(s) for name, s in read(merged).series.items()} == {"A:1": 3, "B:1": 3}
+    assert read("chr1\t0\t100\t0.1\nchr1\t100\t200\t0.3\n").series["chr1"].to_dict() == {
+        0: 0.1,
+        100: 0.3,
+    }
+    assert only(
+        read("Chr,Position,A.Log R Ratio,A.B Allele Freq\n1,5,.1,.5\n1,6,.2,1\n")
+    ).tolist() == [0.1, 0.2]
+
+
+def test_stored_numbers_are_never_reinterpreted(tmp_path):
+    pd.DataFrame({"x": [1.234, "2,5", 1.125]}).to_excel(tmp_path / "mixed.xlsx", index=False)
+    with pytest.raises(ValueError, match="'2,5' is not a number"):
+        cpd.read(tmp_path / "mixed.xlsx")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("<0.5\n1.2\n3.4\n2.2\n", "line 1"),
+        ("0101110001010\n0101010001111\n", "a line of its own"),
+        ("1.2,3.4,2.2,1.1,5.5,6.1,7.2\n", "in a row"),
+        (">a x\nAC\n>a y\nGG\n", "named 'a'"),
+        ("Date,Open,Close\n2024-01-02,1,\n2024-01-03,2,\n", "'Close' is empty"),
+    ],
+)
+def test_what_would_be_misread_is_refused(read, text, message):
+    with pytest.raises(ValueError, match=message):
+        read(text)
+
+
 def test_fasta(read):
     series = read(">b10 first\r\nACgt\r\nNR\r\n\r\n>b9\r\nGG\r\n>empty").series
     assert list(series) == ["b9", "b10", "empty"]
@@ -248,8 +306,8 @@ def test_fasta(read):
         ("3,5\n1,25\n7,5\n", "--separator", {"separator": "none"}, (1, 3.5)),
         (
             "d,x\n2021-01-05,5\n2021-01-05,6\n",
-            "--order file",
-            {"order": "file"},
+            "--order label",
+            {"order": "label"},
             (pd.Timestamp("2021-01-05"), 5),
         ),
     ],

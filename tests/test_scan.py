@@ -117,7 +117,8 @@ def test_memory_is_linear():
         return size
 
     peak(50)
-    assert peak(4000) < 5 * peak(1000)
+    assert peak(2000) < 5 * peak(500)
+    assert peak(16_000) < 5 * peak(4000)  # the method for long series
 
 
 def test_results_are_frozen():

@@ -51,11 +51,16 @@ class Step(NamedTuple):
 
 
 @inline
-def _add_point(s: Sums, z: float, shape: float, weight: float) -> Sums:
+def point_terms(z: float, shape: float) -> tuple[float, float, float]:
+    """log Φ, r and w at shape * z."""
     u = shape * z
     log_cdf, r = log_ndtr_and_slope(u)
-    w = weight * (r * (u + r) if u > -1e4 else 1.0)  # far left, u + r cancels
-    r *= weight
+    return log_cdf, r, r * (u + r) if u > -1e4 else 1.0  # far left, u + r cancels
+
+
+@inline
+def add_point(s: Sums, weight: float, z: float, log_cdf: float, r: float, w: float) -> Sums:
+    r, w = weight * r, weight * w
     return Sums(
         s.z + weight * z,
         s.zz + weight * z * z,
@@ -73,7 +78,8 @@ def anchor_at(x: FloatArray, n: int, shape: float, loc: float, precision: float)
     """One pass over x[:n], which must be followed by at least LANES finite values."""
     s = Sums(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     for i in range(-(-n // LANES) * LANES):  # whole vectors: a leftover point costs as much as one
-        s = _add_point(s, (x[i] - loc) * precision, shape, 1.0 if i < n else 0.0)
+        z = (x[i] - loc) * precision
+        s = add_point(s, 1.0 if i < n else 0.0, z, *point_terms(z, shape))
     return Anchor(n, shape, loc, precision, s)
 
 
@@ -95,8 +101,19 @@ def resize(x: FloatArray, a: Anchor, n: int) -> Anchor:
     """The same anchor for x[:n], at the cost of the points that come or go."""
     s, weight = a.sums, 1.0 if n > a.n else -1.0
     for i in range(min(n, a.n), max(n, a.n)):
-        s = _add_point(s, (x[i] - a.loc) * a.precision, a.shape, weight)
+        z = (x[i] - a.loc) * a.precision
+        s = add_point(s, weight, z, *point_terms(z, a.shape))
     return Anchor(n, a.shape, a.loc, a.precision, s)
+
+
+@kernel
+def look_ahead(x: FloatArray, a: Anchor, count: int, terms: FloatArray) -> None:
+    """Put z, log Φ, r and w of the next `count` points into `terms`, as one vector."""
+    ahead = x[a.n :]
+    for i in range(count):
+        z = (ahead[i] - a.loc) * a.precision
+        terms[i] = z
+        terms[LANES + i], terms[2 * LANES + i], terms[3 * LANES + i] = point_terms(z, a.shape)
 
 
 @inline
@@ -150,8 +167,9 @@ def settle(x: FloatArray, a: Anchor, tolerance: float, slack: float) -> Anchor:
         if is_settled(a, step, tolerance, slack) or fraction < 1e-9:
             break
         trial = anchor_at(x, a.n, *moved(a, step, fraction, 0.0))
-        if loglik(trial) >= loglik(a) - 1e-10 * a.n:
-            a, step, fraction = trial, newton_step(trial), min(1.0, 2 * fraction)
+        new_step = newton_step(trial)
+        if 0 <= new_step.gain < step.gain / 8 or loglik(trial) >= loglik(a) - 1e-10 * a.n:
+            a, step, fraction = trial, new_step, min(1.0, 2 * fraction)
         else:
             fraction /= 4
     return a

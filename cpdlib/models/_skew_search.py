@@ -16,12 +16,14 @@ from cpdlib._types import FloatArray, IntArray
 from cpdlib.models._skew_climb import climb
 from cpdlib.models._skew_profile import (
     LOG_CONSTANT,
+    Anchor,
+    add_point,
     anchor_at,
     anchor_by_moments,
     is_settled,
+    look_ahead,
     moved,
     newton_step,
-    resize,
     settle,
 )
 from cpdlib.models._vecmath import LANES
@@ -96,19 +98,35 @@ def _slopes(data: FloatArray, sizes: IntArray, first: int, shape: float) -> Floa
     has moved far enough to put the sign of the slope in doubt.
     """
     leeway = 1 + 1 / shape**2  # near shape 0 the slope hardly depends on location and scale
-    tolerance, slack = 1e-4 * leeway, 0.05 * leeway
-    total = np.zeros((len(sizes), 2))
+    tolerance, slack = 1e-4 * leeway, 0.12 * leeway
+    total, terms = np.zeros((len(sizes), 2)), np.empty(4 * LANES)
     for j in range(len(data)):
         x, last = data[j], len(sizes) - 1
         start, stop, way = (
             (first, last + 1, 1) if sizes[first, j] < sizes[last, j] else (last, first - 1, -1)
         )
         a = anchor_by_moments(x, sizes[start, j], shape)
+        used = LANES
         for i in range(start, stop, way):
-            a = resize(x, a, sizes[i, j])
+            while a.n < sizes[i, j]:
+                if used == LANES:
+                    look_ahead(x, a, len(terms) // 4, terms)
+                    used = 0
+                z, log_cdf, r, w = (
+                    terms[used],
+                    terms[LANES + used],
+                    terms[2 * LANES + used],
+                    terms[3 * LANES + used],
+                )
+                a, used = (
+                    Anchor(
+                        a.n + 1, shape, a.loc, a.precision, add_point(a.sums, 1.0, z, log_cdf, r, w)
+                    ),
+                    used + 1,
+                )
             step = newton_step(a)
             if not is_settled(a, step, tolerance, slack):
-                a = settle(x, a, tolerance, slack)
+                a, used = settle(x, a, tolerance, slack), LANES
                 step = newton_step(a)
             total[i, 0] += step.slope
             total[i, 1] += step.curvature

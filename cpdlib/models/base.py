@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cpdlib._types import FloatArray, IntArray
+from cpdlib.simulation import in_replication
 
 Params = dict[str, float]
 
@@ -32,6 +33,25 @@ class Model(ABC):
     @abstractmethod
     def split_logliks(self, x: FloatArray, k: IntArray) -> tuple[float, FloatArray]:
         """The maximised log-likelihood without a change, and with one at each k, ascending."""
+
+    def long_split_logliks(
+        self, x: FloatArray, k: IntArray, handicap: FloatArray
+    ) -> tuple[float, FloatArray]:
+        """The same for a long series. Only where it is highest, less `handicap`, must it be exact.
+
+        By default every split is fitted, in a time that grows with n², so progress is shown.
+        """
+        from tqdm import tqdm
+
+        pieces = tqdm(
+            np.array_split(k, min(len(k), 20)),
+            f"{self.name} scan",
+            delay=2,
+            leave=False,
+            disable=in_replication(),
+        )
+        nulls, splits = zip(*(self.split_logliks(x, piece) for piece in pieces), strict=True)
+        return nulls[0], np.concatenate(splits)
 
     @abstractmethod
     def sample(self, params: Params, n: int, rng: np.random.Generator) -> FloatArray:
@@ -64,14 +84,14 @@ class LocationScale(Model):
         return params | {"loc": params["loc"] * unit, "scale": params["scale"] * unit}
 
     def fit(self, x: FloatArray) -> Estimate:
-        y, unit = _rescale(x)
+        y, unit = rescale(x)
         if leading_run(y) == len(y):
             raise ValueError(f"x is constant (every value is {x[0]:g}), so its scale has no fit")
         params, loglik, at_boundary = self._fit(y)
         return Estimate(self._in_units(params, unit), loglik - len(x) * math.log(unit), at_boundary)
 
     def split_logliks(self, x: FloatArray, k: IntArray) -> tuple[float, FloatArray]:
-        y, unit = _rescale(x)
+        y, unit = rescale(x)
         if leading_run(y) == len(y):
             return 0.0, np.zeros(len(k))
         null, splits = self._split_logliks(y, k)
@@ -109,7 +129,7 @@ def leading_run(y: FloatArray) -> int:
     return int((y != y[0]).argmax()) or len(y)
 
 
-def _rescale(x: FloatArray) -> tuple[FloatArray, float]:
+def rescale(x: FloatArray) -> tuple[FloatArray, float]:
     """x / unit, and the unit: a power of two, so that the division is exact.
 
     Values are rounded to 2^-300 of the unit, so that no cube of a difference underflows.

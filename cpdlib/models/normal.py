@@ -22,6 +22,11 @@ class Normal(LocationScale):
         variance = np.cumsum(y * y)[sizes - 1] / sizes - (np.cumsum(y)[sizes - 1] / sizes) ** 2
         return np.asarray(sizes * (self.unit_loglik - np.log(variance) / 2))
 
+    def long_split_logliks(
+        self, x: FloatArray, k: IntArray, handicap: FloatArray
+    ) -> tuple[float, FloatArray]:
+        return self.split_logliks(x, k)  # which is linear already
+
     def sample(self, params: Params, n: int, rng: np.random.Generator) -> FloatArray:
         return rng.normal(params["loc"], params["scale"], n)
 

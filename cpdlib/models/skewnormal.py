@@ -6,8 +6,9 @@ import numpy as np
 from scipy.special import ndtr
 
 from cpdlib._types import FloatArray, IntArray
+from cpdlib.models import _skew_long
 from cpdlib.models._skew_search import maximise
-from cpdlib.models.base import Estimate, LocationScale, Params, leading_run
+from cpdlib.models.base import Estimate, LocationScale, Params, leading_run, rescale
 from cpdlib.models.normal import Normal
 
 # The error in log-likelihood at which the search stops. A fit needs a smaller one than a scan,
@@ -36,6 +37,23 @@ class SkewNormal(LocationScale):
 
     def _prefix_logliks(self, y: FloatArray, sizes: IntArray) -> FloatArray:
         return maximise([y - y[0]], sizes.reshape(-1, 1), _SCAN_TOLERANCE)[:, 0]
+
+    def long_split_logliks(
+        self, x: FloatArray, k: IntArray, handicap: FloatArray
+    ) -> tuple[float, FloatArray]:
+        y, unit = rescale(x)
+        if self.n_changing < self.n_params or leading_run(y) == len(y):  # one shape ties the sides
+            return super().long_split_logliks(x, k, handicap)
+        splits = _skew_long.split_logliks(self._prefix_fits, y, k, handicap)
+        return self.fit(x).loglik, splits - len(x) * math.log(unit)
+
+    def _prefix_fits(self, y: FloatArray, sizes: IntArray) -> FloatArray:
+        """Rows of loglik, shape, loc and precision. A constant prefix has only the first."""
+        rows, varies = np.full((len(sizes), 4), np.nan), sizes > leading_run(y)
+        rows[~varies, 0] = self._one_side(y, sizes[~varies])
+        if varies.any():
+            rows[varies] = maximise([y - y[0]], sizes[varies].reshape(-1, 1), _SCAN_TOLERANCE)
+        return rows
 
     def sample(self, params: Params, n: int, rng: np.random.Generator) -> FloatArray:
         angle = math.atan(params["shape"])  # Henze's representation, which holds at ±inf too

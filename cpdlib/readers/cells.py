@@ -125,4 +125,6 @@ def from_workbook(content: bytes, sheet: str | None, notes: list[str]) -> Rows:
 def _text(value: Any) -> str:
     if isinstance(value, datetime.date | datetime.time):
         return value.isoformat()
+    if isinstance(value, float) and re.fullmatch(r"-?\d+\.\d{3}", str(value)):
+        return f"{value}0"  # a stored number, whose point must not pass for a thousands mark
     return "" if value is None else source.plain(str(value))

@@ -1,5 +1,6 @@
 """Dates as people write them."""
 
+import datetime
 import re
 import unicodedata
 import warnings
@@ -38,8 +39,14 @@ def _readings(cell: str) -> dict[str, tuple[float, ...]]:
             3600 * hour + 60 * int(clock[2]) + float(clock[3] or 0),
             text[: clock.start()],
         )
-    if period := re.fullmatch(r"(\d{4})[- ]?([qm])(\d\d?)", text):
-        text = f"{period[1]}-{3 * int(period[3]) - 2 if period[2] == 'q' else period[3]}"
+    text = re.sub(r"^(q\d|w\d\d?)[-/ ]?(\d{4})$", r"\2\1", text)
+    if period := re.fullmatch(r"([12]\d{3})[- ]?([qmw])(\d\d?)", text):
+        year, number = int(period[1]), int(period[3])
+        text = f"{year}-{3 * number - 2 if period[2] == 'q' else number}"
+        if period[2] == "w":
+            text = str(
+                datetime.date.fromisocalendar(year, 1, 1) + datetime.timedelta(weeks=number - 1)
+            )
     text = re.sub(r"^(\d\d?)([a-z]{3})(\d{4})$", r"\1-\2-\3", text)
     match = _PARTS.fullmatch(text)
     if not match or not match[2]:
@@ -66,10 +73,9 @@ def _readings(cell: str) -> dict[str, tuple[float, ...]]:
             and len(d) <= 2
             and (m.isalpha() or len(m) <= 2)
         ):
-            year = int(y) if len(y) == 4 else int(y) + (2000 if int(y) < 69 else 1900)
             month = _month(m) if m.isalpha() else int(m)
             if 1 <= month <= 12 and 1 <= int(d) <= 31:
-                readings[order] = (year, month, int(d), seconds)
+                readings[order] = (int(y), month, int(d), seconds)
     return readings
 
 
@@ -105,6 +111,8 @@ def parse(cells: "pd.Series[str]", order: str | None, notes: list[str]) -> pd.Da
     if len({tuple(stamps) for stamps in valid.values()}) > 1:
         valid = _likeliest(valid, cells)
     chosen, stamps = next(iter(valid.items()))
+    if readings[0][chosen][0] < 100:
+        notes.append(f"Two-digit years were read as {stamps.year.min()} to {stamps.year.max()}.")
     if chosen != "ymd":
         notes.append(
             f"Dates were read with the {'day' if chosen == 'dmy' else 'month'} first (--dates)."
@@ -115,6 +123,12 @@ def parse(cells: "pd.Series[str]", order: str | None, notes: list[str]) -> pd.Da
 def _stamps(readings: list[dict[str, tuple[float, ...]]], order: str) -> pd.DatetimeIndex:
     rows = [reading.get(order, (2000, 0, 0, 0)) for reading in readings]
     table = pd.DataFrame(rows, columns=["year", "month", "day", "seconds"])
+    short = table["year"] < 100
+    if short.any():  # the years run on from the widest gap among them, and end before 2050
+        years = np.unique(table["year"][short])
+        last = years[np.diff(years, append=years[0] + 100).argmax()]
+        end = last + (2000 if last < 50 else 1900)
+        table["year"] = table["year"].mask(short, end - (last - table["year"]) % 100)
     days = pd.to_datetime(table[["year", "month", "day"]], errors="coerce")
     return pd.DatetimeIndex(days + pd.to_timedelta(table["seconds"], unit="s"))
 

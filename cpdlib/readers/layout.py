@@ -1,5 +1,6 @@
 """From named columns to series: which columns hold values, labels and groups, and in what order."""
 
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -56,7 +57,8 @@ class Layout:
         returns = prices if self.options.returns is None else self.options.returns
         self._explain(chosen, label, returns, binary, int(table.isna().sum().sum()))
 
-        table["sample"] = sample.cells if sample else ""
+        # Merged cells leave a name on the first row of its block only.
+        table["sample"] = sample.cells.mask(sample.cells == "").ffill().fillna("") if sample else ""
         table["chromosome"] = chromosome.cells.str.removesuffix(".0") if chromosome else ""
         end = self._with_role("end") if chromosome else None
         table["end"] = self._numbers(end) if end else np.nan
@@ -67,7 +69,7 @@ class Layout:
         for key in keys:
             placed &= ~key.map(numbers.is_missing).to_numpy(bool)
         if not placed.all():
-            self.notes.append(f"{np.sum(~placed)} rows without a date or position were dropped.")
+            self.notes.append(f"Rows dropped for want of a date or position: {np.sum(~placed)}.")
         table = table[placed].assign(label=self._labels(label, table.index[placed]) if label else 0)
 
         tracks = []
@@ -159,6 +161,8 @@ class Layout:
             return None if self.options.label == "none" else self._named(self.options.label)
         if chromosome:
             return self._with_role("position")
+        if calendar := self._calendar():
+            return calendar
         wanted = self._named(self.options.column) if self.options.column else None
         others = [c for c in self.columns if c is not wanted and c.content != "empty"]
         dated = next((c for c in others if c.content == "date"), None)
@@ -181,6 +185,14 @@ class Layout:
                     return column
         return next((c for c in others if c.content == "text" and c.cells.is_unique), None)
 
+    def _calendar(self) -> Column | None:
+        """Dates from separate columns of year, month and perhaps day."""
+        parts = {c.name.lower(): c.cells for c in self.columns}
+        if not {"year", "month"} <= set(parts) or any(c.content == "date" for c in self.columns):
+            return None
+        cells = parts["year"] + "-" + parts["month"] + "-" + parts.get("day", "1")
+        return Column("date", "date", "date", cells.rename("date"))
+
     def _values(self, taken: list[Column | None], wide: bool) -> list[Column]:
         if self.options.column:
             return [self._named(self.options.column)]
@@ -193,6 +205,12 @@ class Layout:
             numeric = [
                 c for c in numeric if c.role not in (_NOT_VALUES if wide else ("index",))
             ] or numeric
+        if (
+            not wide
+            and (empty := [c for c in self.columns if c.role in _PRICES and c.content == "empty"])
+            and not self._with_role(*_PRICES)
+        ):
+            raise ValueError(f"the column {empty[0].name!r} is empty; choose another with --column")
         if not numeric:
             raise ValueError(f"there is no column of numbers among {self._listed(self.columns)}")
         if len(numeric) > 1 and not wide:
@@ -235,11 +253,16 @@ class Layout:
         if label is None or label.content == "text" or self.options.order == "file":
             return rows
         labels = rows["label"]
+        if not (
+            repeats_allowed or labels.is_unique
+        ):  # a note beside a day's price, as of a dividend
+            rows = rows[rows[0].notna() | ~labels.duplicated(keep=False)]
+            labels = rows["label"]
         if not (repeats_allowed or labels.is_unique or self.options.order):
             i = int(labels.duplicated().argmax())
             raise ValueError(
                 f"line {rows.index[i]} repeats {show(labels.iloc[i])}; name the column that tells"
-                " series apart with --sample, or keep every row with --order file"
+                " series apart with --sample, or keep every row with --order label"
             )
         if labels.is_monotonic_increasing:
             return rows
@@ -256,7 +279,9 @@ class Layout:
     def _explain(
         self, chosen: list[Column], label: Column | None, returns: bool, binary: bool, missing: int
     ) -> None:
-        by = f"labelled by {label.name!r}" if label else "in the order of the rows"
+        by = f"labelled by {label.name!r}" if label else "labelled by row"
+        if label is None or label.content == "text" or self.options.order == "file":
+            self.notes.append("The rows were taken in the file's order, first to last.")
         how = (
             "as returns from each value to the next (--levels)"
             if returns
@@ -266,6 +291,16 @@ class Layout:
             f"The values are those of {self._listed(chosen)} (--column), {by} (--label).",
             f"They were analysed {'as zeros and ones (--kind)' if binary else how}.",
         ]
+        marks = {
+            cell
+            for c in chosen
+            for cell in c.cells.unique()
+            if re.fullmatch(r"-9{3,}([.,]0*)?", cell)
+        }
+        if marks and not self.options.missing:
+            self.notes.append(
+                f"{min(marks)} was read as a number; if it marks a gap, use --missing={min(marks)}."
+            )
         if missing:
             self.notes.append(
                 f"{missing} missing value{'s were' if missing > 1 else ' was'} dropped."

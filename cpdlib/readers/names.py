@@ -37,6 +37,8 @@ ROLES = {
 
 def role_of(name: str) -> str | None:
     text = re.sub(r"\(.*\)|\[.*\]|\b(usd|eur|gbp|chf)\b", "", name.lower())
+    if re.search("allele freq|[. _](baf|gtype)$", text):
+        return "annotation"
     key = "".join(c for c in unicodedata.normalize("NFKD", text) if c.isalnum())
     return next((role for role, pattern in ROLES.items() if re.fullmatch(pattern, key)), None)
 

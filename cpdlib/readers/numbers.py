@@ -38,6 +38,8 @@ def _bare(cell: str) -> str:
         "", _DECORATION.sub("", unicodedata.normalize("NFKC", cell).lstrip("'=").strip('"'))
     )
     text = re.sub(r"^([+-]?)\s+", r"\1", text.strip().replace("−", "-").replace("–", "-"))
+    if text == "-" != cell:  # an accountant's zero, as in "$ -"
+        return "0"
     if negative := re.fullmatch(r"\(\s*(.+?)\s*\)|(.*\d)-", text):
         return "-" + (negative[1] or negative[2])
     return text
@@ -75,6 +77,10 @@ def parse(
             present.map(_bare).str.replace("," if mark == "." else ".", "").str.replace(",", ".")
         )
         values = texts.astype(float).reindex(cells.index).to_numpy(np.float64, copy=True)
+    if (packed := cells.str.fullmatch("0[01]{11,}")).any():
+        raise ValueError(
+            f"line {packed.idxmax()} holds many zeros and ones; put each on a line of its own"
+        )
     if np.isinf(values).any():
         line = cells.index[int(np.isinf(values).argmax())]
         raise ValueError(

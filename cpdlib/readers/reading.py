@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+from collections import Counter
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
@@ -50,14 +51,14 @@ def read(path: str | os.PathLike[str], **options: Any) -> Reading:
     for name in options:
         _checks.one_of("option", name, [option.name for option in fields(ReadOptions)])
     chosen, file = ReadOptions(**options), Path(path)
-    name = source.plain(file.name)
+    name = source.plain(file.name or str(file))
     notes: list[str] = []
     try:
         kind, tracks = _tracks(
             source.load(file), Path(name.removesuffix(".gz")).stem, chosen, notes
         )
-        if len({track.name for track in tracks}) < len(tracks):
-            raise ValueError("two series have the same name")
+        if twice := [name for name, count in Counter(t.name for t in tracks).items() if count > 1]:
+            raise ValueError(f"two series are named {twice[0]!r}; give each a name of its own")
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
     except PermissionError:

@@ -99,6 +99,9 @@ def _guess_encoding(content: bytes, notes: list[str]) -> str:
     western = not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", telling)
     best = matches.best()
     encoding = "cp1252" if western or best is None else best.encoding
+    words = re.findall(rb"[\x80-\xff]+", telling)
+    if not western and all(re.fullmatch(rb"[\xc0-\xdf]?[\xe0-\xff\xb8]*", word) for word in words):
+        encoding = "cp1251"  # capitalised Cyrillic words, too few for the detector
     notes.append(f"The text is not UTF-8, and was read as {encoding} (--encoding).")
     return encoding
 

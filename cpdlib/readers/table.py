@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import zip_longest
 
 import pandas as pd
@@ -12,7 +12,12 @@ from cpdlib.readers import dates, numbers
 from cpdlib.readers.cells import Rows
 from cpdlib.readers.names import role_of
 
-_TOTALS = re.compile(r"(grand )?(total|sum|summe|gesamt|mean|average)s?\b.*", re.IGNORECASE)
+_TOTALS = re.compile(
+    r"(grand |q\d"
+    r" )?((sub)?totals?|sum|summe|(ins)?gesamt|mean|average|avg|mittelwert|median|min(imum)?"
+    r"|max(imum)?|sd|std\.? ?dev\w*|standard deviation|%?rsd|sem|cv|count)\b[^\d]*",
+    re.IGNORECASE,
+)
 _TESTS: dict[str, Callable[[str], bool]] = {"number": numbers.is_number, "date": dates.is_date}
 
 
@@ -31,7 +36,9 @@ def columns_of(rows: Rows, header: int | None, notes: list[str]) -> list[Column]
     lines = [line for line in rows if line > (header or 0)]
     contents = _contents([rows[line] for line in lines[-500:]])
     if not {"number", "date"} & set(contents):
-        raise ValueError("the file holds no column of numbers")
+        raise ValueError(
+            "the file holds no column of numbers, and is not FASTA, which starts with >"
+        )
     first = _first_data_row([rows[line] for line in lines[:1000]], contents)
     if header is None:
         heads = [rows[line] for line in lines[:first]]
@@ -43,23 +50,70 @@ def columns_of(rows: Rows, header: int | None, notes: list[str]) -> list[Column]
     body = [
         line
         for line in lines[first:last]
-        if rows[line] not in heads and not _is_comment(rows[line])
+        if rows[line] not in heads
+        and not _is_comment(rows[line])
+        and not _TOTALS.fullmatch(rows[line][0])
     ]
+    if (
+        header is None
+        and heads
+        and len(contents) == 1
+        and re.fullmatch(r"[<>~≤≥]? ?[-+]?\d*[.,]\d+\w?", heads[-1][0])
+    ):
+        raise ValueError(
+            f"line {lines[first - 1]}: {heads[-1][0]!r} is neither a number nor a name; see"
+            " --header"
+        )
+    if len(body) < 2 and len(contents) > 6:
+        raise ValueError("the values stand in a row; save them as a column")
     names, roles, named = _names(heads, len(contents))
     if skipped := len(rows) - len(body) - named:
         notes.append(
-            f"{skipped} title, comment or footer row{'s were' if skipped > 1 else ' was'} dropped"
-            " (--header)."
+            f"{skipped} title, comment, total or footer row{'s were' if skipped > 1 else ' was'}"
+            " dropped (--header)."
         )
     for line in body:
         if any(rows[line][len(contents) :]):
             raise ValueError(f"line {line} has more cells than the others; see --separator")
     cells = zip_longest(*(rows[line] for line in body), fillvalue="")
     index = pd.Index(body)
-    return [
-        Column(name, role, content, pd.Series(list(column), index, dtype=object, name=name))
-        for name, role, content, column in zip(names, roles, contents, cells, strict=False)
-    ]
+    return _by_content(
+        [
+            Column(name, role, content, pd.Series(list(column), index, dtype=object, name=name))
+            for name, role, content, column in zip(names, roles, contents, cells, strict=False)
+        ]
+    )
+
+
+def _by_content(columns: list[Column]) -> list[Column]:
+    """Join a column of times of day to the dates before it, and know chromosomes by their look."""
+    joined: list[Column] = []
+    for column in columns:
+        text = column.content == "text"
+        if (
+            text
+            and joined
+            and joined[-1].content == "date"
+            and column.cells.str.fullmatch(r"\d\d?:\d\d[\d:. APMapm]*").all()
+        ):
+            day = joined.pop()
+            column = replace(day, cells=(day.cells + " " + column.cells).rename(day.name))
+        elif (
+            text and not joined and not column.role and column.cells.str.match(r"chr[\dXYM]").all()
+        ):
+            column = replace(
+                column, role="chromosome"
+            )  # a BED or bedGraph file, which has no header
+        elif (
+            0 < len(joined) < 3
+            and joined[0].role == "chromosome"
+            and not column.role
+            and column.name.startswith("column ")
+            and column is not columns[-1]
+        ):
+            column = replace(column, role="position" if len(joined) == 1 else "end")
+        joined.append(column)
+    return joined
 
 
 def _contents(rows: list[list[str]]) -> list[str]:

@@ -4,10 +4,12 @@ import hashlib
 import json
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
+from typing import Any
 from urllib.parse import quote
 
 from cpdlib import __version__
@@ -17,7 +19,7 @@ from cpdlib.readers import source
 from cpdlib.readers.reading import checksum
 from cpdlib.reporting import formats, markup, words
 from cpdlib.reporting.analysis import Record
-from cpdlib.reporting.render import Rendered, render
+from cpdlib.reporting.render import Rendered, render, render_on
 from cpdlib.reporting.settings import Settings
 from cpdlib.simulation import n_threads
 
@@ -42,8 +44,13 @@ class Job:
         write_atomically(self.page, rendered.page)
 
 
-def report(paths: Sequence[Path], out: Path | None, settings: Settings) -> int:
+def report(paths: Sequence[Path], out: Path | None, settings: Settings, client: Any = None) -> int:
     """Returns the exit status. One file gives one page, unless `out` is a folder."""
+    work = (
+        partial(render_on, client, settings=settings)
+        if client
+        else partial(render, settings=settings)
+    )
     paths = list({path.resolve(): path for path in paths}.values())
     to_page = out is not None and out.suffix.lower() in (".html", ".htm") and not out.is_dir()
     if to_page and len(paths) > 1:
@@ -52,13 +59,20 @@ def report(paths: Sequence[Path], out: Path | None, settings: Settings) -> int:
         job = Job(paths[0], out or Path(f"{_slug(paths[0])}.report.html"))
         refuse_to_overwrite(paths, [job.page, job.notebook])
         _refuse_foreign(job.notebook, '"not-in-page"')
-        job.write(rendered := render(job.path, settings))
+        job.write(rendered := work(job.path))
         _say(f"{words.headline(rendered.findings)} Report: {job.page}")
         return 0
-    return _batch(paths, out or Path("reports"), settings)
+    at_once = sum(client.nthreads().values()) if client else n_threads()
+    return _batch(paths, out or Path("reports"), settings, work, at_once)
 
 
-def _batch(paths: Sequence[Path], folder: Path, settings: Settings) -> int:
+def _batch(
+    paths: Sequence[Path],
+    folder: Path,
+    settings: Settings,
+    work: Callable[[Path], Rendered],
+    at_once: int,
+) -> int:
     index, combined = folder / "index.html", folder / "changes.csv"
     jobs = _plan(paths, folder)
     refuse_to_overwrite(
@@ -72,11 +86,9 @@ def _batch(paths: Sequence[Path], folder: Path, settings: Settings) -> int:
     if results:
         _say(f"{len(results)} of {len(jobs)} reports are up to date, and were skipped.")
     status = 0
-    pool = ThreadPoolExecutor(n_threads())  # each thread waits for a kernel of its own
+    pool = ThreadPoolExecutor(at_once)  # each thread waits for a kernel of its own
     try:
-        futures = {
-            pool.submit(render, job.path, settings): job for job in jobs if job not in results
-        }
+        futures = {pool.submit(work, job.path): job for job in jobs if job not in results}
         for future in as_completed(futures):
             job = futures.pop(future)
             job.receipt.unlink(missing_ok=True)

@@ -3,7 +3,7 @@
 from dataclasses import asdict
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import nbformat
 from nbconvert import HTMLExporter
@@ -11,6 +11,7 @@ from nbconvert import HTMLExporter
 from cpdlib._resources import NOTEBOOKS
 from cpdlib.notebook import running
 from cpdlib.readers.reading import read
+from cpdlib.readers.source import MOST_BYTES
 from cpdlib.reporting import markup
 from cpdlib.reporting.analysis import Record
 from cpdlib.reporting.settings import Settings
@@ -47,3 +48,19 @@ def render(path: Path, settings: Settings) -> Rendered:
     )
     body = markup.Html(exporter.from_notebook_node(notebook)[0])
     return Rendered(markup.page(f"Changes in {name}", body), executed, findings)
+
+
+def render_on(client: Any, path: Path, settings: Settings) -> Rendered:
+    """The same on a Dask worker. The file travels with the task, so no disk is shared."""
+    if not path.is_file() or path.stat().st_size > MOST_BYTES:
+        return render(path, settings)  # which says what is wrong
+    rendered: Rendered = client.submit(
+        _render_copy, path.name, path.read_bytes(), settings
+    ).result()
+    return rendered
+
+
+def _render_copy(name: str, content: bytes, settings: Settings) -> Rendered:
+    with TemporaryDirectory() as folder:
+        (Path(folder) / name).write_bytes(content)
+        return render(Path(folder) / name, settings)
