@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: reproduce test test-portable lab refresh bench
+.PHONY: reproduce test test-portable lab refresh scorecard bench
 
 reproduce: $(READY)
 	$(BIN)/cpdlib reproduce $(ARGS)
@@ -18,10 +18,14 @@ test-portable: $(READY)
 	NUMBA_CPU_NAME=generic NUMBA_NUM_THREADS=1 $(BIN)/pytest -n 2 tests/test_drift.py -k not_drifted
 
 lab: $(READY)
-	$(BIN)/jupyter lab notebooks $(ARGS)
+	$(BIN)/jupyter lab notebooks/start_here.ipynb $(ARGS)
 
 refresh: $(READY)
 	$(BIN)/python -m cpdlib.notebook.refresh $(ARGS)
+
+scorecard: $(READY)
+	$(BIN)/cpdlib reproduce --full --out build/full
+	$(BIN)/python -m cpdlib.notebook.refresh --scorecard build/full
 
 bench: $(READY)
 	$(BIN)/python -m pip install --quiet -c requirements.txt -r benchmarks/requirements.txt

@@ -32,9 +32,12 @@ def main() -> None:
     x = np.asarray(cpd.datasets.cell_line("GM13330", 4), dtype=np.float64)
     values = cpd.scan(x, criterion="lrt").values  # compiles, or loads the compiled code
     splits, exact = values.index.tolist(), values.to_numpy() / -2
-    ours = seconds(lambda: cpd.scan(x), 1000)
     by_scipy: list[float] = []
-    peers = {"SciPy": [seconds(lambda: by_scipy.extend(scipy_scan(x, splits))), *by_scipy]}
+    ours = scipy = 0.0
+    for k in splits:  # in turns, so that a busy moment of the machine slows both alike
+        scipy += seconds(lambda k=k: by_scipy.extend(scipy_scan(x, [k])))  # type: ignore[misc]
+        ours += seconds(lambda: cpd.scan(x), 21) / len(splits)
+    peers = {"SciPy": [scipy, *by_scipy]}
     peers["R sn"] = r_scan(x, splits)
 
     print(f"Skew-normal scan, n = {len(x)}, {len(splits)} splits. {machine()}")

@@ -58,7 +58,7 @@ def find(name: str) -> Path:
 
 def fetch(name: str) -> Path:
     """Download a file unless a good copy is at hand. A bad download leaves nothing behind."""
-    import pooch  # not at the top: importing it in a notebook prints a warning about widgets
+    import pooch  # not at the top, since finding a file needs neither
     import requests
 
     try:

@@ -12,20 +12,16 @@ from tqdm import tqdm
 
 from cpdlib import _checks, downloads
 from cpdlib._resources import NOTEBOOKS
-from cpdlib.notebook import running
+from cpdlib.notebook import pages, running
+from cpdlib.notebook.scorecard import scorecard
 from cpdlib.simulation import n_threads
 
 
 def select(names: Sequence[str]) -> list[Path]:
     """The notebooks of these names with their companions, such as NAME_markets; all by default."""
-    paths = {
-        path.stem: path
-        for path in [
-            *sorted((NOTEBOOKS / "papers").glob("*.ipynb")),
-            NOTEBOOKS / "which_method.ipynb",
-        ]
-        if path.exists()
-    }
+    guides = [NOTEBOOKS / "which_method.ipynb", NOTEBOOKS / "start_here.ipynb"]
+    found = [*sorted((NOTEBOOKS / "papers").glob("*.ipynb")), *filter(Path.exists, guides)]
+    paths = {path.stem: path for path in found}
     wanted = [_checks.one_of("notebook", name.removesuffix(".ipynb"), paths) for name in names]
     return [
         path
@@ -61,7 +57,7 @@ def run(path: Path, out: Path, full: bool = False) -> NotebookNode:
     for cell in running.tagged(notebook, "summary"):
         cell.source = computed_summary(notebook)
     nbformat.write(notebook, target)
-    page.write_text(running.to_html(notebook, path.stem), encoding="utf-8")
+    page.write_text(pages.notebook_page(notebook, path.stem), encoding="utf-8")
     return notebook
 
 
@@ -91,9 +87,37 @@ def reproduce(names: Sequence[str], out: Path, full: bool) -> int:
         passed = list(pool.map(attempt, range(1, len(paths) + 1), paths))
     finally:
         pool.shutdown(cancel_futures=True)
+    _write_index(out, full)
     if failed := [path.stem for path, ok in zip(paths, passed, strict=True) if not ok]:
         _say(f"Failed: {', '.join(failed)}")
     return 1 if failed else 0
+
+
+def executed(out: Path) -> dict[str, NotebookNode]:
+    """The notebooks that have run to their end in `out`, in this run or an earlier one."""
+    done = [
+        path
+        for path in select([])
+        if (out / f"{path.stem}.html").exists() and (out / path.name).exists()
+    ]
+    return {path.stem: running.read(out / path.name) for path in done}
+
+
+def _write_index(out: Path, full: bool) -> None:
+    notebooks = executed(out)
+    card = scorecard(notebooks, "cpdlib reproduce" + " --full" * full, "{}.html".format, "figures")
+    (out / "scorecard.html").write_text(pages.markdown_page(card, "Scorecard"), encoding="utf-8")
+    lines = [
+        "# cpdlib\n",
+        "- [Scorecard](scorecard.html): every printed number beside ours, and the errata",
+    ]
+    for name in sorted(notebooks, key=lambda name: name != "start_here"):
+        title = notebooks[name].cells[0].source.partition("\n")[0].lstrip("# ")
+        lines.append(f"- [{title}]({name}.html)")
+    (out / "index.html").write_text(
+        pages.markdown_page("\n".join(lines), "cpdlib"), encoding="utf-8"
+    )
+    _say(f"Open {out / 'index.html'}")
 
 
 def _say(message: str) -> None:

@@ -53,7 +53,8 @@ def test_a_failure_is_named_and_the_rest_still_run(shelf, tmp_path, capsys):
     assert "[3/3] good" in said
     build = tmp_path / "build"
     assert running.read(build / "good.ipynb").cells[0].source == "77 replications"
-    assert [page.name for page in build.glob("*.html")] == ["good.html"]
+    assert {page.stem for page in build.glob("*.html")} == {"good", "index", "scorecard"}
+    assert 'href="good.html"' in (build / "index.html").read_text()
     assert (build / "figures/good/line.png").stat().st_size > 1000
 
 

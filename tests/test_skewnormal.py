@@ -53,7 +53,7 @@ def test_no_shape_beats_the_fit(law):
 
 
 def test_a_peak_and_a_dip_between_two_rungs_are_seen():
-    """The profile of this sample rises at shapes 7.9 and 12.6, and peaks between them."""
+    """The profile of this sample peaks near shape 11, and dips and rises again just above."""
     rng = np.random.default_rng(80)
     n = rng.choice([12, 25, 50, 100, 200])
     x = stats.skewnorm.rvs(rng.choice([1, 3, 8, 30]), size=n, random_state=rng)[:118]

@@ -98,7 +98,7 @@ def _slopes(data: FloatArray, sizes: IntArray, first: int, shape: float) -> Floa
     has moved far enough to put the sign of the slope in doubt.
     """
     leeway = 1 + 1 / shape**2  # near shape 0 the slope hardly depends on location and scale
-    tolerance, slack = 1e-4 * leeway, 0.12 * leeway
+    tolerance, slack = 1e-4 * leeway, 0.2 * leeway
     total, terms = np.zeros((len(sizes), 2)), np.empty(4 * LANES)
     for j in range(len(data)):
         x, last = data[j], len(sizes) - 1
@@ -173,22 +173,24 @@ def _maximise(data: FloatArray, sizes: IntArray, tolerance: float) -> FloatArray
                     one, two = _peaks_between(lower, upper, i, width)
                 else:  # near 0 the profile is a multiple of skewness * shape³
                     one = two = 0.0 if side * skewness[i] > 0 >= upper[i, 0] else -1.0
+                if one < 0:
+                    continue
                 for place in (one, two if two > one else -1.0):
                     if place < 0:
                         continue
                     if sizes[i, 0] - previous > 8 + sizes[i, 0] / 4:  # too far to be a good start
                         anchors[0] = unused
-                    cube = side * skewness[i] / totals[i] / _SKEWNESS_PER_CUBE
-                    least = _SMALLEST_SHAPE if cube > 0 else _FIRST_RUNG
+                    least = _SMALLEST_SHAPE if side * skewness[i] > 0 else _FIRST_RUNG
                     if below:
                         guess = below * math.exp(place * width)
                     else:
+                        cube = side * skewness[i] / totals[i] / _SKEWNESS_PER_CUBE
                         guess = min(max(cube ** (1 / 3), least), rung)
                     peak = climb(data, sizes[i], anchors, side * guess, least, tolerance)
                     a, previous = anchors[0], sizes[i, 0]
                     _keep_better(best, i, peak.loglik, *moved(a, newton_step(a), 1.0, peak.change))
-            below, rung, lower = rung, rung * (1.6 if 1 < rung < 10 else 2.0), upper
-            # Above half the number of points, a peak lies under the half-normal limit.
-            while first < len(sizes) and totals[first] <= 2 * below:
+            below, rung, lower = rung, rung * (1.6 if 1 < rung < 7 else 2.0), upper
+            # Above a third of the number of points, a peak lies under the half-normal limit.
+            while first < len(sizes) and totals[first] <= 3 * below:
                 first += 1
     return best

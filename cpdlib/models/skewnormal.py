@@ -13,7 +13,7 @@ from cpdlib.models.normal import Normal
 
 # The error in log-likelihood at which the search stops. A fit needs a smaller one than a scan,
 # because it reports parameters, in which the likelihood is flat.
-_FIT_TOLERANCE, _SCAN_TOLERANCE = 1e-14, 1e-6
+_FIT_TOLERANCE, _SCAN_TOLERANCE = 1e-14, 3e-6
 
 
 class SkewNormal(LocationScale):

@@ -1,5 +1,6 @@
 """`make refresh`: rewrite the committed outputs and figures of a clone from a default run."""
 
+import re
 import shutil
 import sys
 from collections.abc import Sequence
@@ -12,6 +13,7 @@ from nbformat import NotebookNode
 from cpdlib import reproduce
 from cpdlib._resources import NOTEBOOKS
 from cpdlib.notebook import running
+from cpdlib.notebook.scorecard import scorecard
 
 
 def copy_outputs(executed: NotebookNode, source: NotebookNode) -> None:
@@ -26,6 +28,10 @@ def copy_outputs(executed: NotebookNode, source: NotebookNode) -> None:
             cell.execution_count = count = count + 1
             cell.outputs = done.outputs
             for output in cell.outputs:
+                output.get("metadata", {}).pop(
+                    "text/markdown", None
+                )  # the ledger, for the scorecard
+                output.get("data", {}).pop("application/vnd.jupyter.widget-view+json", None)
                 if "execution_count" in output:
                     output.execution_count = count
 
@@ -57,5 +63,20 @@ def refresh(names: Sequence[str]) -> int:
     return status
 
 
+def publish_scorecard(out: Path) -> None:
+    """Rewrite docs/scorecard.md and the README's totals from a full run in `out`."""
+    notebooks, root = reproduce.executed(out), NOTEBOOKS.parent
+    card = scorecard(
+        notebooks, "cpdlib reproduce --full", "../notebooks/papers/{}.ipynb".format, "../figures"
+    )
+    (root / "docs" / "scorecard.md").write_text(card, encoding="utf-8")
+    totals = re.compile(r"\| Paper \| Reproduced.*?\n\n", re.DOTALL)
+    readme = (root / "README.md").read_text(encoding="utf-8")
+    (root / "README.md").write_text(totals.sub(totals.findall(card)[0], readme), encoding="utf-8")
+
+
 if __name__ == "__main__":
-    sys.exit(refresh(sys.argv[1:]))
+    if sys.argv[1:2] == ["--scorecard"]:
+        publish_scorecard(Path(sys.argv[2]))
+    else:
+        sys.exit(refresh(sys.argv[1:]))

@@ -9,7 +9,6 @@ from typing import Any
 
 import nbformat
 import papermill
-from nbconvert import HTMLExporter
 from nbformat import NotebookNode
 
 
@@ -60,8 +59,3 @@ def _running_cell(path: Path) -> str:
     cells = [c for c in read(path).cells if c.cell_type == "code"] if path.exists() else []
     started = [c for c in cells if c.metadata.get("papermill", {}).get("start_time")]
     return f" in cell [{len(started)}]" if started else ""
-
-
-def to_html(notebook: NotebookNode, title: str) -> str:
-    page: str = HTMLExporter().from_notebook_node(notebook, {"metadata": {"name": title}})[0]
-    return page

@@ -21,6 +21,7 @@ MARKS = {REPRODUCED: "=", CLOSE: "≈", DIFFERS: "≠", SKIPPED: "·"}
 
 STANDARD_ERRORS = 3  # wide, because hundreds of cells are compared: chance fails 3 in 1,000
 UNEXPLAINED = "No cause is known."
+STAND_IN = "Our series stands in for the paper's, which we could not obtain."
 _HEADINGS = ("Held", "Held in part", "Did not hold", "Not compared")
 
 
@@ -212,7 +213,9 @@ class Ledger:
             ),
             *(f"**{heading}**\n\n{_bullets(group)}" for heading, group in groups.items() if group),
         ]
-        return Markdown("\n\n".join(part for part in parts if part))
+        entries = [e | {"title": title} for title, group in self._entries.items() for e in group]
+        ledger = {"settings": settings, "note": note, "entries": entries}  # for the scorecard
+        return Markdown("\n\n".join(part for part in parts if part), metadata=ledger)
 
 
 def _causes(entries: Sequence[Mapping[str, Any]]) -> list[str]:

@@ -1,0 +1,64 @@
+"""The explorer of notebooks/start_here.ipynb."""
+
+import io
+from typing import Any
+
+import ipywidgets
+import matplotlib.style
+import numpy as np
+from matplotlib.figure import Figure
+from scipy import stats
+
+from cpdlib.criteria import scan
+from cpdlib.plots import STYLE
+
+
+def draw(
+    figure: Figure, size: float = 1.0, place: float = 0.4, shape: float = 4, n: int = 120
+) -> str:
+    """Skewed noise with a step of `size` standard deviations, and its scan. Returns a caption."""
+    law, k = stats.skewnorm(shape), round(place * n)
+    u, v = np.random.default_rng(1).standard_normal((n, 2)).T  # the same noise as the sliders move
+    x = ((shape * np.abs(u) + v) / np.hypot(1, shape) - law.mean()) / law.std()
+    x[k:] += size
+    result = scan(x)
+    left, right = figure.subplots(1, 2)
+    left.plot(x, ".", color="0.45")
+    left.axvline(k - 0.5, color="C2", linestyle=":")
+    left.set(xlabel="position (the true change is dotted)", ylabel="value")
+    result.plot(right)
+    return f"True change at {k}, best split at {result.location}, statistic {result.statistic:.1f}"
+
+
+def explorer() -> Any:
+    def slider(name: str, value: float, low: float, high: float, step: float) -> Any:
+        kind = ipywidgets.IntSlider if isinstance(value, int) else ipywidgets.FloatSlider
+        return kind(value, min=low, max=high, step=step, description=name, continuous_update=False)
+
+    sliders = {
+        "size": slider("size", 1.0, 0, 3, 0.1),
+        "place": slider("place", 0.4, 0.05, 0.95, 0.05),
+        "shape": slider("skewness λ", 4, -10, 10, 1),
+        "n": slider("n", 120, 20, 500, 10),
+    }
+    picture, caption = ipywidgets.Image(format="png", width=820), ipywidgets.Label()
+
+    def update(_: object = None) -> None:
+        with matplotlib.style.context(STYLE):
+            figure, png = Figure(figsize=(9, 3.2)), io.BytesIO()
+            caption.value = draw(figure, **{name: s.value for name, s in sliders.items()})
+            figure.savefig(png, dpi=110)
+        picture.value = png.getvalue()
+
+    for control in sliders.values():
+        control.observe(update, "value")
+    update()
+
+    class Explorer(ipywidgets.VBox):  # type: ignore[misc]
+        def __repr__(self) -> str:  # what shows where widgets do not run
+            return (
+                "The sliders need a running notebook: `make lab`. The figure above is their"
+                " starting point."
+            )
+
+    return Explorer([*sliders.values(), caption, picture])

@@ -1,0 +1,52 @@
+"""Notebooks and Markdown as pages that need no network: formulas become MathML."""
+
+import copy
+import re
+from html import escape
+
+from latex2mathml.converter import convert
+from nbconvert import HTMLExporter
+from nbconvert.filters.markdown_mistune import markdown2html_mistune
+from nbformat import NotebookNode
+
+from cpdlib.reporting import markup
+
+_FORMULA = re.compile(r"\$\$(.+?)\$\$|\$(.+?)\$", re.DOTALL)
+_STYLE = """<style>
+body.jp-Notebook { max-width: 70rem; margin: auto; }
+.formula { display: flex; align-items: center; gap: 1em; overflow-x: auto; padding: .3em 0; }
+.formula math { flex: 1; } math { font-size: 1.1em; }
+</style>"""
+
+
+def mathml(tex: str, display: bool) -> str:
+    tex, _, number = tex.partition(r"\tag{")
+    formula: str = convert(tex, display="block" if display else "inline")
+    label = f"<span>({escape(number.strip().rstrip('}'))})</span>" if number else ""
+    return f'<span class="formula">{formula}{label}</span>' if display else formula
+
+
+def notebook_page(notebook: NotebookNode, title: str) -> str:
+    formulas: list[str] = []
+
+    def hold(match: re.Match[str]) -> str:  # out of the way of the Markdown parser
+        formulas.append(mathml(match[1] or match[2], display=bool(match[1])))
+        return f"FORMULA{len(formulas) - 1}END"
+
+    notebook = copy.deepcopy(notebook)
+    for cell in notebook.cells:
+        if cell.cell_type == "markdown":
+            cell.source = re.sub(
+                r"\]\((?:papers/|\.\./)?(\w+)\.ipynb", r"](\1.html", _FORMULA.sub(hold, cell.source)
+            )
+            cell.source = re.sub(
+                r"\[([^]]*)\]\([^)]*\.md\)", r"\1", cell.source
+            )  # the docs are not here
+    page: str = HTMLExporter().from_notebook_node(notebook, {"metadata": {"name": title}})[0]
+    page = re.sub(r"<script\b.*?</script>", "", page, flags=re.DOTALL)
+    page = re.sub(r"FORMULA(\d+)END", lambda match: formulas[int(match[1])], page)
+    return page.replace("</head>", f"{_STYLE}</head>", 1)
+
+
+def markdown_page(text: str, title: str) -> str:
+    return markup.page(title, markup.Html(markdown2html_mistune(text)))
