@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: reproduce test test-portable lab refresh scorecard bench
+.PHONY: reproduce test test-portable fetch lab refresh scorecard bench
 
 reproduce: $(READY)
 	$(BIN)/cpdlib reproduce $(ARGS)
@@ -16,6 +16,9 @@ test: $(READY)
 # The committed outputs again, on one thread and without this processor's vector instructions.
 test-portable: $(READY)
 	NUMBA_CPU_NAME=generic NUMBA_NUM_THREADS=1 $(BIN)/pytest -n 2 tests/test_drift.py -k not_drifted
+
+fetch: $(READY)
+	$(BIN)/cpdlib data fetch
 
 lab: $(READY)
 	$(BIN)/jupyter lab notebooks/start_here.ipynb $(ARGS)

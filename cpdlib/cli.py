@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import fields
 from pathlib import Path
 
-from cpdlib import __version__, cluster
+from cpdlib import __version__, _checks, cluster
 from cpdlib.readers.options import ReadOptions
 from cpdlib.reporting.settings import Settings
 
@@ -84,6 +84,19 @@ def _parser() -> argparse.ArgumentParser:
             metavar="ADDRESS",
             help="do the work on this Dask cluster, as in tcp://host:8786",
         )
+
+    exercises = commands.add_parser("exercises", help="write the students' notebooks")
+    exercises.add_argument(
+        "folder", type=Path, metavar="DIR", help="files in it are never overwritten"
+    )
+    exercises.add_argument(
+        "--roster",
+        type=Path,
+        metavar="FILE",
+        help="names, one a line: each gets own data, and you a key",
+    )
+    exercises.add_argument("--seed", type=int, default=0, help="another number gives other data")
+    exercises.set_defaults(run=_exercises)
 
     data = commands.add_parser("data", help="manage the data sets that are not bundled")
     actions = data.add_subparsers(required=True, metavar="ACTION")
@@ -173,6 +186,12 @@ def _reproduce(args: argparse.Namespace) -> int:
         cluster.connect(args.scheduler)
         os.environ[cluster.VARIABLE] = args.scheduler
     return reproduce(args.names, args.out, args.full)
+
+
+def _exercises(args: argparse.Namespace) -> int:
+    from cpdlib.classroom.handouts import hand_out
+
+    return hand_out(args.folder, args.roster, _checks.whole_number("seed", args.seed, 0))
 
 
 def _fetch(args: argparse.Namespace) -> int:

@@ -10,9 +10,10 @@ import pytest
 from helpers import ROOT
 
 from cpdlib import reproduce
+from cpdlib.classroom import handouts
 from cpdlib.notebook import running
 
-NOTEBOOKS = [*reproduce.select([]), ROOT / "notebooks/report.ipynb"]
+NOTEBOOKS = [*reproduce.select([]), ROOT / "notebooks/report.ipynb", *handouts.SOURCES]
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 
 

@@ -4,6 +4,7 @@ import re
 import shutil
 import sys
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -12,6 +13,7 @@ from nbformat import NotebookNode
 
 from cpdlib import reproduce
 from cpdlib._resources import NOTEBOOKS
+from cpdlib.classroom.handouts import student_version
 from cpdlib.notebook import running
 from cpdlib.notebook.scorecard import scorecard
 
@@ -37,30 +39,36 @@ def copy_outputs(executed: NotebookNode, source: NotebookNode) -> None:
 
 
 def refresh(names: Sequence[str]) -> int:
-    status = 0
-    papers = [name for name in names if name != "report"]
-    report = [NOTEBOOKS / "report.ipynb"] if "report" in names or not names else []
-    for path in [
-        *(reproduce.select(papers) if papers or not names else []),
-        *filter(Path.exists, report),
-    ]:
-        if reasons := reproduce.missing_downloads(path):
-            print(f"{path.stem} left as it is: {reasons[0]}", file=sys.stderr)
-            status = 1
-            continue
-        print(path.stem, file=sys.stderr)
-        with TemporaryDirectory() as out:
-            source = running.read(path)
-            if path in report:  # it has no figures on disk, and refuses parameters that it lacks
-                executed = running.execute(path, Path(out) / path.name, {}, progress=True)
-            else:
-                executed = reproduce.run(path, Path(out))
-                figures = NOTEBOOKS.parent / "figures" / path.stem
-                shutil.rmtree(figures, ignore_errors=True)
-                shutil.copytree(Path(out) / "figures" / path.stem, figures)
-            copy_outputs(executed, source)
-            nbformat.write(source, path)
-    return status
+    """All notebooks, or those whose names start with one of `names`."""
+    with_figures = reproduce.select([])
+    others = [*NOTEBOOKS.glob("report.ipynb"), *sorted(NOTEBOOKS.glob("exercises/source/*.ipynb"))]
+    paths = [path for path in with_figures + others if path.stem.startswith(tuple(names) or "")]
+    if not paths:
+        print(f"No notebook is named {' or '.join(names)}", file=sys.stderr)
+    with ThreadPoolExecutor(2) as pool:
+        done = list(pool.map(lambda path: _rewrite(path, path in with_figures), paths))
+    return 0 if done and all(done) else 1
+
+
+def _rewrite(path: Path, has_figures: bool) -> bool:
+    if reasons := reproduce.missing_downloads(path):
+        print(f"{path.stem} left as it is: {reasons[0]}", file=sys.stderr)
+        return False
+    source = running.read(path)
+    with TemporaryDirectory() as out:
+        if has_figures:
+            executed = reproduce.run(path, Path(out))
+            figures = NOTEBOOKS.parent / "figures" / path.stem
+            shutil.rmtree(figures, ignore_errors=True)
+            shutil.copytree(Path(out) / "figures" / path.stem, figures)
+        else:
+            executed = running.execute(path, Path(out) / path.name, {}, progress=True)
+    copy_outputs(executed, source)
+    nbformat.write(source, path)
+    if path.parent.name == "source":
+        nbformat.write(student_version(path), path.parents[1] / path.name)
+    print(path.stem, file=sys.stderr)
+    return True
 
 
 def publish_scorecard(out: Path) -> None:

@@ -178,7 +178,10 @@ def _changed_segment(track: Track, record: Record, settings: Settings) -> Analys
 def _binary_dependence(x: "pd.Series[Any]", segments: list[Record]) -> tuple[str, bool]:
     """Judged on the longest segment, where a change cannot pass for dependence."""
     longest = max(segments, key=lambda segment: segment["n"])
-    values = x.iloc[longest["start"] : longest["stop"]].dropna().iloc[: 10**6]
+    start, stop = longest["start"], longest["stop"]
+    quarter = start + (stop - start) // 4  # clear of the Ns with which a chromosome begins
+    start = max(start, min(quarter, stop - 10**6))
+    values = x.iloc[start : min(stop, start + 10**6)].dropna()
     if len(values) >= 20:
         test = portmanteau(values)
         factor = 1 + 2 * test.acf.sum()

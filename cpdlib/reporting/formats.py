@@ -66,7 +66,7 @@ def as_csv(files: Sequence[Record]) -> str:
                         " ".join(series["warnings"]),
                     ]
                 )
-    return _table(rows, ",")
+    return as_rows(rows, ",")
 
 
 def as_seg(findings: Record) -> str:
@@ -88,10 +88,10 @@ def as_seg(findings: Record) -> str:
                     round(s["level"], 4),
                 ]
             )
-    return _table(rows, "\t")
+    return as_rows(rows, "\t")
 
 
-def _table(rows: Iterable[list[Any]], separator: str) -> str:
+def as_rows(rows: Iterable[list[Any]], separator: str) -> str:
     text = io.StringIO()
     csv.writer(text, delimiter=separator, lineterminator="\n").writerows(
         [map(_inert, row) for row in rows]

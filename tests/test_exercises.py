@@ -1,0 +1,165 @@
+"""The exercises: solutions pass, mistakes fail, nothing leaks, and no work is overwritten."""
+
+import csv
+import re
+
+import pytest
+from helpers import ROOT
+
+from cpdlib import cli
+from cpdlib.classroom import handouts
+from cpdlib.classroom.exercise import Exercise
+from cpdlib.notebook import running
+
+# For each task, a slip that a student might make, as an edit to the solution.
+SLIPS = {
+    "1_likelihood_ratio": [
+        ("np.var(y)", "np.var(y, ddof=1)"),
+        ("2 * (", "1 * ("),
+        ("56", "55"),
+        ("5 + ", ""),
+        ("2 * np.log", "4 * np.log"),
+    ],
+    "2_not_chi_square": [
+        ("df=2", "df=1"),
+        ("50 - 5", "0"),
+        ("axis=1", "axis=0"),
+        ("0.95", "0.05"),
+        (" + 2 * np.log(100)", ""),
+    ],
+    "3_skewness_boundary": [
+        ("2 / scale", "2"),
+        ("** 1.5", "** 0.5"),
+        ("np.sqrt(np.mean((x - loc) ** 2))", "x.std()"),
+        (
+            "np.sum(np.log(2 / scale) + stats.norm.logpdf((x - loc) / scale))",
+            "loglik(loc, scale, 1e9)",
+        ),
+        ("x.mean(), x.std()", "loc, scale"),
+    ],
+    "4_calibration_power": [
+        ('"normal"', '"normal, shifted"'),
+        ("500", "60"),
+        ('"heavy"', '"heavy, shifted"'),
+        ('np.quantile(s["heavy"], 0.95)', "bar"),
+        (" + 1) / (500 + 1)", ") / 500"),
+    ],
+    "5_dyadic_increments": [
+        ("S[256]) / 2", "S[256])"),
+        ("s[1::2] - (s[:-1:2] + s[2::2])", "s[1:-1] - (s[:-2] + s[2:])"),
+        ("np.abs(increments(j))", "increments(j)"),
+        ("largest / weights", "largest * weights"),
+        ("1 - 2 * stats", "1 - stats"),
+    ],
+    "6_own_model": [
+        ("np.sum(y) / len(y)", "np.var(y)"),
+        ("gammaln(y + 1)", "gammaln(np.maximum(y, 1))"),
+        ("loglik(y)", "loglik(x)"),
+        ("x[:k]", "x[: k + 1]"),
+        ('"sic", ', ""),
+    ],
+    "7_finding_an_erratum": [
+        ("+ 2 * np.log(loglog)", "+ np.log(loglog)"),
+        ("loc[n]", "iloc[n]"),
+        ("median", "mean"),
+        (".abs()", ""),
+        (" + 4 * np.log(n))", ")"),
+    ],
+}
+each_source = pytest.mark.parametrize("source", handouts.SOURCES, ids=lambda path: path.stem)
+
+
+def code_cells(notebook):
+    return [cell for cell in notebook.cells if cell.cell_type == "code"]
+
+
+def tasks(source, seed):
+    """Yields the namespace so far, each task's solution and its check, and then solves it."""
+    _, setup, _, *rest = cells = code_cells(running.read(source))
+    variables = {"seed": seed}
+    exec(setup.source + "\n" + cells[2].source.replace("plt.show()", ""), variables)
+    for solution, check in zip(rest[::2], rest[1::2], strict=True):
+        yield variables, solution.source, check.source
+        exec(solution.source + "\n" + check.source, variables)
+
+
+@each_source
+def test_solutions_pass_on_other_data_and_slips_get_the_hint(source):
+    for (variables, solution, check), (right, slip) in zip(
+        tasks(source, 11), SLIPS[source.stem], strict=True
+    ):
+        assert right in solution
+        with pytest.raises(AssertionError, match="Hint: "):
+            exec(solution.replace(right, slip) + "\n" + check, dict(variables))
+
+
+@each_source
+def test_untouched_tasks_fail(source):
+    blanks = code_cells(handouts.student_version(source))[3::2]
+    assert len(blanks) >= 5
+    for (variables, _, check), blank in zip(tasks(source, 0), blanks, strict=True):
+        with pytest.raises(NotImplementedError):
+            exec(blank.source + "\n" + check, dict(variables))
+
+
+@each_source
+def test_the_students_version_is_in_step_and_leaks_nothing(source):
+    path = ROOT / "notebooks/exercises" / source.name
+    notebook = running.read(path)
+    assert notebook == handouts.student_version(source)
+    assert not any(cell.outputs or cell.execution_count for cell in code_cells(notebook))
+    text = "\n".join(cell.source for cell in notebook.cells)
+    assert "SOLUTION" not in text
+    for cell in code_cells(running.read(source)):
+        for solution in re.findall("BEGIN SOLUTION(.*?)### END", cell.source, re.DOTALL):
+            assert not any(line.strip() in text for line in solution.splitlines() if line.strip())
+
+
+@pytest.mark.parametrize("answer", [None, ..., "7", float("nan"), [1, 2]])
+def test_a_non_answer_fails(answer):
+    with pytest.raises(AssertionError, match="Hint: look"):
+        Exercise("6_own_model", 0).check(1, answer, "look")
+
+
+def test_handing_out_never_overwrites(tmp_path):
+    assert cli.main(["exercises", str(tmp_path)]) == 0
+    first, second, *_ = files = sorted(tmp_path.iterdir())
+    assert [path.name for path in files] == [source.name for source in handouts.SOURCES]
+    first.write_text("my work")
+    second.unlink()
+    assert cli.main(["exercises", str(tmp_path)]) == 0
+    assert (first.read_text(), second.exists()) == ("my work", True)
+
+
+def test_a_roster_gives_own_data_and_a_key(tmp_path, monkeypatch):
+    monkeypatch.setattr(handouts, "SOURCES", handouts.SOURCES[:1])
+    (tmp_path / "roster.csv").write_text("id,group\ns1,a\n../s2,b\n")
+    command = ["exercises", str(tmp_path / "class"), "--roster", str(tmp_path / "roster.csv")]
+    assert cli.main(command) == cli.main([*command, "--seed", "5"]) == 0
+    assert sorted(path.name for path in (tmp_path / "class").iterdir()) == [
+        "answer_key.csv",
+        "s1",
+        "s2",
+    ]
+    key = [
+        row
+        for row in csv.DictReader((tmp_path / "class/answer_key.csv").read_text().splitlines())
+        if row["task"] == "1"
+    ]
+    assert key[0]["answer"] != key[1]["answer"]
+    for row, folder in zip(key, ["s1", "s2"], strict=True):
+        variables = {}
+        for cell in code_cells(
+            running.read(tmp_path / "class" / folder / "1_likelihood_ratio.ipynb")
+        )[:3]:
+            exec(cell.source, variables)
+        variables["exercise"].check(1, float(row["answer"]), "")
+
+
+@pytest.mark.parametrize("names", ["s 1\nS_1\n", "s1\ns1\n", "name\n", "..\n"])
+def test_a_bad_roster_is_refused(tmp_path, names):
+    (tmp_path / "roster").write_text(names)
+    assert (
+        cli.main(["exercises", str(tmp_path / "class"), "--roster", str(tmp_path / "roster")]) == 2
+    )
+    assert not (tmp_path / "class").exists()
