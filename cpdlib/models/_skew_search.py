@@ -112,18 +112,10 @@ def _slopes(data: FloatArray, sizes: IntArray, first: int, shape: float) -> Floa
                 if used == LANES:
                     look_ahead(x, a, len(terms) // 4, terms)
                     used = 0
-                z, log_cdf, r, w = (
-                    terms[used],
-                    terms[LANES + used],
-                    terms[2 * LANES + used],
-                    terms[3 * LANES + used],
-                )
-                a, used = (
-                    Anchor(
-                        a.n + 1, shape, a.loc, a.precision, add_point(a.sums, 1.0, z, log_cdf, r, w)
-                    ),
-                    used + 1,
-                )
+                z, log_cdf = terms[used], terms[LANES + used]
+                r, w = terms[2 * LANES + used], terms[3 * LANES + used]
+                sums = add_point(a.sums, 1.0, z, log_cdf, r, w)
+                a, used = Anchor(a.n + 1, shape, a.loc, a.precision, sums), used + 1
             step = newton_step(a)
             if not is_settled(a, step, tolerance, slack):
                 a, used = settle(x, a, tolerance, slack), LANES
@@ -161,7 +153,7 @@ def _peaks_between(
 def _maximise(data: FloatArray, sizes: IntArray, tolerance: float) -> FloatArray:
     best, skewness = _closed_forms(data, sizes)
     totals = sizes.sum(axis=1)
-    unused = anchor_at(data[0], 0 * sizes[0, 0], 0.0, 0.0, 1.0)
+    unused = anchor_at(data[0], 0 * sizes[0, 0], 0.0, 0.0, 1.0)  # a literal 0 would compile anew
     anchors = [unused for _ in range(len(data))]
     for side in (1.0, -1.0):
         first, below, rung, lower = 0, 0.0, _FIRST_RUNG, np.zeros((0, 2))

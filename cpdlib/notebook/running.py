@@ -41,7 +41,7 @@ def execute(
             progress_bar=(
                 {"desc": source.stem, "leave": False} if progress and sys.stderr.isatty() else False
             ),
-            extra_arguments=["--log-level=ERROR"],
+            extra_arguments=["--log-level=CRITICAL"],
         )
     except papermill.PapermillExecutionError as error:
         first_line = error.source.strip().partition("\n")[0]

@@ -64,9 +64,9 @@ def scorecard(
     lines += [
         "\n## Errata\n",
         (
-            "Slips like these occur in most papers, and the ideas of all four survive them. Each"
-            " entry gives what we found, and the notebook's section shows the evidence. Differences"
-            " that come from our stand-in data are left out."
+            "Slips like these occur in most papers, and we list them with thanks to the authors."
+            " Each entry gives what we found, and the notebook's section shows the evidence."
+            " Differences that come from our stand-in data are left out."
         ),
     ]
     for title, names in by_paper.items():
