@@ -11,6 +11,7 @@ from nbformat import NotebookNode
 
 from cpdlib.reporting import markup
 
+WIDGET = "application/vnd.jupyter.widget-view+json"
 _FORMULA = re.compile(r"\$\$(.+?)\$\$|\$(.+?)\$", re.DOTALL)
 _STYLE = """<style>
 body.jp-Notebook { max-width: 70rem; margin: auto; }
@@ -21,6 +22,7 @@ body.jp-Notebook { max-width: 70rem; margin: auto; }
 
 def mathml(tex: str, display: bool) -> str:
     tex, _, number = tex.partition(r"\tag{")
+    tex = re.sub(r"\\log(?![a-z])", r"\\,\\log\\,", tex)  # MathML sets no space around a function
     formula: str = convert(tex, display="block" if display else "inline")
     label = f"<span>({escape(number.strip().rstrip('}'))})</span>" if number else ""
     return f'<span class="formula">{formula}{label}</span>' if display else formula
@@ -35,6 +37,8 @@ def notebook_page(notebook: NotebookNode, title: str) -> str:
 
     notebook = copy.deepcopy(notebook)
     for cell in notebook.cells:
+        for output in cell.get("outputs", []):  # a widget needs scripts, so its text stands in
+            output.get("data", {}).pop(WIDGET, None)
         if cell.cell_type == "markdown":
             cell.source = re.sub(
                 r"\]\((?:papers/|\.\./)?(\w+)\.ipynb", r"](\1.html", _FORMULA.sub(hold, cell.source)

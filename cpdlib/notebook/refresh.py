@@ -14,7 +14,7 @@ from nbformat import NotebookNode
 from cpdlib import reproduce
 from cpdlib._resources import NOTEBOOKS
 from cpdlib.classroom.handouts import student_version
-from cpdlib.notebook import running
+from cpdlib.notebook import pages, running
 from cpdlib.notebook.scorecard import scorecard
 
 
@@ -33,7 +33,7 @@ def copy_outputs(executed: NotebookNode, source: NotebookNode) -> None:
                 output.get("metadata", {}).pop(
                     "text/markdown", None
                 )  # the ledger, for the scorecard
-                output.get("data", {}).pop("application/vnd.jupyter.widget-view+json", None)
+                output.get("data", {}).pop(pages.WIDGET, None)
                 if "execution_count" in output:
                     output.execution_count = count
 

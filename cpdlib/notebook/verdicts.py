@@ -1,6 +1,7 @@
 """Our results beside the printed ones, each with a computed verdict."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -84,7 +85,11 @@ class Shown:
 
     def _repr_html_(self) -> str:
         with pd.option_context("display.max_colwidth", None):
-            html = self.table.to_html().replace("<td>", '<td style="white-space:nowrap">')
+            html = self.table.to_html()
+        html = re.sub(
+            f"<td>([^<]*{MARKS[DIFFERS]}[^<]*|{DIFFERS})</td>", r"<td><b>\1</b></td>", html
+        )
+        html = html.replace("<td>", '<td style="white-space:nowrap">')
         return html + "".join(f"<p>{escape(note)}</p>" for note in self.notes)
 
 
@@ -128,6 +133,7 @@ class Ledger:
         wide = cells.assign(text=texts).pivot_table(
             "text", rows, list(columns), "first", sort=False
         )
+        wide = wide.reindex(cells.set_index(rows).index.unique())  # in the printed order
         present = {entry["verdict"] for entry in entries}
         legend = ", ".join(
             f"{mark} {verdict}" for verdict, mark in MARKS.items() if verdict in present
