@@ -96,6 +96,14 @@ def test_a_clear_step_in_a_short_series_is_not_put_down_to_dependence(lengths, s
     assert share_with_a_change(case, 20) >= 0.9
 
 
+@pytest.mark.parametrize("rate", [1, 3])
+def test_a_constant_run_at_the_commonest_count(rate):
+    case = cases.Case(
+        lambda rng: np.r_[rng.poisson(rate, 100), [rate] * 60, rng.poisson(rate, 100)]
+    )
+    assert sum(cases.score(f.changepoints, [100, 160], 5) == (2, 0) for f in runs(case, 20)) >= 17
+
+
 def test_many_short_segments_do_not_mask_each_other():
     case = cases.steps("normal", [20] * 30, [0, 3] * 15)
     assert all(cases.score(f.changepoints, case.changes, 5) == (29, 0) for f in runs(case, 8))

@@ -46,7 +46,15 @@ def locate(x: FloatArray, guess: int) -> Located:
 
 
 def _log_ratios(x: FloatArray, k: int) -> FloatArray:
-    """How much better each value fits the left side than the right, under t laws with 4 d.f."""
+    """How much better each value fits the left side than the right, under t laws with 4 d.f.
+
+    A side that is mostly one value has no spread to fit, so there only being that value counts.
+    """
+    for side in (x[:k], x[k:]):
+        tied = x == np.median(side)
+        p, q = ((np.count_nonzero(part) + 0.1) / (len(part) + 0.2) for part in (tied[:k], tied[k:]))
+        if max(p, q) > 0.75 and abs(p - q) > 0.3:
+            return np.where(tied, math.log(p / q), math.log((1 - p) / (1 - q)))
     floor = 0.2 * robust_sd(np.diff(x)) if min(k, len(x) - k) < 10 else 1e-3 * robust_sd(np.diff(x))
     densities = []
     for side in (x[:k], x[k:]):
