@@ -97,7 +97,8 @@ class _Locator:
 
 def _split(test: StretchTest, locator: _Locator) -> list[Change]:
     """Circular binary segmentation. No p-value is smaller than that of the test before it."""
-    changes, stretches = [], [(0, len(test.x), 0.0)]
+    changes: list[Change] = []
+    stretches, passed = [(0, len(test.x), 0.0)], []
     while stretches:
         start, stop, before = stretches.pop()
         finding = test(start, stop, windows=True)
@@ -115,6 +116,16 @@ def _split(test: StretchTest, locator: _Locator) -> list[Change]:
                 found = sorted([*found, Change(middle, pvalue, False)], key=lambda c: c.k)
             changes += found
             stretches += [(a, b, pvalue) for a, b in pairwise([start, *cuts_of(found), stop])]
+        else:
+            passed.append((start, stop, before))
+        if not stretches and len(changes) >= _MANY:
+            # Among many changes, a few more can mask each other. They show as dependence.
+            for start, stop, before in passed:
+                r = noise.correlation(test.x[start:stop], [])
+                if stop - start >= 40 and r > test.rho + max(0.25, 2.5 / math.sqrt(stop - start)):
+                    changes.append(Change(middle := (start + stop) // 2, before, False))
+                    stretches += [(start, middle, before), (middle, stop, before)]
+            passed = []
     return sorted(changes, key=lambda change: change.k)
 
 

@@ -23,6 +23,7 @@ body.jp-Notebook { max-width: 70rem; margin: auto; }
 def mathml(tex: str, display: bool) -> str:
     tex, _, number = tex.partition(r"\tag{")
     tex = re.sub(r"\\log(?![a-z])", r"\\,\\log\\,", tex)  # MathML sets no space around a function
+    tex = re.sub(r"\\[Bb]ig(?=\\[{}])", "", tex)  # the converter cannot size a brace
     formula: str = convert(tex, display="block" if display else "inline")
     label = f"<span>({escape(number.strip().rstrip('}'))})</span>" if number else ""
     return f'<span class="formula">{formula}{label}</span>' if display else formula
