@@ -26,14 +26,14 @@ def compare_fits(x: FloatArray) -> None:
     fits: dict[str, Callable[[], Sequence[float]]] = {
         "cpdlib": lambda: cpd.gld.fit(x),
         "gldpy, default start": lambda: gldpy_fit(x),
-        "gldpy, L-moment start": lambda: gldpy_fit(x, method="LMM", initial_guess=[-0.1, -0.1]),
+        "gldpy, percentile start": lambda: gldpy_fit(x, method="PM", initial_guess=[-0.1, -0.1]),
     }
     for name, fit in fits.items():
         start = time.perf_counter()
         law = fit()
         elapsed = time.perf_counter() - start
         print(
-            f"{name:22} {elapsed * 1e3:9.1f} ms  log-likelihood {cpd.gld.logpdf(x, *law).sum():.3f}"
+            f"{name:24} {elapsed * 1e3:9.1f} ms  log-likelihood {cpd.gld.logpdf(x, *law).sum():.3f}"
         )
 
 
