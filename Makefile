@@ -11,6 +11,7 @@ test: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
 
 # The committed outputs again, on one thread and without this processor's vector instructions.
@@ -25,6 +26,7 @@ lab: $(READY)
 
 refresh: $(READY)
 	$(BIN)/python -m cpdlib.notebook.refresh $(ARGS)
+	$(BIN)/python -m cpdlib.classroom.refresh
 
 scorecard: $(READY)
 	$(BIN)/cpdlib reproduce --full --out build/full

@@ -20,7 +20,7 @@ from skchange.detectors import SeededBinarySegmentation
 from timing import machine, peak_gigabytes, seconds
 
 import cpdlib as cpd
-from cpdlib._types import FloatArray
+from cpdlib._core.types import FloatArray
 from cpdlib.notebook import cases
 from cpdlib.notebook.estimates import mean, rate
 

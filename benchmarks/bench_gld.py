@@ -12,7 +12,7 @@ from gldpy import GLD
 from timing import machine, scipy_scan, seconds
 
 import cpdlib as cpd
-from cpdlib._types import FloatArray
+from cpdlib._core.types import FloatArray
 
 
 def gldpy_fit(x: FloatArray, **start: Any) -> list[float]:

@@ -7,8 +7,8 @@ import numpy as np
 from timing import machine, seconds
 
 import cpdlib as cpd
-from cpdlib._types import FloatArray
-from cpdlib.models._skew_profile import anchor_at
+from cpdlib._core.types import FloatArray
+from cpdlib.models.skewnormal.profile import anchor_at
 from cpdlib.notebook import cases
 
 

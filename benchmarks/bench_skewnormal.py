@@ -7,7 +7,7 @@ import numpy as np
 from timing import machine, scipy_scan, seconds
 
 import cpdlib as cpd
-from cpdlib._types import FloatArray
+from cpdlib._core.types import FloatArray
 
 R_SCAN = """
 suppressMessages(library(sn))

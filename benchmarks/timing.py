@@ -11,7 +11,7 @@ from pathlib import Path
 
 from scipy import stats
 
-from cpdlib._types import FloatArray
+from cpdlib._core.types import FloatArray
 
 
 def seconds(function: Callable[[], object], repeats: int = 1) -> float:

@@ -1,7 +1,10 @@
 """Change-point tests by likelihood. The names in `__all__` are the stable interface."""
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
+
+from cpdlib._core.moved import Forwarder
 
 __version__ = "0.1.0"
 
@@ -15,8 +18,8 @@ if TYPE_CHECKING:
     from cpdlib.epidemic.law import dyadic_critical_value as dyadic_critical_value
     from cpdlib.epidemic.segment import locate_segment as locate_segment
     from cpdlib.fitting import fit as fit
-    from cpdlib.generalized_lambda import gld as gld
     from cpdlib.gumbel import critical_value as critical_value
+    from cpdlib.models.gld.distribution import gld as gld
     from cpdlib.readers.reading import read as read
     from cpdlib.search import binary_segmentation as binary_segmentation
     from cpdlib.simulation import simulate as simulate
@@ -31,7 +34,7 @@ _HOMES = {
     "dyadic_critical_value": "epidemic.law",
     "dyadic_test": "epidemic.dyadic",
     "fit": "fitting",
-    "gld": "generalized_lambda",
+    "gld": "models.gld.distribution",
     "locate_segment": "epidemic.segment",
     "portmanteau": "diagnostics",
     "read": "readers.reading",
@@ -39,6 +42,8 @@ _HOMES = {
     "simulate": "simulation",
 }
 __all__ = list(_HOMES)
+
+sys.meta_path.append(Forwarder())
 
 
 def __getattr__(name: str) -> Any:

@@ -5,16 +5,20 @@ from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cpdlib import _checks, gumbel
-from cpdlib._result import Result, show_count, show_location
-from cpdlib._types import FloatArray, Seed
+from cpdlib import gumbel, plots
+from cpdlib._core import checks
+from cpdlib._core.result import Result, show_count, show_location
+from cpdlib._core.types import FloatArray, Seed
 from cpdlib.criteria import Curve, Scan, Scanner
 from cpdlib.simulation import resampled_pvalue, seed_sequence, simulate, warn_if_powerless
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 RESAMPLING = ("bootstrap", "parametric", "permutation")
 CALIBRATIONS = ("none", "asymptotic", *RESAMPLING)
@@ -34,9 +38,9 @@ class Calibrator:
     executor: Executor | None
 
     def __post_init__(self) -> None:
-        _checks.one_of("calibration", self.method, CALIBRATIONS)
-        _checks.level(self.alpha)
-        _checks.whole_number("n_resamples", self.n_resamples, 1)
+        checks.one_of("calibration", self.method, CALIBRATIONS)
+        checks.level(self.alpha)
+        checks.whole_number("n_resamples", self.n_resamples, 1)
         if self.method == "none" and self.scanner.criterion == "lrt":
             raise ValueError(
                 "criterion 'lrt' has no penalty, so it needs a calibration, not 'none'"
@@ -98,16 +102,26 @@ class ChangeTest(Result):
     n_missing: int
     scan: Scan = field(compare=False)
 
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the scan, under the decision."""
+        with plots.canvas(ax) as ax:
+            ax.set_title(self._summary()[0])
+            self.scan.plot(ax)
+        return ax
+
     def _summary(self) -> tuple[str, dict[str, Any]]:
-        bare = self.calibration == "none"
         finding = "Change found" if self.reject else "No change found"
-        return f"{finding} {'by the bare criterion' if bare else f'at level {self.alpha:g}'}", {
+        entries = {
             "location": show_location(self.location, self.last_before, self.first_after),
             "statistic": self.statistic,
-            **({} if bare else {"pvalue": self.pvalue}),
+            "pvalue": self.pvalue,
             "method": f"{self.scan.model}, {self.scan.criterion}, calibration {self.calibration}",
             "n": show_count(self.n, self.n_missing),
         }
+        if self.calibration == "none":
+            del entries["pvalue"]
+            return f"{finding} by the bare criterion", entries
+        return f"{finding} at level {self.alpha:g}", entries
 
 
 def change_test(

@@ -8,7 +8,8 @@ from collections.abc import Sequence
 from dataclasses import fields
 from pathlib import Path
 
-from cpdlib import __version__, _checks, cluster
+from cpdlib import __version__
+from cpdlib._core import checks, cluster
 from cpdlib.readers.options import ReadOptions
 from cpdlib.reporting.settings import Settings
 
@@ -180,7 +181,7 @@ def _report(args: argparse.Namespace) -> int:
 
 
 def _reproduce(args: argparse.Namespace) -> int:
-    from cpdlib.reproduce import reproduce
+    from cpdlib.notebook.reproduce import reproduce
 
     if args.scheduler:  # fail now if it is not there; the notebooks' kernels inherit the address
         cluster.connect(args.scheduler)
@@ -191,11 +192,11 @@ def _reproduce(args: argparse.Namespace) -> int:
 def _exercises(args: argparse.Namespace) -> int:
     from cpdlib.classroom.handouts import hand_out
 
-    return hand_out(args.folder, args.roster, _checks.whole_number("seed", args.seed, 0))
+    return hand_out(args.folder, args.roster, checks.whole_number("seed", args.seed, 0))
 
 
 def _fetch(args: argparse.Namespace) -> int:
-    from cpdlib import downloads
+    from cpdlib._core import downloads
 
     status = 0
     for name in downloads.FILES:

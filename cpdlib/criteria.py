@@ -3,18 +3,22 @@
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from cpdlib import _checks
-from cpdlib._result import Result, show_count, show_location
-from cpdlib._series import Observations, observe
-from cpdlib._types import FloatArray, IntArray
+from cpdlib import plots
+from cpdlib._core import checks
+from cpdlib._core.result import Result, show_count, show_location
+from cpdlib._core.series import Observations, observe
+from cpdlib._core.types import FloatArray, IntArray
 from cpdlib.models import resolve
 from cpdlib.models.base import Model
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 CRITERIA = ("sic", "mic", "lrt")
 _LONG = 3000  # values: above this, a model may approximate the splits far from the best
@@ -51,8 +55,8 @@ class Scanner:
         family = resolve(model)
         if min_size is not None:
             name = f"min_size for the {family.name} model"
-            min_size = _checks.whole_number(name, min_size, family.min_size)
-        return cls(family, _checks.one_of("criterion", criterion, CRITERIA), min_size)
+            min_size = checks.whole_number(name, min_size, family.min_size)
+        return cls(family, checks.one_of("criterion", criterion, CRITERIA), min_size)
 
     def shortest(self, n: int) -> int:
         """By default floor(log n), as in Ngunkeng and Ning, but more points than parameters."""
@@ -73,9 +77,8 @@ class Scanner:
             null, splits = self.model.split_logliks(x, k)
         else:
             null, splits = self.model.long_split_logliks(x, k, edge / 2)
-        evidence = (
-            2 * np.maximum(splits - null, 0) - edge
-        )  # the null is nested: below 0 is rounding
+        # The null is nested in every split, so a ratio below 0 is rounding.
+        evidence = 2 * np.maximum(splits - null, 0) - edge
         price = 0.0 if self.criterion == "lrt" else math.log(n)  # of one parameter
         null_value = -2 * null + self.model.n_params * price
         values = null_value + self.model.n_changing * price - evidence
@@ -119,6 +122,13 @@ class Scan(Result):
             _k=data.positions[curve.k],
             _values=curve.values,
         )
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the criterion at every split."""
+        name = "−2 log L" if self.criterion == "lrt" else self.criterion.upper()
+        with plots.canvas(ax) as ax:
+            plots.criterion(ax, self.values, self.null_value, self.location, name)
+        return ax
 
     def _summary(self) -> tuple[str, dict[str, Any]]:
         return f"{self.criterion.upper()} scan of the {self.model} model", {

@@ -4,15 +4,11 @@ Nothing here uses the network. A set that needs `cpdlib data fetch` raises FileN
 it has been downloaded.
 """
 
-from functools import cache
-from pathlib import Path
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from cpdlib import _checks, downloads
-from cpdlib._resources import DATA
+from cpdlib._core import checks, downloads
+from cpdlib._core.resources import DATA
 
 __all__ = ["CELL_LINES", "cell_line", "market_returns", "nile", "oil_prices", "phage_lambda"]
 
@@ -30,23 +26,17 @@ def cell_line(name: str, chromosome: int) -> "pd.Series[float]":
     These are the 15 lines of Snijders et al. "GM05296" and "GM13330" are bundled, and the others
     need a download. The index is the position on the chromosome as the source gives it.
     """
-    _checks.one_of("cell line", name, CELL_LINES)
-    if _checks.whole_number("chromosome", chromosome, 1) > 23:
+    checks.one_of("cell line", name, CELL_LINES)
+    if checks.whole_number("chromosome", chromosome, 1) > 23:
         raise ValueError(f"chromosome must be from 1 to 23, not {chromosome}")
     if name in _BUNDLED_LINES:
         table, columns = pd.read_csv(DATA / "coriell.csv"), ["chromosome", "position_kb", name]
     elif name == "GM01750":  # the copy that matches Ning and Gupta
-        table = _read_r("fibroblast.rda")["fibroblast"]
+        table = downloads.load("fibroblast.rda")["fibroblast"]
         columns = ["Chromosome", "Genome.Order", name.lower()]
     else:
-        table, columns = (
-            _read_r("snijders.RData")[name.lower()],
-            [
-                "Chromosome",
-                "PosBase",
-                "LogRatio",
-            ],
-        )
+        table = downloads.load("snijders.RData")[name.lower()]
+        columns = ["Chromosome", "PosBase", "LogRatio"]
     chromosomes, positions, ratios = table[columns].dropna().to_numpy(dtype=float).T
     chosen = chromosomes == chromosome
     index = pd.Index(positions[chosen].astype(int), name="position")
@@ -55,8 +45,8 @@ def cell_line(name: str, chromosome: int) -> "pd.Series[float]":
 
 def market_returns(name: str) -> "pd.Series[float]":
     """Weekly simple returns of "chile" (IPSA) or "mexico" (IPC), 1995 to 2000. Needs a download."""
-    column = _MARKETS[_checks.one_of("market", name, _MARKETS)]
-    table = _read_r("globalindices.rda")["globalindices"]
+    column = _MARKETS[checks.one_of("market", name, _MARKETS)]
+    table = downloads.load("globalindices.rda")["globalindices"]
     dates = pd.DatetimeIndex(table.index, name="date")
     returns = pd.Series(np.expm1(table[column].to_numpy()), dates, name="weekly return")
     return returns.truncate("1995-11-10", "2000-11-03")
@@ -75,14 +65,3 @@ def nile() -> "pd.Series[int]":
 def phage_lambda() -> str:
     """The 48,502 bases of the genome of phage lambda."""
     return "".join((DATA / "lambda_phage.fa").read_text(encoding="ascii").splitlines()[1:])
-
-
-def _read_r(name: str) -> dict[str, Any]:
-    return _parse(downloads.find(name))
-
-
-@cache
-def _parse(path: Path) -> dict[str, Any]:
-    import rdata
-
-    return rdata.read_rda(path, default_encoding="ascii")

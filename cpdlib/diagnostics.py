@@ -1,16 +1,20 @@
 """Checks of what the tests assume."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import chdtrc
 
-from cpdlib import _checks
-from cpdlib._result import Result, show_count
-from cpdlib._series import observe
+from cpdlib import plots
+from cpdlib._core import checks
+from cpdlib._core.result import Result, show_count
+from cpdlib._core.series import observe
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, repr=False)
@@ -23,6 +27,12 @@ class Portmanteau(Result):
     n: int
     n_missing: int
     acf: "pd.Series[float]" = field(compare=False)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the autocorrelations."""
+        with plots.canvas(ax) as ax:
+            plots.autocorrelations(ax, self.acf, self.n)
+        return ax
 
     def _summary(self) -> tuple[str, dict[str, Any]]:
         return f"Portmanteau test on {self.lags} lags", {
@@ -40,7 +50,7 @@ def portmanteau(x: ArrayLike, lags: int | None = None) -> Portmanteau:
     """
     data = observe(x)
     n = len(data)
-    lags = max(1, min(24, n // 4)) if lags is None else _checks.whole_number("lags", lags, 1)
+    lags = max(1, min(24, n // 4)) if lags is None else checks.whole_number("lags", lags, 1)
     data.require(lags + 2, f"a portmanteau test with lags={lags}")
     acf = np.zeros(lags)
     if data.values.min() < data.values.max():

@@ -1,14 +1,25 @@
-"""One law fitted to a whole sample."""
+"""One law fitted to a whole sample, or to each of its segments."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from functools import partial
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
-from cpdlib._result import Result, show_count
-from cpdlib._series import Observations, observe
+from cpdlib import plots
+from cpdlib._core.result import Result, show_count
+from cpdlib._core.series import Observations, observe
+from cpdlib._core.types import FloatArray
 from cpdlib.models import resolve
 from cpdlib.models.base import Model
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, repr=False)
@@ -23,6 +34,13 @@ class Fit(Result):
     n_missing: int
     _data: Observations = field(compare=False)
     _family: Model = field(compare=False)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the fitted density over a histogram."""
+        pdf = partial(self._family.pdf, params=self.params)
+        with plots.canvas(ax) as ax:
+            plots.density(ax, self._data.values, self._data.name, pdf, self.model)
+        return ax
 
     def _summary(self) -> tuple[str, dict[str, Any]]:
         return f"Fit of the {self.model} model", {
@@ -42,3 +60,22 @@ def fit(x: ArrayLike, model: Any = "skewnormal") -> Fit:
     family, data = resolve(model), observe(x)
     data.require(family.min_size, f"a {family.name} fit")
     return Fit(family.name, *family.fit(data.values), len(data), data.n_missing, data, family)
+
+
+def level(x: FloatArray) -> float:
+    """The mean of the middle three fifths: robust, and finer than the median on counts."""
+    cut = math.ceil(len(x) / 5) if len(x) > 2 else 0
+    return float(np.sort(x)[cut : len(x) - cut].mean())
+
+
+def segment_table(data: Observations, splits: Sequence[int], model: Model) -> pd.DataFrame:
+    """One row for each segment, with its fit. A segment too short or constant has none."""
+    rows = []
+    for start, stop in pairwise([0, *splits, len(data)]):
+        values = data.values[start:stop]
+        row = data.bounds(start, stop) | {"n": len(values), "level": level(values)}
+        if len(values) >= model.min_size and values.min() < values.max():
+            params, loglik, at_boundary = model.fit(values)
+            row |= params | {"loglik": loglik, "at_boundary": at_boundary}
+        rows.append(row)
+    return pd.DataFrame(rows)

@@ -6,7 +6,7 @@ take off the mass exp(-2 exp(b)) that this law gives to negative values of sqrt(
 
 import math
 
-from cpdlib import _checks
+from cpdlib._core import checks
 
 
 def norming(n: int, d: int) -> tuple[float, float]:
@@ -28,8 +28,8 @@ def critical_value(n: int, alpha: float, d: int) -> float:
     A change is declared when SIC(n) > min SIC(k) + c_alpha, that is, when the largest likelihood
     ratio exceeds c_alpha + d log n.
     """
-    n, d = _checks.whole_number("n", n, 3), _checks.whole_number("d", d, 1)
-    alpha = _checks.level(alpha)
+    n, d = checks.whole_number("n", n, 3), checks.whole_number("d", d, 1)
+    alpha = checks.level(alpha)
     a, b = norming(n, d)
     lost = math.exp(-2 * math.exp(b))
     if alpha <= lost:

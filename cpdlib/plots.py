@@ -1,35 +1,36 @@
-"""The picture behind each result's `.plot()`."""
+"""Drawing, from arrays and tables only. A result's `.plot()` hands its data to these functions."""
 
-from functools import singledispatch
-from pathlib import Path
-from typing import Any
+from __future__ import annotations
 
-import matplotlib.pyplot as plt
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 
-from cpdlib._series import Observations
-from cpdlib.calibration import ChangeTest
-from cpdlib.criteria import Scan
-from cpdlib.detection.detect import Detection
-from cpdlib.diagnostics import Portmanteau
-from cpdlib.epidemic.dyadic import DyadicTest
-from cpdlib.epidemic.segment import Segment
-from cpdlib.fitting import Fit
-from cpdlib.readers.reading import Reading
-from cpdlib.search import Segmentation
+from cpdlib._core.resources import STYLE
+from cpdlib._core.types import FloatArray
 
-STYLE = Path(__file__).with_name("cpdlib.mplstyle")
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_DENSE = 2000  # more points than this are drawn small, and as pixels
+_MANY_CHANGES = 30  # so many are drawn as thin lines
+_MOST_POINTS = 20_000  # of series that stand side by side
 
 
-def plot(result: object, ax: Axes | None) -> Axes:
-    """Draw in the project's style, and leave the caller's settings as they were."""
+@contextmanager
+def canvas(ax: Axes | None) -> Iterator[Axes]:
+    """`ax`, or new axes, in the project's style. The caller's settings are left as they were."""
+    import matplotlib.pyplot as plt  # slow to load, and most results are never drawn
+
     with plt.style.context(STYLE):
         if ax is None:
             _, ax = plt.subplots()
-        _draw(result, ax)
-    return ax
+        yield ax
+        if ax.get_legend_handles_labels()[0]:
+            legend_above(ax)
 
 
 def legend_above(ax: Axes) -> None:
@@ -38,139 +39,123 @@ def legend_above(ax: Axes) -> None:
     ax.set_title(ax.get_title("left"), pad=22)
 
 
-def abscissa(data: Observations) -> tuple[Any, str]:
-    """By position, the caller's labels if they are ordered dates or numbers, or else positions."""
-    index = data.index.to_timestamp() if isinstance(data.index, pd.PeriodIndex) else data.index
+def abscissa(index: pd.Index) -> tuple[Any, str]:
+    """Where each value is drawn, and the axis's name: at ordered dates or numbers, or positions."""
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
     dated = isinstance(index, pd.DatetimeIndex)
-    if (
-        (dated or pd.api.types.is_numeric_dtype(index))
-        and index.is_monotonic_increasing
-        and not pd.api.types.is_bool_dtype(index)
-    ):
-        return index, str(index.name or ("date" if dated else "position"))
+    numbered = pd.api.types.is_numeric_dtype(index) and not pd.api.types.is_bool_dtype(index)
+    if (dated or numbered) and index.is_monotonic_increasing:
+        unnamed = "date" if dated else "position"
+        return index, str(index.name or unnamed)
     return np.arange(len(index)), "position"
 
 
-@singledispatch
-def _draw(result: object, ax: Axes) -> None:
-    raise TypeError(f"{type(result).__name__} has no plot")
-
-
-@_draw.register
-def _fit(result: Fit, ax: Axes) -> None:
-    values = result._data.values
+def density(
+    ax: Axes, values: FloatArray, name: str | None, pdf: Callable[[Any], Any], model: str
+) -> None:
+    """A histogram under a fitted density."""
     margin = np.ptp(values) / 10
     grid = np.linspace(values.min() - margin, values.max() + margin, 400)
-    ax.hist(values, bins=min(50, int(2 * len(values) ** (1 / 3)) + 2), density=True, color="0.8")
-    ax.plot(grid, result._family.pdf(grid, result.params), label=f"{result.model} fit")
-    ax.set_xlabel(result._data.name or "value", parse_math=False)
+    bins = min(50, int(2 * len(values) ** (1 / 3)) + 2)
+    ax.hist(values, bins=bins, density=True, color="0.8")
+    ax.plot(grid, pdf(grid), label=f"{model} fit")
+    ax.set_xlabel(name or "value", parse_math=False)
     ax.set_ylabel("density")
-    legend_above(ax)
 
 
-@_draw.register
-def _scan(result: Scan, ax: Axes) -> None:
-    name = "−2 log L" if result.criterion == "lrt" else result.criterion.upper()
-    ax.plot(result.values, label="change at k")
-    ax.axhline(result.null_value, color="0.3", linestyle="--", label="no change")
-    best = f"best: k = {result.location}"
-    ax.plot(result.location, result.values.min(), "o", color="C1", markersize=6, label=best)
+def criterion(ax: Axes, values: pd.Series[float], null: float, best: int, name: str) -> None:
+    """A criterion by split, against its value without a change."""
+    ax.plot(values, label="change at k")
+    ax.axhline(null, color="0.3", linestyle="--", label="no change")
+    ax.plot(best, values.min(), "o", color="C1", markersize=6, label=f"best: k = {best}")
     ax.set(xlabel="split k", ylabel=name)
-    legend_above(ax)
 
 
-@_draw.register
-def _change_test(result: ChangeTest, ax: Axes) -> None:
-    ax.set_title(result._summary()[0])
-    _scan(result.scan, ax)
-
-
-def _draw_segments(data: Observations, segments: pd.DataFrame, ax: Axes) -> None:
-    """The values, each segment's level, and a line at each change."""
-    where, name = abscissa(data)
-    dense = len(data) > 2000
-    ax.plot(
-        where[data.positions],
-        data.values,
-        ".",
-        color="0.45",
-        markersize=1 if dense else 4,
-        rasterized=dense,
-    )
-    stops = segments["n"].cumsum().to_numpy()
-    first, last = data.positions[np.r_[0, stops[:-1]]], data.positions[stops - 1]
-    ax.hlines(
-        segments["level"], where[first], where[last], "C0", linewidth=2, label="level", zorder=3
-    )
-    if len(segments) > 1:
-        middles = where[last[:-1]] + (where[first[1:]] - where[last[:-1]]) / 2
-        style: dict[str, Any] = {"linewidth": 1.5 if len(segments) < 30 else 0.4, "label": "change"}
-        ax.vlines(middles, 0, 1, "C1", "--", transform=ax.get_xaxis_transform(), **style)
+def points(ax: Axes, series: pd.Series[float]) -> None:
+    where, name = abscissa(series.index)
+    present = series.notna().to_numpy()
+    dense = bool(present.sum() > _DENSE)
+    size = 1 if dense else 4
+    values = series.to_numpy()[present]
+    ax.plot(where[present], values, ".", color="0.45", markersize=size, rasterized=dense)
     ax.set_xlabel(name, parse_math=False)
-    ax.set_ylabel(data.name or "value", parse_math=False)
+    ax.set_ylabel(str(series.name or "value"), parse_math=False)
 
 
-@_draw.register
-def _segmentation(result: Segmentation, ax: Axes) -> None:
-    _draw_segments(result._data, result.segments, ax)
-    legend_above(ax)
+def levels(ax: Axes, series: pd.Series[float], segments: pd.DataFrame) -> None:
+    """The level of each segment, from its first value to its last."""
+    where, _ = abscissa(series.index)
+    present = np.flatnonzero(series.notna())
+    first = present[np.searchsorted(present, segments["start"])]
+    last = present[np.searchsorted(present, segments["stop"]) - 1]
+    style: dict[str, Any] = {"linewidth": 2, "label": "level", "zorder": 3}
+    ax.hlines(segments["level"], where[first], where[last], "C0", **style)
 
 
-@_draw.register
-def _detection(result: Detection, ax: Axes) -> None:
-    _draw_segments(result._kept, result.segments, ax)
-    where, _ = abscissa(result._data)
-    for i, (low, high) in enumerate(result.changes[["ci_low", "ci_high"]].to_numpy()):
+def changes(ax: Axes, series: pd.Series[float], locations: Sequence[int]) -> None:
+    """A line at each change, midway between the values on either side."""
+    if not locations:
+        return
+    where, _ = abscissa(series.index)
+    present = np.flatnonzero(series.notna())
+    after = np.searchsorted(present, locations)
+    left, right = where[present[after - 1]], where[present[after]]
+    width = 1.5 if len(locations) < _MANY_CHANGES else 0.4
+    style: dict[str, Any] = {"linewidth": width, "label": "change"}
+    ax.vlines(
+        left + (right - left) / 2, 0, 1, "C1", "--", transform=ax.get_xaxis_transform(), **style
+    )
+
+
+def confidence_sets(ax: Axes, index: pd.Index, changes: pd.DataFrame) -> None:
+    where, _ = abscissa(index)
+    for i, (low, high) in enumerate(changes[["ci_low", "ci_high"]].to_numpy()):
         label = None if i else "95% confidence"
         ax.axvspan(where[low - 1], where[high], color="C1", alpha=0.18, linewidth=0, label=label)
-    if result.outliers:  # drawn at the edge, so that they do not squash the rest
-        wild = result._data.values[np.isin(result._data.positions, result.outliers)]
-        limits = ax.get_ylim()
-        ax.plot(
-            where[result.outliers], np.clip(wild, *limits), "kx", clip_on=False, label="outlier"
-        )
-        ax.set_ylim(limits)
-    legend_above(ax)
 
 
-@_draw.register
-def _portmanteau(result: Portmanteau, ax: Axes) -> None:
-    band = 1.96 / np.sqrt(result.n)
+def outliers(ax: Axes, series: pd.Series[float], positions: list[int]) -> None:
+    """Drawn at the edge, so that they do not squash the rest."""
+    if not positions:
+        return
+    where, _ = abscissa(series.index)
+    limits = ax.get_ylim()
+    heights = np.clip(series.to_numpy()[positions], *limits)
+    ax.plot(where[positions], heights, "kx", clip_on=False, label="outlier")
+    ax.set_ylim(limits)
+
+
+def autocorrelations(ax: Axes, acf: pd.Series[float], n: int) -> None:
+    band = 1.96 / np.sqrt(n)
     ax.axhspan(-band, band, color="0.5", alpha=0.15, linewidth=0, label="95% band if independent")
-    ax.vlines(result.acf.index, 0, result.acf)
-    ax.plot(result.acf, "o")
+    ax.vlines(acf.index, 0, acf)
+    ax.plot(acf, "o")
     ax.set(xlabel="lag", ylabel="autocorrelation")
-    legend_above(ax)
 
 
-@_draw.register
-def _dyadic_test(result: DyadicTest, ax: Axes) -> None:
-    levels = result.levels
-    ax.plot(levels["length"], levels["weighted"], "o-", label="largest increment")
-    ax.axhline(result._critical, color="0.3", linestyle="--", label=f"level {result.alpha:g}")
-    ax.set(
-        xscale="log", xlabel="length of the stretches compared", ylabel="weighted increment", ylim=0
-    )
-    legend_above(ax)
+def increments(ax: Axes, by_level: pd.DataFrame, critical: float, alpha: float) -> None:
+    """The largest weighted increment of each length, against the critical value."""
+    ax.plot(by_level["length"], by_level["weighted"], "o-", label="largest increment")
+    ax.axhline(critical, color="0.3", linestyle="--", label=f"level {alpha:g}")
+    ax.set(xscale="log", xlabel="length of the stretches compared")
+    ax.set(ylabel="weighted increment", ylim=0)
 
 
-@_draw.register
-def _segment(result: Segment, ax: Axes) -> None:
-    end = result.n + result.n_missing
-    ax.plot(*result._profile, ".", color="0.45", label="rate in a window")
-    rates = [result.rate_outside, result.rate_inside, result.rate_outside]
-    ax.stairs(rates, [0, result.start, result.stop, end], baseline=None, linewidth=2, label="fit")
+def rates(ax: Axes, profile: pd.Series[float], fitted: list[float], edges: list[int]) -> None:
+    """The share of ones in windows, and the rate fitted between each pair of edges."""
+    ax.plot(profile, ".", color="0.45", label="rate in a window")
+    ax.stairs(fitted, edges, baseline=None, linewidth=2, label="fitted rate")
     ax.set(xlabel="position", ylabel="share of ones")
-    legend_above(ax)
 
 
-@_draw.register
-def _reading(result: Reading, ax: Axes) -> None:
-    """The series side by side, thinned to some 20,000 points."""
-    total, offset = sum(map(len, result.series.values())), 0
-    step = 1 + total // 20_000
-    for series in result.series.values():
+def side_by_side(ax: Axes, several: Iterable[pd.Series[Any]], name: str) -> None:
+    """One series after another, thinned if they are long."""
+    several = list(several)
+    step = 1 + sum(map(len, several)) // _MOST_POINTS
+    offset = 0
+    for series in several:
         values = series.iloc[::step].to_numpy(np.float64, na_value=np.nan)
         ax.plot(offset + step * np.arange(len(values)), values, ".")
         offset += len(series)
-    ax.set(xlabel="position", ylabel=result.kind)
+    ax.set(xlabel="position", ylabel=name)

@@ -2,18 +2,22 @@
 
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from cpdlib._result import Result, show_count
-from cpdlib._series import Observations
-from cpdlib._types import Seed
+from cpdlib import plots
+from cpdlib._core.result import Result, show_count
+from cpdlib._core.series import Observations
+from cpdlib._core.types import Seed
 from cpdlib.calibration import Calibrator
 from cpdlib.criteria import Scanner
-from cpdlib.segments import bounds, segment_table
+from cpdlib.fitting import segment_table
 from cpdlib.simulation import seed_sequence
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, repr=False)
@@ -31,6 +35,15 @@ class Segmentation(Result):
     segments: pd.DataFrame = field(compare=False)
     tests: pd.DataFrame = field(compare=False)
     _data: Observations = field(compare=False)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the values, the levels and the changes."""
+        series = self._data.as_series()
+        with plots.canvas(ax) as ax:
+            plots.points(ax, series)
+            plots.levels(ax, series, self.segments)
+            plots.changes(ax, series, self.changepoints)
+        return ax
 
     def _summary(self) -> tuple[str, dict[str, Any]]:
         level = "" if self.calibration == "none" else f" at level {self.alpha:g}"
@@ -72,7 +85,7 @@ def binary_segmentation(
         pvalue, reject = calibrator.judge(data.values[start:stop], curve)
         k = start + int(curve.k[curve.best])
         outcome = {"statistic": curve.statistic, "pvalue": pvalue, "reject": reject}
-        rows.append(bounds(data, start, stop) | data.describe_split(k) | outcome)
+        rows.append(data.bounds(start, stop) | data.describe_split(k) | outcome)
         if reject:
             splits.append(k)
             stretches += [(k, stop), (start, k)]

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cpdlib import _checks, cluster
-from cpdlib._types import FloatArray, Seed
+from cpdlib._core import checks, cluster
+from cpdlib._core.types import FloatArray, Seed
 
 Replication = Callable[[np.random.Generator], Any]
 
@@ -30,7 +30,7 @@ def simulate(
     for each core, or NUMBA_NUM_THREADS of them. A process pool needs a `function` that pickles.
     A Dask client is an executor too, and the default if CPDLIB_SCHEDULER holds an address.
     """
-    n = _checks.whole_number("n_replications", n_replications, 1)
+    n = checks.whole_number("n_replications", n_replications, 1)
     if not callable(function):
         raise ValueError(f"function must be callable, not {type(function).__name__}")
     seed = seed_sequence(rng)
@@ -50,7 +50,7 @@ def seed_sequence(rng: Seed) -> np.random.SeedSequence:
         return rng
     if isinstance(rng, np.random.Generator):
         return np.random.SeedSequence(rng.integers(2**32, size=4).tolist())
-    return np.random.SeedSequence(None if rng is None else _checks.whole_number("rng", rng, 0))
+    return np.random.SeedSequence(None if rng is None else checks.whole_number("rng", rng, 0))
 
 
 def child(seed: np.random.SeedSequence, i: int) -> np.random.SeedSequence:

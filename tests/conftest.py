@@ -22,5 +22,5 @@ def no_downloads(monkeypatch, tmp_path):
     """A machine on which nothing was ever fetched, for this process and its children."""
     monkeypatch.delenv("CPDLIB_DATA", raising=False)
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
-    monkeypatch.setattr("cpdlib.downloads.cache", lambda: tmp_path / "cache" / "cpdlib")
+    monkeypatch.setattr("cpdlib._core.downloads.cache", lambda: tmp_path / "cache" / "cpdlib")
     return tmp_path / "cache" / "cpdlib"

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from cpdlib import downloads
+from cpdlib._core import downloads
 
 ROOT = Path(__file__).resolve().parents[1]
 

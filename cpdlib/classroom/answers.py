@@ -4,6 +4,7 @@ The answers are worked out by other routes than the exercises' solutions take, m
 itself, so that each checks the other.
 """
 
+import copy
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -14,7 +15,8 @@ from scipy import stats
 
 import cpdlib as cpd
 from cpdlib import gumbel
-from cpdlib._resources import DATA
+from cpdlib._core import checks
+from cpdlib._core.resources import DATA
 from cpdlib.epidemic import law
 
 Generator = np.random.Generator
@@ -169,3 +171,10 @@ EXERCISES = {
     "6_own_model": Definition(_model_data, _model_answers),
     "7_finding_an_erratum": Definition(_erratum_data, _erratum_answers),
 }
+
+
+def draw(name: str, seed: int) -> tuple[Any, list[Any]]:
+    """An exercise's data for this seed, and the answer to each of its tasks."""
+    definition = EXERCISES[checks.one_of("exercise", name, EXERCISES)]
+    data = definition.data(np.random.default_rng(checks.whole_number("seed", seed, 0)))
+    return data, definition.answers(copy.deepcopy(data))

@@ -1,19 +1,15 @@
 """What an exercise notebook imports: its data, and a check of each task."""
 
-import copy
 from typing import Any
 
 import numpy as np
 
-from cpdlib import _checks
-from cpdlib.classroom.answers import EXERCISES
+from cpdlib.classroom.answers import draw
 
 
 class Exercise:
     def __init__(self, name: str, seed: int) -> None:
-        definition = EXERCISES[_checks.one_of("exercise", name, EXERCISES)]
-        self.data = definition.data(np.random.default_rng(_checks.whole_number("seed", seed, 0)))
-        self._answers = definition.answers(copy.deepcopy(self.data))
+        self.data, self._answers = draw(name, seed)
 
     def check(self, task: int, answer: Any, hint: str) -> None:
         """Raises an AssertionError with the hint, and never with the right answer."""

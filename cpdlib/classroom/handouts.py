@@ -12,8 +12,8 @@ import numpy as np
 from nbformat import NotebookNode
 from papermill.parameterize import parameterize_notebook
 
-from cpdlib._resources import NOTEBOOKS
-from cpdlib.classroom.exercise import Exercise
+from cpdlib._core.resources import NOTEBOOKS
+from cpdlib.classroom.answers import draw
 from cpdlib.notebook import running
 from cpdlib.readers.source import decode, plain
 from cpdlib.reporting.formats import as_rows
@@ -40,11 +40,7 @@ def hand_out(folder: Path, roster: Path | None, seed: int) -> int:
     key: list[list[object]] = [["student", "exercise", "seed", "task", "answer"]]
     written = kept = 0
     for student, place in students.items():
-        own = (
-            int(hashlib.sha256(f"{seed} {student}".encode()).hexdigest()[:8], 16)
-            if roster
-            else seed
-        )
+        own = _own_seed(student, seed) if roster else seed
         for source in SOURCES:
             target, notebook = folder / place / source.name, student_version(source)
             notebook = _with_seed(notebook, own) if own else notebook
@@ -54,17 +50,7 @@ def hand_out(folder: Path, roster: Path | None, seed: int) -> int:
                 kept += 1
             if roster:
                 in_use = _seed_in(target, own)  # an earlier handout may have had another
-                for task, answer in enumerate(Exercise(source.stem, in_use)._answers, 1):
-                    shown = " ".join(f"{value:.6g}" for value in np.ravel(answer))
-                    key.append(
-                        [
-                            student,
-                            source.stem,
-                            in_use,
-                            task,
-                            float(shown) if np.size(answer) == 1 else f"[{shown}]",
-                        ]
-                    )
+                key += _key_rows(student, source.stem, in_use)
     print(
         f"{written} notebooks written to {folder}; {kept} that were there are left as they are.",
         file=sys.stderr,
@@ -75,6 +61,20 @@ def hand_out(folder: Path, roster: Path | None, seed: int) -> int:
             file=sys.stderr,
         )
     return 0
+
+
+def _own_seed(student: str, seed: int) -> int:
+    return int(hashlib.sha256(f"{seed} {student}".encode()).hexdigest()[:8], 16)
+
+
+def _key_rows(student: str, exercise: str, seed: int) -> list[list[object]]:
+    _, answers = draw(exercise, seed)
+    rows: list[list[object]] = []
+    for task, answer in enumerate(answers, 1):
+        shown = " ".join(f"{value:.6g}" for value in np.ravel(answer))
+        cell = float(shown) if np.size(answer) == 1 else f"[{shown}]"
+        rows.append([student, exercise, seed, task, cell])
+    return rows
 
 
 def _with_seed(notebook: NotebookNode, seed: int) -> NotebookNode:
@@ -98,12 +98,11 @@ def _create(path: Path, text: str) -> bool:
 
 def _write_key(folder: Path, text: str) -> Path:
     """Under the first name that is free or holds this very key, since a teacher may annotate it."""
-    number = 1
-    while True:
-        path = folder / f"answer_key{f'_{number}' * (number > 1)}.csv"
-        if _create(path, text) or path.read_bytes() == text.encode():
-            return path
+    path, number = folder / "answer_key.csv", 1
+    while not _create(path, text) and path.read_bytes() != text.encode():
         number += 1
+        path = folder / f"answer_key_{number}.csv"
+    return path
 
 
 def _seed_in(path: Path, default: int) -> int:

@@ -1,21 +1,26 @@
 """`detect` and its result."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from cpdlib import _checks
-from cpdlib._result import Result, show_count
-from cpdlib._series import Observations, observe
-from cpdlib._types import Seed
+from cpdlib import plots
+from cpdlib._core import checks
+from cpdlib._core.result import Result, show_count
+from cpdlib._core.series import Observations, observe
+from cpdlib._core.types import Seed
+from cpdlib._core.wording import headcount
 from cpdlib.criteria import Scanner
 from cpdlib.detection import noise, ranks, remarks, search
 from cpdlib.detection.location import kind, locate
-from cpdlib.segments import level, segment_table
+from cpdlib.fitting import level, segment_table
 from cpdlib.simulation import seed_sequence
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 SHORTEST_SERIES = 2 * ranks.MIN_SIZE
 _COLUMNS = ["location", "last_before", "first_after", "pvalue", "shift", "kind"]
@@ -58,9 +63,19 @@ class Detection(Result):
             np.maximum(curve[k], 0), pd.Index(self._kept.positions[k], name="k"), name="evidence"
         )
 
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the values, the levels, and the changes with their confidence sets."""
+        kept = self._kept.as_series()
+        with plots.canvas(ax) as ax:
+            plots.points(ax, kept)
+            plots.levels(ax, kept, self.segments)
+            plots.changes(ax, kept, self.changepoints)
+            plots.confidence_sets(ax, kept.index, self.changes)
+            plots.outliers(ax, self._data.as_series(), self.outliers)
+        return ax
+
     def _summary(self) -> tuple[str, dict[str, Any]]:
-        count = len(self.changepoints)
-        found = f"{count} change{'s' * (count > 1)}" if count else "No change"
+        found = headcount(len(self.changepoints), "change")
         return f"{found} found at level {self.alpha:g}", {
             "changepoints": self.changepoints,
             "n": show_count(self.n, self.n_missing),
@@ -89,8 +104,8 @@ def detect(
     segments get skew-normal fits. A `model` fits them instead, and its likelihood gets a fifth of
     the level on stretches of 20 to 400 values.
     """
-    alpha, dependence = _checks.level(alpha), _checks.flag("dependence", dependence)
-    min_shift = _checks.at_least_zero("min_shift", min_shift)
+    alpha, dependence = checks.level(alpha), checks.flag("dependence", dependence)
+    min_shift = checks.at_least_zero("min_shift", min_shift)
     scanner = Scanner.of("skewnormal" if model is None else model, "mic", None)
     seed, data = seed_sequence(rng), observe(x)
     data.require(SHORTEST_SERIES, "detect")

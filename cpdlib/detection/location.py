@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpdlib._types import FloatArray, IntArray
+from cpdlib._core.types import FloatArray, IntArray
 from cpdlib.detection import ranks
 from cpdlib.detection.noise import inflation, robust_sd
-from cpdlib.segments import level
+from cpdlib.fitting import level
 
 # Seen from the true split, the log-likelihood is a random walk on either side, which rises by more
 # than c with a chance of at most exp(-c) (Siegmund, 1988). This c leaves 2.5% on each side.

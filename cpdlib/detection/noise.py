@@ -7,8 +7,8 @@ from itertools import pairwise
 import numpy as np
 from scipy import ndimage, special, stats
 
-from cpdlib._types import BoolArray, FloatArray
-from cpdlib.segments import level
+from cpdlib._core.types import BoolArray, FloatArray
+from cpdlib.fitting import level
 
 _MAD = 1.4826  # makes the median absolute deviation estimate a normal standard deviation
 OUTLIER_SDS = 6

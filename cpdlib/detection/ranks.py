@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special, stats
 
-from cpdlib._jit import inline, kernel
-from cpdlib._types import BoolArray, FloatArray, IntArray
-from cpdlib.models._vecmath import exp
+from cpdlib._core.jit import inline, kernel
+from cpdlib._core.types import BoolArray, FloatArray, IntArray
+from cpdlib._core.vecmath import exp
 
 MIN_SIZE = 3  # of a segment
 _MIN_SPREAD_SIZE = 8  # fewer values say too little of spread or skewness

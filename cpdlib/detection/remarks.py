@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from cpdlib._result import show
-from cpdlib._series import Observations, label_at
+from cpdlib._core.result import show
+from cpdlib._core.series import Observations, label_at
 from cpdlib.detection import noise, search
 
 Remark = tuple[str, bool]  # a sentence, and whether it calls for caution

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpdlib._types import FloatArray
+from cpdlib._core.types import FloatArray
 from cpdlib.criteria import Scanner
 from cpdlib.detection import noise
 from cpdlib.detection.location import locate
 from cpdlib.detection.stretch import StretchTest
-from cpdlib.segments import level
+from cpdlib.fitting import level
 
 _MANY = 6  # so many changes would pass for dependence if the weaker ones were left in
 

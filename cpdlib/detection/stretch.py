@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpdlib._jit import kernel
-from cpdlib._types import BoolArray, FloatArray, IntArray
+from cpdlib._core.jit import kernel
+from cpdlib._core.types import BoolArray, FloatArray, IntArray
 from cpdlib.criteria import Scanner
 from cpdlib.detection import ranks
 from cpdlib.detection.noise import inflation

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from cpdlib._series import as_numbers, too_few
-from cpdlib._types import BoolArray
+from cpdlib._core.series import as_numbers, too_few
+from cpdlib._core.types import BoolArray
 
 Bits = NDArray[np.uint8]
 _CHUNK = 1 << 20

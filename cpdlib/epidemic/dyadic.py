@@ -5,19 +5,23 @@ import warnings
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from cpdlib import _checks
-from cpdlib._result import Result, show_count
-from cpdlib._types import FloatArray, Seed
+from cpdlib import plots
+from cpdlib._core import checks
+from cpdlib._core.result import Result, show_count
+from cpdlib._core.types import FloatArray, Seed
 from cpdlib.epidemic import law
 from cpdlib.epidemic.binary import observe_binary
 from cpdlib.epidemic.increments import level_maxima
 from cpdlib.simulation import resampled_pvalue, seed_sequence, simulate, warn_if_powerless
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _LONGEST_SWITCH = 2_000_000  # permuting more values takes too long to do unasked
 
@@ -48,6 +52,12 @@ class DyadicTest(Result):
         return pd.DataFrame(
             columns | {"weighted": self._increments / self._weights}, pd.Index(j, name="level")
         )
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the largest increment at each level."""
+        with plots.canvas(ax) as ax:
+            plots.increments(ax, self.levels, self._critical, self.alpha)
+        return ax
 
     def _summary(self) -> tuple[str, dict[str, Any]]:
         finding = "Changed segment found" if self.reject else "No change found"
@@ -85,10 +95,10 @@ def dyadic_test(
     `calibration` is "asymptotic" for the limit law, "permutation", or "auto": the limit law unless
     the sequence is too short or its events too rare for it.
     """
-    weight, alpha, seed = law.Weight.of(a, b), _checks.level(alpha), seed_sequence(rng)
-    _checks.one_of("calibration", calibration, ("auto", "asymptotic", "permutation"))
-    _checks.whole_number("n_resamples", n_resamples, 1)
-    if _checks.flag("sliding", sliding) and calibration == "asymptotic":
+    weight, alpha, seed = law.Weight.of(a, b), checks.level(alpha), seed_sequence(rng)
+    checks.one_of("calibration", calibration, ("auto", "asymptotic", "permutation"))
+    checks.whole_number("n_resamples", n_resamples, 1)
+    if checks.flag("sliding", sliding) and calibration == "asymptotic":
         raise ValueError(
             "sliding increments have no known limit law; use calibration='permutation'"
         )

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from cpdlib._jit import inline, kernel
-from cpdlib._types import FloatArray, IntArray
+from cpdlib._core.jit import inline, kernel
+from cpdlib._core.types import FloatArray, IntArray
 from cpdlib.epidemic.binary import Bits
 
 _SLIDE = 3  # a sliding window moves by 2^-3 of its half-length
@@ -34,8 +34,11 @@ def _sum_to(coarse: IntArray, fine: NDArray[np.uint8], t: int) -> int:
 @inline
 def _sum_around(coarse: IntArray, fine: Bits, t: int, n: int, ones: int) -> int:
     """S(t) for -n <= t <= 2n, with the sequence joined into a circle."""
-    turns = -1 if t < 0 else 1 if t > n else 0
-    return _sum_to(coarse, fine, t - turns * n) + turns * ones
+    if t < 0:
+        return _sum_to(coarse, fine, t + n) - ones
+    if t > n:
+        return _sum_to(coarse, fine, t - n) + ones
+    return _sum_to(coarse, fine, t)
 
 
 @kernel
@@ -58,9 +61,8 @@ def level_maxima(bits: Bits, sliding: bool) -> FloatArray:
             side, grid = n >> j, min(j + _SLIDE, n_levels + 1)
             for i in range(1 << grid):
                 t = n * i >> grid
-                ends = _sum_around(coarse, fine, t - side, n, ones) + _sum_around(
-                    coarse, fine, t + side, n, ones
-                )
+                ends = _sum_around(coarse, fine, t - side, n, ones)
+                ends += _sum_around(coarse, fine, t + side, n, ones)
                 largest = max(largest, abs(2 * _sum_to(coarse, fine, t) - ends))
         else:
             for i in range(1, 1 << j, 2):

@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special
 
-from cpdlib import _checks
-from cpdlib._types import FloatArray
+from cpdlib._core import checks
+from cpdlib._core.types import FloatArray
 
 PAPER_WEIGHTS = ((0.0, 0.0), (0.125, 0.0), (0.25, 0.0), (0.375, 0.0), (0.5, 1.0), (0.5, 0.6))
 _LOG2 = math.log(2)
@@ -98,7 +98,7 @@ def critical(weight: Weight, alpha: float) -> float:
 
 def dyadic_critical_value(alpha: float, a: float | str = 0.25, b: float = 0) -> float:
     """The value that the limit of `dyadic_test`'s statistic exceeds with probability `alpha`."""
-    return critical(Weight.of(a, b), _checks.level(alpha))
+    return critical(Weight.of(a, b), checks.level(alpha))
 
 
 def limit_is_poor(weight: Weight, n: int, ones: int) -> bool:

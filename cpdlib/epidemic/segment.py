@@ -10,16 +10,21 @@ import heapq
 import math
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
-from cpdlib._jit import kernel
-from cpdlib._result import Result, show, show_count
-from cpdlib._series import label_at
-from cpdlib._types import FloatArray
+from cpdlib import plots
+from cpdlib._core.jit import kernel
+from cpdlib._core.result import Result, show, show_count
+from cpdlib._core.series import label_at
+from cpdlib._core.types import FloatArray
 from cpdlib.epidemic.binary import Binary, Bits, observe_binary
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, repr=False)
@@ -39,6 +44,20 @@ class Segment(Result):
     n: int
     n_missing: int
     _profile: FloatArray = field(compare=False)  # positions, and the rate around each
+
+    @property
+    def profile(self) -> "pd.Series[float]":
+        """The share of ones in up to 200 windows, by the position of each window's middle."""
+        middles, rates = self._profile
+        return pd.Series(rates, pd.Index(middles.astype(np.int64), name="position"), name="rate")
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the rate in windows, and inside and outside the segment."""
+        rates = [self.rate_outside, self.rate_inside, self.rate_outside]
+        edges = [0, self.start, self.stop, self.n + self.n_missing]
+        with plots.canvas(ax) as ax:
+            plots.rates(ax, self.profile, rates, edges)
+        return ax
 
     def _summary(self) -> tuple[str, dict[str, Any]]:
         labelled = self.first is not None and not (
@@ -141,12 +160,8 @@ def _search(bits: Bits, ones: int) -> tuple[float, int, int]:
 def _profile(data: Binary) -> FloatArray:
     """The rate in up to 200 windows, for the plot."""
     edges = np.linspace(0, len(data), min(200, max(1, len(data) // 20)) + 1).astype(int)
-    return np.array(
-        [
-            (
-                data.position((start + stop) // 2),
-                np.count_nonzero(data.bits[start:stop]) / (stop - start),
-            )
-            for start, stop in pairwise(edges)
-        ]
-    ).T
+    middles, rates = [], []
+    for start, stop in pairwise(edges):
+        middles.append(data.position((start + stop) // 2))
+        rates.append(np.count_nonzero(data.bits[start:stop]) / (stop - start))
+    return np.array([middles, rates])

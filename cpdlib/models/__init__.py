@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from cpdlib._checks import one_of
+from cpdlib._core.checks import one_of
 from cpdlib.models.base import Model
 from cpdlib.models.custom import Custom
 from cpdlib.models.gld import GeneralizedLambda

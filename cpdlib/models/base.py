@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpdlib._types import FloatArray, IntArray
+from cpdlib._core.types import FloatArray, IntArray
 from cpdlib.simulation import in_replication
 
 Params = dict[str, float]

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from cpdlib._checks import whole_number
-from cpdlib._types import FloatArray, IntArray
+from cpdlib._core.checks import whole_number
+from cpdlib._core.types import FloatArray, IntArray
 from cpdlib.models.base import Estimate, Model, Params
 
 

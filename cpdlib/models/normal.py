@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cpdlib._types import FloatArray, IntArray
+from cpdlib._core.types import FloatArray, IntArray
 from cpdlib.models.base import Estimate, LocationScale, Params
 
 

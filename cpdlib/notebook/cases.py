@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import signal, stats
 
-from cpdlib import datasets
-from cpdlib._types import FloatArray
+from cpdlib._core import downloads
+from cpdlib._core.types import FloatArray
 
 Draw = Callable[[np.random.Generator, int], FloatArray]
 
@@ -84,10 +84,8 @@ def score(found: Sequence[int], truth: Sequence[int], within: float) -> tuple[in
 
 def snijders() -> Iterator[tuple[FloatArray, list[int]]]:
     """Each chromosome of the 15 cell lines, and where its status by karyotype changes."""
-    for table in datasets._read_r("snijders.RData").values():
+    for table in downloads.load("snijders.RData").values():
         for _, rows in table.dropna(subset="LogRatio").groupby("Chromosome"):
             status = rows["Statut"].to_numpy(str)
-            yield (
-                rows["LogRatio"].to_numpy(float),
-                (np.flatnonzero(status[1:] != status[:-1]) + 1).tolist(),
-            )
+            changes = np.flatnonzero(status[1:] != status[:-1]) + 1
+            yield rows["LogRatio"].to_numpy(float), changes.tolist()

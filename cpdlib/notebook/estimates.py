@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.stats import mstats
 
-from cpdlib import _checks
-from cpdlib._types import FloatArray
+from cpdlib._core import checks
+from cpdlib._core.types import FloatArray
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Simulated:
 def stream(seed: int, *labels: Any) -> np.random.SeedSequence:
     """A seed of its own for each experiment, so that rerunning one cell changes no other."""
     key = zlib.crc32(" ".join(map(str, labels)).encode())
-    return np.random.SeedSequence([_checks.whole_number("seed", seed, 0), key])
+    return np.random.SeedSequence([checks.whole_number("seed", seed, 0), key])
 
 
 def rate(events: ArrayLike) -> Simulated:
@@ -48,7 +48,7 @@ def mean(values: FloatArray) -> Simulated:
 def threshold(null: FloatArray, alpha: float) -> Simulated:
     """The critical value at level alpha, with Maritz and Jarrett's standard error."""
     n = len(null)
-    inner = min(1 - _checks.level(alpha), (n - 1) / n)  # the error needs a value above it
+    inner = min(1 - checks.level(alpha), (n - 1) / n)  # the error needs a value above it
     se = float(mstats.mjci(null, [inner])[0]) if n > 2 else math.inf
     return Simulated(float(np.quantile(null, 1 - alpha)), se, n)
 

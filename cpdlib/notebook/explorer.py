@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy import stats
 
+from cpdlib._core.resources import STYLE
 from cpdlib.criteria import scan
-from cpdlib.plots import STYLE
 
 
 def draw(

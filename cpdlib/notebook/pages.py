@@ -9,7 +9,7 @@ from nbconvert import HTMLExporter
 from nbconvert.filters.markdown_mistune import markdown2html_mistune
 from nbformat import NotebookNode
 
-from cpdlib.reporting import markup
+from cpdlib._core import markup
 
 WIDGET = "application/vnd.jupyter.widget-view+json"
 _FORMULA = re.compile(r"\$\$(.+?)\$\$|\$(.+?)\$", re.DOTALL)

@@ -11,10 +11,8 @@ from tempfile import TemporaryDirectory
 import nbformat
 from nbformat import NotebookNode
 
-from cpdlib import reproduce
-from cpdlib._resources import NOTEBOOKS
-from cpdlib.classroom.handouts import student_version
-from cpdlib.notebook import pages, running
+from cpdlib._core.resources import NOTEBOOKS
+from cpdlib.notebook import pages, reproduce, running
 from cpdlib.notebook.scorecard import scorecard
 
 
@@ -30,9 +28,7 @@ def copy_outputs(executed: NotebookNode, source: NotebookNode) -> None:
             cell.execution_count = count = count + 1
             cell.outputs = done.outputs
             for output in cell.outputs:
-                output.get("metadata", {}).pop(
-                    "text/markdown", None
-                )  # the ledger, for the scorecard
+                output.get("metadata", {}).pop("text/markdown", None)  # the scorecard's ledger
                 output.get("data", {}).pop(pages.WIDGET, None)
                 if "execution_count" in output:
                     output.execution_count = count
@@ -65,8 +61,6 @@ def _rewrite(path: Path, has_figures: bool) -> bool:
             executed = running.execute(path, Path(out) / path.name, {}, progress=True)
     copy_outputs(executed, source)
     nbformat.write(source, path)
-    if path.parent.name == "source":
-        nbformat.write(student_version(path), path.parents[1] / path.name)
     print(path.stem, file=sys.stderr)
     return True
 

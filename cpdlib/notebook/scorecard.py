@@ -9,7 +9,8 @@ from urllib.parse import quote
 import pandas as pd
 from nbformat import NotebookNode
 
-from cpdlib._resources import DATA
+from cpdlib._core.resources import DATA
+from cpdlib._core.wording import counted
 from cpdlib.notebook import running
 from cpdlib.notebook.verdicts import MARKS, STAND_IN, tally
 
@@ -136,9 +137,8 @@ def _errata(entries: list[Entry], sections: Mapping[str, str]) -> Iterator[str]:
         if entry["cause"] not in ("", STAND_IN):
             by_cause.setdefault(entry["cause"], []).append(entry)
     for cause, found in by_cause.items():
-        counts = Counter(entry["title"] for entry in found)
-        items = "; ".join(
-            title if title in {e["item"] for e in found} else f"{title}, {n} cell{'s' * (n > 1)}"
-            for title, n in counts.items()
-        )
-        yield f"- *{items}* (section {sections[found[0]['section']]}). {cause}"
+        singles = {entry["item"] for entry in found}
+        items = []
+        for title, n in Counter(entry["title"] for entry in found).items():
+            items.append(title if title in singles else f"{title}, {counted(n, 'cell')}")
+        yield f"- *{'; '.join(items)}* (section {sections[found[0]['section']]}). {cause}"

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from IPython.display import Markdown
 
-from cpdlib._resources import DATA
+from cpdlib._core.resources import DATA
 from cpdlib.notebook.estimates import Simulated
 
 REPRODUCED, CLOSE = "reproduced", "within simulation error"
@@ -62,7 +62,9 @@ def _decimals_to_show(printed: str, ours: Any) -> int:
 def _text(ours: Any, decimals: int) -> str:
     if isinstance(ours, bool | np.bool_):
         return "yes" if ours else "no"
-    return "" if ours is None else ours if isinstance(ours, str) else f"{ours:.{decimals}f}"
+    if ours is None:
+        return ""
+    return ours if isinstance(ours, str) else f"{ours:.{decimals}f}"
 
 
 def tally(verdicts: Sequence[str]) -> str:

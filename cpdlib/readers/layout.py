@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cpdlib._result import show
-from cpdlib._types import FloatArray
+from cpdlib._core.result import show
+from cpdlib._core.types import FloatArray
 from cpdlib.readers import dates, numbers
 from cpdlib.readers.names import natural
 from cpdlib.readers.options import ReadOptions

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from cpdlib._types import FloatArray
+from cpdlib._core.types import FloatArray
 
 _MISSING = re.compile(
     r"|[.?*_\-–—]{1,3}|…|#?n[./]?a\.?|<na>|-?nan|nat|null|none|nil|missing|n\.?d\.?|k\.a\.|\\n|#[a-z/0]+[!?]|#nv",

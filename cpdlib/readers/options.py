@@ -4,7 +4,7 @@ import codecs
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from cpdlib import _checks
+from cpdlib._core import checks
 
 
 def _option(text: str, choices: tuple[str, ...] = ()) -> Any:
@@ -37,11 +37,11 @@ class ReadOptions:
             if value is None:
                 continue
             if name == "returns":
-                _checks.flag(name, value)
+                checks.flag(name, value)
             elif name == "header":
-                _checks.whole_number(name, value, 0)
+                checks.whole_number(name, value, 0)
             elif option.metadata["choices"]:
-                _checks.one_of(name, value, option.metadata["choices"])
+                checks.one_of(name, value, option.metadata["choices"])
             elif isinstance(value, bool) or not isinstance(value, str | int | float):
                 raise ValueError(f"{name} must be text, not {value!r}")
             else:  # papermill turns `-p column 2` into a number

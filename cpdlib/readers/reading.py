@@ -5,15 +5,19 @@ import os
 from collections import Counter
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from cpdlib import _checks
-from cpdlib._result import Result
+from cpdlib import plots
+from cpdlib._core import checks
+from cpdlib._core.result import Result
 from cpdlib.readers import cells, numbers, sequences, source, table
 from cpdlib.readers.layout import Layout, Track
 from cpdlib.readers.options import ReadOptions
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, repr=False)
@@ -34,6 +38,17 @@ class Reading(Result):
         """Each series by name, in natural order, indexed by the file's dates or coordinates."""
         return {track.name: track.values for track in self._tracks}
 
+    @property
+    def tracks(self) -> list[Track]:
+        """The same series, each with its `name`, `values`, `sample` and `chromosome`."""
+        return list(self._tracks)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the series side by side."""
+        with plots.canvas(ax) as ax:
+            plots.side_by_side(ax, self.series.values(), self.kind)
+        return ax
+
     def _summary(self) -> tuple[str, dict[str, Any]]:
         sizes = pd.DataFrame(
             [(t.name, t.values.count()) for t in self._tracks], columns=["name", "n"]
@@ -49,7 +64,7 @@ def read(path: str | os.PathLike[str], **options: Any) -> Reading:
     the option which settles it.
     """
     for name in options:
-        _checks.one_of("option", name, [option.name for option in fields(ReadOptions)])
+        checks.one_of("option", name, [option.name for option in fields(ReadOptions)])
     chosen, file = ReadOptions(**options), Path(path)
     name = source.plain(file.name or str(file))
     notes: list[str] = []

@@ -10,10 +10,9 @@ from cpdlib.readers.names import natural
 from cpdlib.readers.source import plain
 
 _UNKNOWN, _FOREIGN = 2, 3
-_CODES = bytes(
-    1 if c in "GCS" else 0 if c in "ATUW" else _UNKNOWN if c in "NRYKMBDHVX-." else _FOREIGN
-    for c in bytes(range(256)).upper().decode("latin-1")
-)
+_CODE_OF = dict.fromkeys("GCS", 1) | dict.fromkeys("ATUW", 0)
+_CODE_OF |= dict.fromkeys("NRYKMBDHVX-.", _UNKNOWN)
+_CODES = bytes(_CODE_OF.get(c, _FOREIGN) for c in bytes(range(256)).upper().decode("latin-1"))
 
 
 def is_fasta(text: str) -> bool:

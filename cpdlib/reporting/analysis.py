@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from cpdlib import __version__
-from cpdlib._series import label_at
+from cpdlib._core.series import label_at
 from cpdlib.detection.detect import SHORTEST_SERIES, Detection, detect
 from cpdlib.detection.noise import noise_sd
 from cpdlib.diagnostics import portmanteau
@@ -46,7 +46,7 @@ class Analysis:
         reading = read(path, **settings.read_options)
         binary = reading.kind in ("binary", "dna")
         return cls(
-            reading, settings, [_analyse(track, binary, settings) for track in reading._tracks]
+            reading, settings, [_analyse(track, binary, settings) for track in reading.tracks]
         )
 
     @property
@@ -102,7 +102,7 @@ def _changes(track: Track, record: Record, s: Settings) -> Analysed:
             }
             | {"earliest": _label(index, c["ci_low"]), "latest": _label(index, c["ci_high"])}
         )
-    present = found._data.positions
+    present = np.flatnonzero(track.values.notna())
     for row in found.segments.to_dict("records"):
         inside = present[
             np.searchsorted(present, row["start"]) : np.searchsorted(present, row["stop"])
@@ -171,7 +171,8 @@ def _changed_segment(track: Track, record: Record, settings: Settings) -> Analys
         "dependence": dependence,
         "missing": f"Missing values dropped: {test.n_missing}.",
     }
-    record["warnings"] = [dependence] * caution + [f"Note: {w.message}." for w in caught or []]
+    record["warnings"] = [dependence] if caution else []
+    record["warnings"] += [f"Note: {warning.message}." for warning in caught or []]
     return Analysed(track, record | {"pvalue": test.pvalue}, test, segment)
 
 

@@ -13,11 +13,13 @@ from typing import Any
 from urllib.parse import quote
 
 from cpdlib import __version__
-from cpdlib._files import refuse_to_overwrite, write_atomically
+from cpdlib._core import markup
+from cpdlib._core.files import refuse_to_overwrite, write_atomically
+from cpdlib._core.wording import counted
 from cpdlib.notebook.running import NotebookFailed
 from cpdlib.readers import source
 from cpdlib.readers.reading import checksum
-from cpdlib.reporting import formats, markup, words
+from cpdlib.reporting import formats, words
 from cpdlib.reporting.analysis import Record
 from cpdlib.reporting.render import Rendered, render, render_on
 from cpdlib.reporting.settings import Settings
@@ -189,7 +191,7 @@ def _index(jobs: Sequence[Job], results: Sequence[Record]) -> str:
     combined = markup.tag(
         "p", "Every change in one table: ", markup.tag("a", "changes.csv", href="changes.csv")
     )
-    title = f"Change-point reports for {words.count(len(jobs), 'file')}"
+    title = f"Change-point reports for {counted(len(jobs), 'file')}"
     return markup.page(
         title,
         markup.join([markup.tag("h1", title), combined, markup.table(["File", "Findings"], rows)]),

@@ -12,13 +12,15 @@ from IPython.display import Image
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from cpdlib import plots
+from cpdlib._core.resources import STYLE
 from cpdlib.detection.detect import Detection
-from cpdlib.plots import STYLE, abscissa, legend_above
 from cpdlib.reporting.analysis import Analysed
 from cpdlib.reporting.words import series_name
 
 T = TypeVar("T")
 MOST = 12  # pictures of one kind
+_LONGEST_TEXT = 80
 
 
 def _image(draw: Callable[[T, Axes], None], subject: T, title: str, height: float = 3.0) -> Image:
@@ -27,10 +29,10 @@ def _image(draw: Callable[[T, Axes], None], subject: T, title: str, height: floa
         warnings.filterwarnings("ignore", "Glyph|constrained_layout")
         figure = Figure(figsize=(8.5, height))
         ax = figure.subplots()
-        ax.set_title(title[:80])
         draw(subject, ax)
-        for text in (ax._left_title, ax.xaxis.label, ax.yaxis.label):  # type: ignore[attr-defined]
-            text.set(text=text.get_text()[:80], parse_math=False)
+        ax.set_title(title[:_LONGEST_TEXT], pad=22 if ax.get_legend() else None, parse_math=False)
+        ax.set_xlabel(ax.get_xlabel()[:_LONGEST_TEXT], parse_math=False)
+        ax.set_ylabel(ax.get_ylabel()[:_LONGEST_TEXT], parse_math=False)
         png = io.BytesIO()
         figure.savefig(png, dpi=150, metadata={"Software": None})
     return Image(png.getvalue(), format="png")
@@ -39,11 +41,9 @@ def _image(draw: Callable[[T, Axes], None], subject: T, title: str, height: floa
 def _chosen(series: Sequence[Analysed], only_changed: bool) -> list[Analysed]:
     """Those with changes first, if there are too many to draw."""
     tested = [s for s in series if s.result and (s.record["changes"] or not only_changed)]
-    return (
-        tested
-        if len(tested) <= MOST
-        else sorted(tested, key=lambda s: not s.record["changes"])[:MOST]
-    )
+    if len(tested) > MOST:
+        tested.sort(key=lambda s: not s.record["changes"])
+    return tested[:MOST]
 
 
 def overview(series: Sequence[Analysed], genome: bool) -> Iterator[Image]:
@@ -63,26 +63,17 @@ def _one(s: Analysed, ax: Axes) -> None:
     if isinstance(s.result, Detection):
         s.result.plot(ax)
     elif s.segment:
-        ax.plot(*s.segment._profile, ".", color="0.45", label="rate in a window")
         parts = s.record["segments"]
         edges = [0, *(part["stop"] for part in parts)]
-        ax.stairs(
-            [part["level"] for part in parts],
-            edges,
-            baseline=None,
-            linewidth=2,
-            label="fitted rate",
-        )
-        ax.set(
-            xlabel="position",
-            ylabel=f"share of {'G+C' if s.track.values.name == 'G+C' else 'ones'}",
-        )
-        legend_above(ax)
+        plots.rates(ax, s.segment.profile, [part["level"] for part in parts], edges)
+        if s.track.values.name == "G+C":
+            ax.set_ylabel("share of G+C")
+        plots.legend_above(ax)
 
 
 def _evidence(s: Analysed, ax: Axes) -> None:
     if isinstance(s.result, Detection):
-        where, name = abscissa(s.result._data)
+        where, name = plots.abscissa(s.track.values.index)
         curve = s.result.evidence
         ax.plot(where[curve.index.to_numpy()], curve.to_numpy())
         for k in s.result.changepoints[:200]:
@@ -122,12 +113,12 @@ def _genome(chromosomes: Sequence[Analysed], ax: Axes) -> None:
                 linewidth=0,
             )
             ax.axvline(offset + change["location"] - 0.5, color="C1", linestyle="--", linewidth=0.8)
-        shown.append(
-            s.result._kept.values if isinstance(s.result, Detection) else values[~np.isnan(values)]
-        )
+        wild = s.result.outliers if isinstance(s.result, Detection) else []
+        shown.append(np.delete(values, wild))
         middles.append(offset + len(values) / 2)
         offset += len(values)
     kept = np.concatenate(shown)
+    kept = kept[~np.isnan(kept)]
     if len(kept) and np.ptp(kept):  # outliers fall outside, so that they do not squash the rest
         ax.set_ylim(kept.min() - np.ptp(kept) / 20, kept.max() + np.ptp(kept) / 20)
     names = [str(s.track.chromosome).removeprefix("chr")[:8] for s in chromosomes]

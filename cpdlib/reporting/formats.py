@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from cpdlib._result import show
+from cpdlib._core.result import show
 from cpdlib.reporting.analysis import Record
 
 _CHANGE = [

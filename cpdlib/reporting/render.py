@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import nbformat
 from nbconvert import HTMLExporter
 
-from cpdlib._resources import NOTEBOOKS
+from cpdlib._core import markup
+from cpdlib._core.resources import NOTEBOOKS
 from cpdlib.notebook import running
 from cpdlib.readers.reading import read
 from cpdlib.readers.source import MOST_BYTES
-from cpdlib.reporting import markup
 from cpdlib.reporting.analysis import Record
 from cpdlib.reporting.settings import Settings
 

@@ -7,11 +7,11 @@ from typing import Any
 
 from IPython.display import display
 
-from cpdlib import _checks
-from cpdlib._resources import DATA
+from cpdlib._core import checks
+from cpdlib._core.markup import Html, bullets, join, table, tag
+from cpdlib._core.resources import DATA
 from cpdlib.reporting import figures, words
 from cpdlib.reporting.analysis import Analysis, Record
-from cpdlib.reporting.markup import Html, bullets, join, table, tag
 from cpdlib.reporting.settings import Settings
 
 _MOST_SENTENCES = 12
@@ -23,7 +23,7 @@ class Report:
         known = ["path", *(option.name for option in fields(Settings))]
         for name in variables:
             if name not in earlier and name != "report" and not name.startswith("_"):
-                _checks.one_of("parameter", name, known)
+                checks.one_of("parameter", name, known)
         path = variables["path"]
         if not (path is None or isinstance(path, str)):
             raise ValueError(f"path must be text, not {path!r}")
@@ -37,18 +37,16 @@ class Report:
         display({"text/html": join(parts)._repr_html_()}, raw=True, metadata=metadata)
 
     def _named(self, series: Record, text: str) -> Html:
-        return (
-            join([tag("b", f"{words.series_name(series)}:"), text])
-            if len(self._series) > 1
-            else join([text])
-        )
+        if len(self._series) == 1:
+            return join([text])
+        return join([tag("b", f"{words.series_name(series)}:"), text])
 
     def findings(self) -> None:
         alpha = self._analysis.settings.alpha
         said = [self._named(s, text) for s in self._series for text in words.sentences(s, alpha)]
-        more = [f"And {len(said) - _MOST_SENTENCES} more, in the table below."] * (
-            len(said) > _MOST_SENTENCES
-        )
+        if len(said) > _MOST_SENTENCES:
+            more = len(said) - _MOST_SENTENCES
+            said[_MOST_SENTENCES:] = [join([f"And {more} more, in the table below."])]
         short = [s["name"] for s in self._series if s["skipped"]]
         cautions = [self._named(s, text) for s in self._series for text in s["warnings"]]
         if len(cautions) > 3:
@@ -61,7 +59,7 @@ class Report:
         self._show(
             tag("h1", f"Changes in {self._findings['input']['name']}"),
             tag("p", words.headline(self._findings), class_="lead"),
-            bullets(said[:_MOST_SENTENCES] + more) if said else "",
+            bullets(said) if said else "",
             tag("p", f"Too short to test: {', '.join(short)}.") if short else "",
             tag("p", chance) if tested * alpha >= 0.75 else "",
             *(tag("p", text, class_="caution") for text in cautions),
@@ -102,9 +100,8 @@ class Report:
             for s in self._series
             for part in s["segments"]
         ]
-        width = (
-            -1 if self._findings["kind"] in ("binary", "dna") else None
-        )  # the last column is empty
+        # For zeros and ones, the last column is empty.
+        width = -1 if self._findings["kind"] in ("binary", "dna") else None
         head = [
             "Series",
             "Last before",
@@ -114,17 +111,11 @@ class Report:
             "p-value",
             "First after, with 95% confidence",
         ]
-        self._show(
-            (
-                table(head[:width], [row[:width] for row in changes])
-                if changes
-                else tag("p", "There are no changes to list.")
-            ),
-            table(
-                ["Series", "From", "To", "Values", "Level", "Spread"][:width],
-                [row[:width] for row in segments],
-            ),
-        )
+        of_changes = tag("p", "There are no changes to list.")
+        if changes:
+            of_changes = table(head[:width], [row[:width] for row in changes])
+        head = ["Series", "From", "To", "Values", "Level", "Spread"]
+        self._show(of_changes, table(head[:width], [row[:width] for row in segments]))
 
     def evidence(self) -> None:
         if self._findings["kind"] in ("binary", "dna"):
@@ -145,21 +136,14 @@ class Report:
         for series in self._series:
             for remark in series["diagnostics"].items():
                 remarks.setdefault(remark, []).append(series["name"])
-        rows = [
-            [
-                topic,
-                *(
-                    [", ".join(names) if len(names) <= 6 else f"{len(names)} series"]
-                    * (len(self._series) > 1)
-                ),
-                text,
-            ]
-            for (topic, text), names in sorted(
-                remarks.items(), key=lambda item: (item[0][0], -len(item[1]))
-            )
-        ]
+        several = len(self._series) > 1
+        rows = []
+        for topic, text in sorted(remarks, key=lambda remark: (remark[0], -len(remarks[remark]))):
+            names = remarks[topic, text]
+            which = ", ".join(names) if len(names) <= 6 else f"{len(names)} series"
+            rows.append([topic, which, text] if several else [topic, text])
         self._show(
-            table(["Check", *["Series"] * (len(self._series) > 1), "Result"], rows),
+            table(["Check", "Series", "Result"] if several else ["Check", "Result"], rows),
             tag("p", "How the file was read, with the option that overrides each choice:"),
             bullets(self._findings["assumed"]),
         )

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
 from typing import Any
 
-from cpdlib import _checks
+from cpdlib._core import checks
 from cpdlib.readers.options import ReadOptions
 
 
@@ -21,12 +21,12 @@ class Settings(ReadOptions):
 
         for name, value in asdict(ReadOptions(**self.read_options)).items():
             object.__setattr__(self, name, value)
-        _checks.level(self.alpha)
-        _checks.whole_number("seed", self.seed, 0)
-        _checks.flag("dependence", self.dependence)
-        _checks.at_least_zero("min_shift", self.min_shift)
+        checks.level(self.alpha)
+        checks.whole_number("seed", self.seed, 0)
+        checks.flag("dependence", self.dependence)
+        checks.at_least_zero("min_shift", self.min_shift)
         if self.model is not None:
-            _checks.one_of("model", self.model, MODELS)
+            checks.one_of("model", self.model, MODELS)
 
     @property
     def read_options(self) -> dict[str, Any]:

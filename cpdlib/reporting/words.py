@@ -1,5 +1,6 @@
 """The report's sentences. All are plain text, to be escaped by whoever shows them."""
 
+from cpdlib._core.wording import headcount
 from cpdlib.reporting.analysis import Record
 
 _METHOD = (
@@ -37,24 +38,18 @@ _BINARY_REFERENCES = [
 ]
 
 
-def count(n: int, noun: str) -> str:
-    return f"{n or 'No'} {noun}{'s' * (n > 1)}"
-
-
 def headline(findings: Record) -> str:
     tested = [series for series in findings["series"] if not series["skipped"]]
     changed = [series for series in tested if series["changes"]]
     if not tested:
         return "Nothing could be tested: there are too few values."
     if findings["kind"] in ("binary", "dna"):
-        found = count(len(changed), "changed segment")
+        found = headcount(len(changed), "changed segment")
     else:
-        found = count(sum(len(series["changes"]) for series in changed), "change")
+        found = headcount(sum(len(series["changes"]) for series in changed), "change")
     if len(tested) == 1:
-        return (
-            f"{found} found in {tested[0]['n']:,}"
-            f" {'returns' if findings['kind'] == 'returns' else 'values'}."
-        )
+        unit = "returns" if findings["kind"] == "returns" else "values"
+        return f"{found} found in {tested[0]['n']:,} {unit}."
     among = f"{len(changed)} of the" if changed else "the"
     return f"{found} found in {among} {len(tested)} series tested."
 
@@ -77,25 +72,21 @@ def sentences(series: Record, alpha: float) -> list[str]:
     for change, before, after in zip(
         series["changes"], series["segments"], series["segments"][1:], strict=False
     ):
-        kind = change["kind"]
-        if kind == "shape":
-            what = "the shape of the distribution changed"
-        else:
-            what = (
-                f"the {kind} {'rose' if after[kind] > before[kind] else 'fell'} from"
-                f" {number(before[kind])} to {number(after[kind])}"
-            )
-        span = (
-            f" The first changed value is likely to lie from {change['earliest']} to"
-            f" {change['latest']}."
-        )
-        said.append(
-            f"Between {change['last_before']} and {change['first_after']}, {what}"
-            f" ({pvalue(change['pvalue'], alpha)})."
-            + span
-            * (change["earliest"] != change["latest"])
-        )
+        where = f"Between {change['last_before']} and {change['first_after']}"
+        what = _movement(change["kind"], before, after)
+        sentence = f"{where}, {what} ({pvalue(change['pvalue'], alpha)})."
+        if change["earliest"] != change["latest"]:
+            span = f"from {change['earliest']} to {change['latest']}"
+            sentence += f" The first changed value is likely to lie {span}."
+        said.append(sentence)
     return said
+
+
+def _movement(kind: str, before: Record, after: Record) -> str:
+    if kind == "shape":
+        return "the shape of the distribution changed"
+    moved = "rose" if after[kind] > before[kind] else "fell"
+    return f"the {kind} {moved} from {number(before[kind])} to {number(after[kind])}"
 
 
 def number(value: float) -> str:
@@ -103,7 +94,10 @@ def number(value: float) -> str:
 
 
 def pvalue(p: float, alpha: float) -> str:
-    return "p < 1e-300" if p < 1e-300 else f"p {'≤' if p <= alpha / 49.9 else '='} {p:.2g}"
+    if p < 1e-300:
+        return "p < 1e-300"
+    relation = "≤" if p <= alpha / 49.9 else "="
+    return f"p {relation} {p:.2g}"
 
 
 def methods(findings: Record) -> tuple[str, list[str]]:
@@ -119,17 +113,9 @@ def methods(findings: Record) -> tuple[str, list[str]]:
         )
     if options["min_shift"]:
         extras += f" Steps under {options['min_shift']:g} robust standard deviations were dropped."
-    dependence = (
-        "The shuffles kept any lag-1 correlation found."
-        if options["dependence"]
-        else "The values were taken to be independent."
-    )
-    return (
-        _METHOD.format(
-            alpha=options["alpha"],
-            floor=options["alpha"] / 50,
-            dependence=dependence,
-            extras=extras,
-        ),
-        _REFERENCES,
-    )
+    dependence = "The values were taken to be independent."
+    if options["dependence"]:
+        dependence = "The shuffles kept any lag-1 correlation found."
+    alpha = options["alpha"]
+    paragraph = _METHOD.format(alpha=alpha, floor=alpha / 50, dependence=dependence, extras=extras)
+    return paragraph, _REFERENCES

@@ -1,0 +1,1 @@
+"""What every other part stands on: checks, series, results, compilation, files and the cluster."""

@@ -1,0 +1,94 @@
+"""Third-party data that may not be bundled. `fetch` is the only code that uses the network."""
+
+import functools
+import hashlib
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import platformdirs
+
+HOST = "https://raw.githubusercontent.com"
+
+
+@dataclass(frozen=True)
+class Remote:
+    repository: str
+    commit: str
+    sha256: str
+
+
+FILES = {
+    "fibroblast.rda": Remote(
+        "cran/cumSeg",
+        "67cf77a9f02f991f197a2e6084d72aa678af7e70",
+        "4f2050d69ea26d46772db019b6e1754549789ebc3c138e11390c8f196708fec9",
+    ),
+    "snijders.RData": Remote(
+        "cran/RJaCGH",
+        "26822b1f616af3937f105f36afe9d5d5971ebe53",
+        "0f1d8e242dc83cd628651e171dfbad6d0d285a58551788ade09d44ce2fee61bd",
+    ),
+    "globalindices.rda": Remote(
+        "cran/tsmarch",
+        "52a4ea08641a3da8b33fdb1fe1cbce1cd76df144",
+        "decb3ac8858931176d7ccee6f6a2be858b0913eb56646da02fbbdad9bca045be",
+    ),
+}
+
+
+def cache() -> Path:
+    return platformdirs.user_cache_path("cpdlib")
+
+
+def find(name: str) -> Path:
+    """A verified copy, from the folder that CPDLIB_DATA names or else from the user's cache."""
+    own = os.environ.get("CPDLIB_DATA")
+    folders = [Path(own).expanduser(), cache()] if own else [cache()]
+    copies = [folder / name for folder in folders if (folder / name).is_file()]
+    for path in copies:
+        if hashlib.sha256(path.read_bytes()).hexdigest() == FILES[name].sha256:
+            return path
+    if copies:
+        raise ValueError(f"{copies[0]} is damaged (wrong SHA-256); run `cpdlib data fetch`")
+    raise FileNotFoundError(
+        f"{name} has not been downloaded; run `cpdlib data fetch`, "
+        "or set CPDLIB_DATA to a folder that holds it"
+    )
+
+
+def load(name: str) -> dict[str, Any]:
+    """The objects in a downloaded R file, by name."""
+    return _parse(find(name))
+
+
+@functools.cache
+def _parse(path: Path) -> dict[str, Any]:
+    import rdata
+
+    return rdata.read_rda(path, default_encoding="ascii")
+
+
+def fetch(name: str) -> Path:
+    """Download a file unless a good copy is at hand. A bad download leaves nothing behind."""
+    import pooch  # not at the top, since finding a file needs neither
+    import requests
+
+    try:
+        return find(name)
+    except (FileNotFoundError, ValueError):
+        remote = FILES[name]
+    url = f"{HOST}/{remote.repository}/{remote.commit}/data/{name}"
+    pooch.get_logger().setLevel("WARNING")
+    try:
+        return Path(pooch.retrieve(url, remote.sha256, fname=name, path=cache()))
+    except requests.HTTPError as error:
+        cause = f"the server answered {str(error).partition(' for url')[0]}"
+    except requests.exceptions.ChunkedEncodingError:
+        cause = "the download was cut off"
+    except requests.RequestException:
+        cause = "the server could not be reached"
+    except ValueError:
+        cause = "the download is corrupt (wrong SHA-256)"
+    raise OSError(f"could not fetch {name} from {url}: {cause}")

@@ -1,0 +1,64 @@
+"""How results print, in a terminal and in Jupyter."""
+
+import textwrap
+from html import escape
+from typing import Any
+
+import pandas as pd
+
+
+def show(value: Any) -> str:
+    """A value as it is printed: six significant digits, and a date without its midnight."""
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    if isinstance(value, pd.Timestamp) and value == value.normalize():
+        return value.strftime("%Y-%m-%d")
+    return str(value)
+
+
+def show_count(n: int, n_missing: int) -> str:
+    return f"{n} ({n_missing} missing dropped)" if n_missing else str(n)
+
+
+def show_location(location: int, last_before: Any, first_after: Any) -> str:
+    if isinstance(first_after, int) and first_after == location:
+        return str(location)
+    return f"{location} (between {show(last_before)} and {show(first_after)})"
+
+
+class Result:
+    """A result gives a title and named entries; an entry may be a table."""
+
+    def _summary(self) -> tuple[str, dict[str, Any]]:
+        raise NotImplementedError
+
+    def _parts(self) -> tuple[str, dict[str, str], dict[str, pd.DataFrame]]:
+        title, entries = self._summary()
+        tables = {name: v for name, v in entries.items() if isinstance(v, pd.DataFrame)}
+        rows = {name: show(v) for name, v in entries.items() if name not in tables}
+        return title, rows, {name: t.map(show) for name, t in tables.items() if len(t)}
+
+    def __repr__(self) -> str:
+        title, rows, tables = self._parts()
+        width = max(map(len, rows))
+        lines = [title] + [
+            textwrap.fill(
+                value,
+                100,
+                initial_indent=f"  {name:<{width}}  ",
+                subsequent_indent=" " * (width + 4),
+            )
+            for name, value in rows.items()
+        ]
+        lines += [f"\n{name}\n{table.to_string(index=False)}" for name, table in tables.items()]
+        return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        title, rows, tables = self._parts()
+        cell = '<td style="text-align:left">'
+        body = "".join(
+            f"<tr><th>{escape(name)}</th>{cell}{escape(value)}</td></tr>"
+            for name, value in rows.items()
+        )
+        rest = "".join(f"<b>{name}</b>{t.to_html(index=False)}" for name, t in tables.items())
+        return f"<b>{escape(title)}</b><table>{body}</table>{rest}"

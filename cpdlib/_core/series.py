@@ -1,0 +1,119 @@
+"""From whatever the caller passes as `x` to clean numbers, and back to the caller's positions."""
+
+from dataclasses import dataclass
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from cpdlib._core.types import FloatArray, IntArray
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """The values that are present, and where they stand in the caller's sequence."""
+
+    values: FloatArray
+    positions: IntArray
+    index: pd.Index  # the caller's labels, missing values included; positions if there are none
+    name: str | None
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def n_missing(self) -> int:
+        return len(self.index) - len(self.values)
+
+    def describe_split(self, k: int) -> dict[str, Any]:
+        """The split after k present values: the caller's location, and the labels around it."""
+        before, after = self.positions[k - 1 : k + 1].tolist()
+        return {
+            "location": after,
+            "last_before": label_at(self.index, before),
+            "first_after": label_at(self.index, after),
+        }
+
+    def bounds(self, start: int, stop: int) -> dict[str, Any]:
+        """The caller's slice for a stretch of present values. Neighbouring slices leave no gap."""
+        return {
+            "start": int(self.positions[start]) if start else 0,
+            "stop": int(self.positions[stop]) if stop < len(self) else len(self.index),
+        }
+
+    def as_series(self, values: FloatArray | None = None) -> "pd.Series[float]":
+        """These values, or one in place of each, under the caller's labels. Gaps hold NaN."""
+        full = np.full(len(self.index), np.nan)
+        full[self.positions] = self.values if values is None else values
+        return pd.Series(full, self.index, name=self.name)
+
+    def require(self, least: int, purpose: str) -> None:
+        if len(self) < least:
+            raise too_few(purpose, least, len(self), self.n_missing)
+
+
+def label_at(index: pd.Index, position: int) -> Any:
+    label = index[position]
+    return label.item() if isinstance(label, np.generic) else label
+
+
+def too_few(purpose: str, least: int, n: int, n_missing: int) -> ValueError:
+    dropped = f" after dropping {n_missing} missing" if n_missing else ""
+    return ValueError(f"too few points: {purpose} needs at least {least}, and x has {n}{dropped}")
+
+
+def observe(x: ArrayLike) -> Observations:
+    """Copy `x` as floats, drop what is missing, and refuse anything that is not a finite number."""
+    values = as_numbers(x).astype(np.float64)
+    infinite = np.isinf(values)
+    if infinite.any():
+        raise ValueError(f"x has an infinite value at position {infinite.argmax()}")
+    positions = np.flatnonzero(~np.isnan(values))
+    values = values[positions] if len(positions) < len(values) else values
+    values.flags.writeable = False
+    if isinstance(x, pd.Series):
+        return Observations(values, positions, x.index, None if x.name is None else str(x.name))
+    return Observations(values, positions, pd.RangeIndex(len(infinite)), None)
+
+
+def as_numbers(x: Any) -> NDArray[Any]:
+    """`x` as a one-dimensional array of booleans, integers or floats, with NaN for missing."""
+    if isinstance(x, str | bytes):
+        raise ValueError("x is text; it must be a sequence of numbers")
+    if isinstance(x, np.ma.MaskedArray) and x.dtype.kind in "biuf":
+        x = np.ma.filled(x.astype(np.float64), np.nan)
+    dtype = getattr(x, "dtype", None)
+    if isinstance(dtype, pd.api.extensions.ExtensionDtype) and dtype.kind in "biuf":
+        x = x.to_numpy(np.float64, na_value=np.nan)
+    try:
+        array = np.asarray(x)
+    except ValueError:
+        raise ValueError("x must be one-dimensional, but it holds nested sequences") from None
+    if array.ndim == 0:
+        raise ValueError(f"x must be a one-dimensional sequence of numbers, not {type(x).__name__}")
+    if array.ndim > 1:
+        raise ValueError(
+            f"x must be one-dimensional, not {array.ndim}-D with shape {array.shape}; pass one"
+            " column"
+        )
+    if array.dtype.kind in "biuf":
+        return array
+    if array.dtype.kind in "mM":
+        raise ValueError("x holds dates or durations; it must hold numbers")
+    return np.array([_as_float(item, i) for i, item in enumerate(x)], dtype=np.float64)
+
+
+def _as_float(item: Any, position: int) -> float:
+    if item is None or item is pd.NA or item is np.ma.masked:
+        return np.nan
+    if isinstance(item, Real | Decimal | np.bool_):
+        try:
+            return float(item)
+        except OverflowError:
+            return np.inf
+    kind = "text" if isinstance(item, str | bytes) else f"a {type(item).__name__} value"
+    shown = item.item() if isinstance(item, np.generic) else item
+    raise ValueError(f"x must hold real numbers, but position {position} holds {kind}: {shown!r}")

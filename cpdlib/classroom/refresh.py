@@ -1,0 +1,9 @@
+"""The last step of `make refresh`: a clone's students' notebooks, made anew from their sources."""
+
+import nbformat
+
+from cpdlib.classroom.handouts import SOURCES, student_version
+
+if __name__ == "__main__":
+    for source in SOURCES:
+        nbformat.write(student_version(source), source.parents[1] / source.name)

@@ -1,0 +1,149 @@
+"""Ramberg and Schmeiser's generalized lambda distribution, as a SciPy distribution.
+
+Theorem numbers are those of Ning and Gupta.
+"""
+
+# SciPy's hooks take the shapes by position, which its type stubs cannot express.
+# mypy: disable-error-code=override
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import optimize, special, stats
+
+from cpdlib._core import checks
+from cpdlib._core.series import observe
+from cpdlib._core.types import BoolArray, FloatArray
+from cpdlib.models.gld.model import GeneralizedLambda
+from cpdlib.models.gld.quantile import log_density, logit_of, quantile, support
+
+
+def _standard_moments(l3: float, l4: float) -> tuple[float, float, float, float]:
+    """Mean, variance, skewness and kurtosis of y^λ3 - (1 - y)^λ4 (Theorem 1.2); NaN if absent."""
+    if max(abs(l3), abs(l4)) < 0.05:  # the closed form cancels, so integrate over the logit
+        v = np.linspace(-80, 80, 641)
+        weights, z = stats.logistic.pdf(v) * (v[1] - v[0]), quantile(v, 0, 1, l3, l4)
+        a, b, c, d = (float(weights @ z**order) for order in range(1, 5))
+    else:
+        a, b, c, d = (_raw_moment(order, l3, l4) for order in range(1, 5))
+    variance = b - a * a
+    third, fourth = c - 3 * a * b + 2 * a**3, d - 4 * a * c + 6 * a * a * b - 3 * a**4
+    return a, variance, third / variance**1.5, fourth / variance**2
+
+
+def _raw_moment(order: int, l3: float, l4: float) -> float:
+    """The theorem's A, B, C or D: the binomial expansion, term by term."""
+    if order * min(l3, l4) <= -1:
+        return math.nan
+    j = np.arange(order + 1)
+    terms = special.comb(order, j) * special.beta(1 + (order - j) * l3, 1 + j * l4)
+    return float(terms @ (-1.0) ** j)
+
+
+def _shapes_for(skewness: float, kurtosis: float) -> tuple[float, float]:
+    """The smallest λ3 and λ4 of one sign that give this skewness and (plain) kurtosis."""
+
+    def miss(sizes: FloatArray, sign: float) -> list[float]:
+        _, _, skew, kurt = _standard_moments(*(sign * sizes))
+        return [sign * skew - skewness, math.log(kurt / kurtosis)]
+
+    solutions = []
+    for sign, most, sizes in [(1.0, 100, (0.01, 0.15, 0.9, 4, 20)), (-1.0, 0.2499, (0.01, 0.15))]:
+        for start in ((a, b) for a in sizes for b in sizes):
+            found = optimize.least_squares(
+                miss, start, bounds=(1e-12, most), args=[sign], xtol=1e-14, gtol=1e-14, max_nfev=100
+            )
+            if np.abs(found.fun).max() < 1e-7:
+                solutions.append(tuple((sign * found.x).tolist()))
+    if not solutions:
+        raise ValueError(
+            f"no GLD with shapes of one sign has skewness {skewness:.4g} "
+            f"and excess kurtosis {kurtosis - 3:.4g}"
+        )
+    return min(solutions, key=lambda s: (round(max(map(abs, s)), 3), abs(s[0] - s[1])))
+
+
+class GeneralizedLambdaDistribution(stats.rv_continuous):
+    """The GLD with parameters lambda1 to lambda4, used as any distribution of `scipy.stats` is.
+
+    As in SciPy, invalid parameters give NaN, and kurtosis is the excess over 3.
+    """
+
+    def is_valid(self, lambda1: Any, lambda2: Any, lambda3: Any, lambda4: Any) -> BoolArray:
+        """Theorem 1.1: λ3 y^(λ3-1) + λ4 (1-y)^(λ4-1) has the sign of λ2 for every y."""
+        low, high = np.minimum(lambda3, lambda4), np.maximum(lambda3, lambda4)
+        with np.errstate(all="ignore"):
+            # With opposite signs, high * y^(1-low) * (1-y)^(high-1) must stay below -low.
+            a, b = 1 - low, high - 1
+            peak = np.exp(special.xlogy(a, a) + special.xlogy(b, b) - special.xlogy(a + b, a + b))
+            opposite = (low < 0) & (high >= 1) & (high * peak <= -low)
+        falling = ((low < 0) & (high <= 0)) | opposite
+        rising = (low >= 0) & (high > 0)
+        finite = np.isfinite(lambda1) & np.isfinite(lambda2) & np.isfinite(low) & np.isfinite(high)
+        return np.asarray(
+            finite & ((rising & np.greater(lambda2, 0)) | (falling & np.less(lambda2, 0)))
+        )
+
+    def match_moments(
+        self, mean: float, variance: float, skewness: float, kurtosis: float
+    ) -> tuple[float, float, float, float]:
+        """Theorem 1.3: the parameters with these moments, in the order of `stats(moments="mvsk")`.
+
+        Of several solutions, the one with the smallest shapes is returned.
+        """
+        if not (np.isfinite([mean, variance, skewness, kurtosis]).all() and variance > 0):
+            raise ValueError("the moments must be finite, and the variance positive")
+        if kurtosis + 2 < skewness**2:
+            raise ValueError("no distribution has an excess kurtosis below skewness² - 2")
+        l3, l4 = _shapes_for(float(skewness), float(kurtosis) + 3)
+        a, spread, _, _ = _standard_moments(l3, l4)
+        l2 = math.copysign(math.sqrt(spread / variance), l3 + l4)
+        return float(mean) - a / l2, l2, l3, l4
+
+    def fit(self, data: ArrayLike, method: str = "MLE") -> tuple[float, ...]:
+        """λ1 to λ4, then loc = 0 and scale = 1: by `cpdlib.fit` for "MLE", by moments for "MM"."""
+        method = checks.one_of("method", str(method).upper(), ("MLE", "MM"))
+        sample = observe(data)
+        sample.require(GeneralizedLambda.min_size, "a gld fit")
+        x = sample.values
+        if method == "MLE":
+            return *GeneralizedLambda().fit(x).params.values(), 0.0, 1.0
+        if x.min() == x.max():
+            raise ValueError("x is constant, so it has no skewness or kurtosis")
+        moments = x.mean(), x.var(), stats.skew(x), stats.kurtosis(x)
+        return *self.match_moments(*map(float, moments)), 0.0, 1.0
+
+    def _argcheck(self, *lambdas: Any) -> BoolArray:
+        return self.is_valid(*lambdas)
+
+    def _get_support(self, *lambdas: Any) -> tuple[Any, Any]:
+        return support(*lambdas)
+
+    def _ppf(self, q: Any, *lambdas: Any) -> Any:
+        return quantile(special.logit(q), *lambdas)
+
+    def _isf(self, q: Any, *lambdas: Any) -> Any:
+        return quantile(-special.logit(q), *lambdas)
+
+    def _cdf(self, x: Any, *lambdas: Any) -> Any:
+        return special.expit(logit_of(x, *lambdas))
+
+    def _sf(self, x: Any, *lambdas: Any) -> Any:
+        return special.expit(-logit_of(x, *lambdas))
+
+    def _logpdf(self, x: Any, *lambdas: Any) -> Any:
+        return log_density(x, *lambdas)
+
+    def _pdf(self, x: Any, *lambdas: Any) -> Any:
+        return np.exp(self._logpdf(x, *lambdas))
+
+    def _stats(self, l1: Any, l2: Any, l3: Any, l4: Any) -> tuple[Any, Any, Any, Any]:
+        with np.errstate(invalid="ignore"):
+            a, variance, skewness, kurtosis = np.vectorize(_standard_moments)(l3, l4)
+        variance = np.where(np.isnan(variance) & ~np.isnan(a), np.inf, variance)
+        return l1 + a / l2, variance / l2**2, skewness * np.sign(l2), kurtosis - 3
+
+
+gld = GeneralizedLambdaDistribution(name="gld", shapes="lambda1, lambda2, lambda3, lambda4")

@@ -1,0 +1,139 @@
+"""The exact GLD log-likelihood, with its gradient and Hessian.
+
+With λ3 = t w and λ4 = t (1 - w), the standardised value z = (x - loc) * precision has the quantile
+
+    R(y) = (y^λ3 - 1)/t - ((1 - y)^λ4 - 1)/t + w,
+
+which is smooth through t = 0. The added w puts the lower end of the support at z = 0 whenever the
+density is positive there: if w = 0 or λ3 = 1. Points are located by v = logit(y).
+"""
+
+import math
+from typing import NamedTuple
+
+from cpdlib._core.jit import inline, kernel
+from cpdlib._core.types import FloatArray
+from cpdlib._core.vecmath import LANES, exp, log
+
+SMALLEST_T = 1e-4  # closer to 0, the derivatives in t would cancel
+_ON_THE_END = 1e-11
+
+
+class Law(NamedTuple):
+    loc: float
+    precision: float
+    t: float
+    w: float
+    pinned: bool  # loc is both the smallest value and the end of the support
+
+
+@inline
+def _logistic(v: float) -> tuple[float, float, float, float]:
+    """y, 1 - y and their logarithms."""
+    e = exp(-min(abs(v), 300.0))
+    large, log_large = 1 / (1 + e), -log(1 + e)
+    if v > 0:
+        return large, e * large, log_large, log_large - v
+    return e * large, large, log_large + v, log_large
+
+
+@inline
+def _power(log_value: float) -> float:
+    return exp(min(max(log_value, -300.0), 300.0))
+
+
+@inline
+def _counts(i: int, n: int, z: float, law: Law) -> bool:
+    """Padding does not count, nor does a point on the end, where z has density 1."""
+    return (i < n) & ((z > _ON_THE_END) | (not law.pinned))
+
+
+@kernel
+def invert(x: FloatArray, v: FloatArray, n: int, law: Law) -> bool:
+    """Solve R(v) = z for x[:n] by Halley's method, in place. Returns whether it converged."""
+    t, w = law.t, law.w
+    for _ in range(60):
+        unsettled = 0.0
+        for i in range(-(-n // LANES) * LANES):
+            z = (x[i] - law.loc) * law.precision
+            y, y1, log_y, log_y1 = _logistic(v[i])
+            e3, e4 = _power(t * w * log_y), _power(t * (1 - w) * log_y1)
+            left, right = w * e3 * y1, (1 - w) * e4 * y
+            slope, miss = left + right, z - w - (e3 - e4) / t
+            bend = left * (t * w * y1 - y) + right * (y1 - t * (1 - w) * y)
+            step = miss * slope / max(slope * slope + miss * bend / 2, slope * slope / 4)
+            limit = 2 + abs(v[i]) / 2
+            step = min(max(step, -limit), limit) if _counts(i, n, z, law) else 0.0
+            v[i] += step
+            unsettled += 0.0 if abs(step) < 0.03 else 1.0
+        if unsettled == 0:
+            return True
+    return False
+
+
+@kernel
+def evaluate(x: FloatArray, v: FloatArray, n: int, law: Law, out: FloatArray) -> float:
+    """The log-likelihood of x[:n]. `out` gets the Hessian in rows 0 to 3 and the gradient in row 4.
+
+    The coordinates are (a, b, t, w), for z -> (1 + a) z - b. With D = dR/dv, a point adds
+    h = log y + log(1 - y) - log D under the constraint R - z = 0. Its derivatives are those of the
+    Lagrangian L = h + k (R - z), with k chosen so that dL/dv = 0. That also cancels the first-order
+    error that `invert` leaves in v.
+    """
+    t, w, w1 = law.t, law.w, 1 - law.w
+    l3, l4 = t * w, t * w1
+    value = g_a = g_b = g_t = g_w = 0.0
+    h_aa = h_ab = h_bb = h_at = h_bt = h_aw = h_bw = h_tt = h_tw = h_ww = 0.0
+    for i in range(-(-n // LANES) * LANES):
+        z = (x[i] - law.loc) * law.precision
+        y, y1, p, m = _logistic(v[i])
+        e3, e4 = _power(l3 * p), _power(l4 * m)
+        u3, u4, p3, m4 = e3 * y1, e4 * y, w * p, w1 * m
+        t3, t4 = w * u3, w1 * u4
+        a3, a4 = l3 * y1 - y, y1 - l4 * y  # d log(t3)/dv and d log(t4)/dv
+
+        r = (e3 - e4) / t
+        r_t, r_w = (p3 * e3 - m4 * e4 - r) / t, p * e3 + m * e4 + 1
+        r_tt = (p3 * p3 * e3 - m4 * m4 * e4 - 2 * r_t) / t
+        r_tw, r_ww = p3 * p * e3 + m4 * m * e4, t * (p * p * e3 - m * m * e4)
+
+        # Derivatives of D, each divided by D.
+        inverse = 1 / (t3 + t4)
+        u3, u4, t3, t4 = u3 * inverse, u4 * inverse, t3 * inverse, t4 * inverse
+        c3, c4 = 1 + l3 * p, 1 + l4 * m
+        d_v, d_t, d_w = t3 * a3 + t4 * a4, t3 * p3 + t4 * m4, u3 * c3 - u4 * c4
+        d_vv = t3 * (a3 * a3 - (l3 + 1) * y * y1) + t4 * (a4 * a4 - (l4 + 1) * y * y1)
+        d_vt = t3 * (a3 * p3 + w * y1) + t4 * (a4 * m4 - w1 * y)
+        d_vw = u3 * (a3 * c3 + l3 * y1) - u4 * (a4 * c4 - l4 * y)
+        d_tt = t3 * p3 * p3 + t4 * m4 * m4
+        d_tw = u3 * p3 * (1 + c3) - u4 * m4 * (1 + c4)
+        d_ww = t * (u3 * p * (1 + c3) + u4 * m * (1 + c4))
+
+        h_v = y1 - y - d_v
+        k = -h_v * inverse
+        l_vv = d_v * (d_v - h_v) - d_vv - 2 * y * y1
+        l_vt, l_vw = d_t * (d_v - h_v) - d_vt, d_w * (d_v - h_v) - d_vw
+        v_b, v_t, v_w = -inverse, -r_t * inverse, -r_w * inverse
+        bb, bt, bw = l_vv * v_b * v_b, (l_vt + l_vv * v_t) * v_b, (l_vw + l_vv * v_w) * v_b
+        tt = d_t * d_t - d_tt + k * r_tt + v_t * (2 * l_vt + l_vv * v_t)
+        ww = d_w * d_w - d_ww + k * r_ww + v_w * (2 * l_vw + l_vv * v_w)
+        tw = d_t * d_w - d_tw + k * r_tw + l_vt * v_w + v_t * (l_vw + l_vv * v_w)
+        point = p + m + log(inverse) + k * (r + w - z)
+
+        if _counts(i, n, z, law):
+            value += point
+            g_a, g_b, g_t, g_w = g_a - k * z, g_b + k, g_t + k * r_t - d_t, g_w + k * r_w - d_w
+            h_aa, h_ab, h_bb = h_aa + bb * z * z, h_ab - bb * z, h_bb + bb
+            h_at, h_bt, h_aw, h_bw = h_at - bt * z, h_bt + bt, h_aw - bw * z, h_bw + bw
+            h_tt, h_tw, h_ww = h_tt + tt, h_tw + tw, h_ww + ww
+    rows = (
+        (h_aa - n, h_ab, h_at, h_aw),
+        (h_ab, h_bb, h_bt, h_bw),
+        (h_at, h_bt, h_tt, h_tw),
+        (h_aw, h_bw, h_tw, h_ww),
+        (g_a + n, g_b, g_t, g_w),
+    )
+    for i in range(5):
+        for j in range(4):
+            out[i, j] = rows[i][j]
+    return value + n * math.log(law.precision)

@@ -1,0 +1,108 @@
+"""The committed outputs are what the code gives today, and the check of that can fail."""
+
+import os
+import re
+import subprocess
+import sys
+
+import nbformat
+import pytest
+from helpers import ROOT
+
+from cpdlib.classroom import handouts
+from cpdlib.notebook import reproduce, running
+
+NOTEBOOKS = [*reproduce.select([]), ROOT / "notebooks/report.ipynb", *handouts.SOURCES]
+each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+
+
+def assert_no_drift(path):
+    """Strict nbval, after ruling out the cells that it would pass without comparing."""
+    cells = [cell for cell in running.read(path).cells if cell.cell_type == "code"]
+    counts = [cell.execution_count for cell in cells]
+    assert counts == list(range(1, len(cells) + 1)), "cleared, or not run from top to bottom"
+    for cell in cells:
+        marks = cell.source + str(cell.metadata.get("tags"))
+        assert not re.search("nbval[-_]|pytest_validate|raises-exception", marks, re.IGNORECASE)
+    command = [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env", "-q"]
+    run = subprocess.run(
+        [*command, "-p", "no:cacheprovider", path.name],
+        cwd=path.parent,
+        capture_output=True,
+        text=True,
+    )
+    assert run.returncode == 0, run.stdout
+    assert f"{len(cells)} passed" in run.stdout
+
+
+@each_notebook
+def test_outputs_have_not_drifted(path):
+    reasons = reproduce.missing_downloads(path)
+    if reasons and not os.environ.get("CPDLIB_SKIP_NOTHING"):
+        pytest.skip(reasons[0])
+    assert_no_drift(path)
+
+
+@pytest.mark.parametrize(
+    "path", sorted(ROOT.glob("notebooks/papers/*.ipynb")), ids=lambda path: path.stem
+)
+def test_a_notebook_opens_with_its_computed_summary(path):
+    notebook = running.read(path)
+    assert running.tagged(notebook, "summary") == [notebook.cells[1]]
+    assert notebook.cells[1].source == reproduce.computed_summary(notebook)
+    assert "No cause is known" not in notebook.cells[1].source
+
+
+@pytest.mark.parametrize("path", reproduce.select([]), ids=lambda path: path.stem)
+def test_every_committed_figure_is_one_that_the_notebook_draws(path):
+    cells = running.read(path).cells
+    drawn = sum("image/png" in o.get("data", {}) for cell in cells for o in cell.get("outputs", []))
+    assert len(list((ROOT / "figures" / path.stem).glob("*.png"))) == drawn > 0
+
+
+@pytest.fixture
+def excerpt(tmp_path):
+    """The start of a real notebook, up to its first printed numbers."""
+    notebook = running.read(ROOT / "notebooks/papers/skew_normal_sic.ipynb")
+    last = next(i for i, cell in enumerate(notebook.cells) if cell.get("outputs"))
+    del notebook.cells[last + 1 :]
+
+    def check():
+        nbformat.write(notebook, tmp_path / "excerpt.ipynb")
+        assert_no_drift(tmp_path / "excerpt.ipynb")
+
+    return notebook, check
+
+
+def test_a_changed_digit_fails(excerpt):
+    notebook, check = excerpt
+    check()
+    output = notebook.cells[-1].outputs[0]
+    output.text = output.text.replace("0.995", "0.996")
+    with pytest.raises(AssertionError, match=r"0\.996"):
+        check()
+
+
+@pytest.mark.parametrize(("count", "message"), [(None, "cleared"), (3, "Unexpected output")])
+def test_cleared_outputs_fail(excerpt, count, message):
+    notebook, check = excerpt
+    notebook.cells[-1].update(outputs=[], execution_count=count)
+    with pytest.raises(AssertionError, match=message):
+        check()
+
+
+def test_results_hold_on_one_thread_of_a_generic_processor():
+    """A quick sample of what `make test-portable` shows for every notebook."""
+    code = """
+import cpdlib as cpd
+from cpdlib.models import MODELS
+for model in MODELS:
+    x = cpd.simulate(lambda rng: cpd.scan(rng.gamma(4, size=50), model).statistic, 50)
+    print(*x.round(3), cpd.change_test(cpd.datasets.nile()[28:], model, n_resamples=49).pvalue)
+"""
+    plain = {"NUMBA_CPU_NAME": "generic", "NUMBA_NUM_THREADS": "1"}
+    here, there = (
+        subprocess.check_output([sys.executable, "-c", code], env=os.environ | env, text=True)
+        for env in ({}, plain)
+    )
+    assert here == there

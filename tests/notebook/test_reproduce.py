@@ -1,0 +1,103 @@
+"""`cpdlib reproduce`, and the notebooks under plain papermill with other parameters."""
+
+import subprocess
+import sys
+
+import nbformat
+import pytest
+from helpers import ROOT
+from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
+
+from cpdlib import cli
+from cpdlib.notebook import refresh, reproduce, running
+
+GOOD = """\
+from cpdlib.notebook.figures import Figures
+from cpdlib.notebook.figures import plt
+plt.plot([1, 2])
+Figures(figure_dir).show("line")"""
+
+
+@pytest.fixture
+def shelf(tmp_path, monkeypatch):
+    """Small stand-ins for the papers' notebooks."""
+    folder = tmp_path / "notebooks" / "papers"
+    folder.mkdir(parents=True)
+    monkeypatch.setattr(reproduce, "NOTEBOOKS", folder.parent)
+    monkeypatch.setattr(refresh, "NOTEBOOKS", folder.parent)
+    monkeypatch.chdir(tmp_path)
+
+    def add(name, code, **metadata):
+        summary = "from IPython.display import Markdown\nMarkdown(f'{replications} replications')"
+        cells = [
+            new_markdown_cell("stale", metadata={"tags": ["summary"]}),
+            new_code_cell("replications = 5\nfigure_dir = ''", metadata={"tags": ["parameters"]}),
+            new_code_cell(code),
+            new_code_cell(summary, metadata={"tags": ["ledger"]}),
+        ]
+        kernel = {"name": "python3", "language": "python", "display_name": "Python 3"}
+        notebook = new_notebook(cells=cells, metadata={"kernelspec": kernel, "cpdlib": metadata})
+        nbformat.write(notebook, folder / f"{name}.ipynb")
+        return folder / f"{name}.ipynb"
+
+    return add
+
+
+def test_a_failure_is_named_and_the_rest_still_run(shelf, tmp_path, capsys):
+    shelf("bad", "ratio = 1 / 0")
+    shelf("dead", "import os; os._exit(1)")
+    shelf("good", GOOD, full={"replications": 77})
+    assert cli.main(["reproduce", "--full"]) == 1
+    said = capsys.readouterr().err
+    assert "bad failed in cell [3] (ratio = 1 / 0): ZeroDivisionError" in said
+    assert "dead failed in cell [3]" in said
+    assert "[3/3] good" in said
+    build = tmp_path / "build"
+    assert running.read(build / "good.ipynb").cells[0].source == "77 replications"
+    assert {page.stem for page in build.glob("*.html")} == {"good", "index", "scorecard"}
+    assert 'href="good.html"' in (build / "index.html").read_text()
+    assert (build / "figures/good/line.png").stat().st_size > 1000
+
+
+def test_bad_requests_exit_with_2(shelf, capsys):
+    path = shelf("good", GOOD)
+    assert cli.main(["reproduce", "god"]) == 2
+    assert "unknown notebook 'god'; choose from 'good'" in capsys.readouterr().err
+    assert cli.main(["reproduce", "--out", str(path.parent)]) == 2
+    assert "overwrite" in capsys.readouterr().err
+
+
+def test_a_name_brings_its_companions():
+    assert [p.stem for p in reproduce.select(["skew_normal_mic"])] == [
+        "skew_normal_mic",
+        "skew_normal_mic_markets",
+    ]
+
+
+def test_refresh_rewrites_outputs_but_never_from_fallback_data(shelf, tmp_path, no_downloads):
+    good, needy = shelf("good", GOOD), shelf("needy", GOOD, downloads=["globalindices.rda"])
+    before = needy.read_bytes()
+    assert refresh.refresh([]) == 1
+    assert needy.read_bytes() == before
+    assert [cell.get("execution_count") for cell in running.read(good).cells] == [None, 1, 2, 3]
+    assert str(tmp_path) not in good.read_text()
+    assert (tmp_path / "figures/good/line.png").exists()
+
+
+@pytest.mark.parametrize(
+    "path", sorted(ROOT.glob("notebooks/papers/*.ipynb")), ids=lambda path: path.stem
+)
+def test_plain_papermill_with_other_parameters_and_no_downloads(path, tmp_path, no_downloads):
+    parameters = {"replications": 10, "seed": 5, "alpha": 0.1}
+    if path.stem == "skew_normal_sic":
+        parameters |= {"dataset": "GM05296", "chromosome": 11}
+    if path.stem == "gld_sic":
+        parameters["replications"] = 5
+    options = [str(word) for pair in parameters.items() for word in ("-p", *pair)]
+    command = [sys.executable, "-m", "papermill", path, "out.ipynb", *options]
+    run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr
+    assert "unknown parameter" not in run.stderr
+    summary = reproduce.computed_summary(running.read(tmp_path / "out.ipynb"))
+    assert all(f"`{name}={value!r}`" in summary for name, value in parameters.items())
+    assert ("This run uses bundled" in summary) == bool(reproduce.missing_downloads(path))

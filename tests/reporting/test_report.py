@@ -1,0 +1,217 @@
+"""`cpdlib report`, its formats, and the page in a real browser."""
+
+import csv
+import io
+import json
+import os
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import papermill
+import pytest
+from helpers import ROOT
+
+from cpdlib import cli
+from cpdlib._core import files
+from cpdlib.notebook import running
+from cpdlib.reporting import batch
+from cpdlib.reporting.analysis import Analysis
+from cpdlib.reporting.render import Rendered
+
+INPUTS = ROOT / "tests/data/inputs"
+HOSTILE = '=1+1<script>alert(1)</script> $\\bad$ **bold** {x}"); import os #'
+
+
+@pytest.fixture(autouse=True)
+def _elsewhere(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def write_step(path, name="x", at=30):
+    Path(path).parent.mkdir(exist_ok=True)
+    values = np.random.default_rng(0).normal(size=60) + 9 * (np.arange(60) >= at)
+    with open(path, "w", newline="") as file:
+        csv.writer(file).writerows([["year", name], *zip(range(1900, 1960), values, strict=True)])
+    return str(path)
+
+
+def test_the_page_in_chromium(tmp_path):
+    browser = shutil.which("chromium")
+    if not browser and not os.environ.get("CPDLIB_SKIP_NOTHING"):
+        pytest.skip("chromium is not installed")
+    assert cli.main(["report", str(INPUTS / "copy_number_dropouts.cnr")]) == 0
+    page = tmp_path / "copy_number_dropouts.report.html"
+    html = page.read_text(encoding="utf-8")
+    assert all(url.startswith(("data:", "#")) for url in re.findall(r'(?:src|href)="([^"]*)', html))
+    assert not re.search(r"<script|<link|url\(|@import|report\.findings|import ", html)
+    assert running.read(page.with_suffix(".ipynb")).metadata.papermill.exception is None
+
+    def show(*options):
+        quiet = [
+            "--disable-gpu",
+            "--no-first-run",
+            "--disable-background-networking",
+            "--disable-component-update",
+            "--disable-sync",
+            "--disable-quic",
+        ]
+        root = ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
+        command = [
+            browser,
+            "--headless",
+            *quiet,
+            *root,
+            f"--user-data-dir={tmp_path}/profile",
+            *options,
+            page.as_uri(),
+        ]
+        return subprocess.run(
+            command, capture_output=True, text=True, check=True, timeout=120
+        ).stdout
+
+    text = re.sub("<[^>]*>", "", show("--dump-dom").partition("<body>")[2])
+    order = [
+        "3 changes found",
+        "Between 3000000 and 3050000",
+        "Too short to test: chrY",
+        "Tables",
+        "Evidence",
+        "Checks of",
+        "Methods",
+        "SHA-256",
+        "Seed",
+    ]
+    assert sorted(order, key=text.index) == order
+    show("--screenshot=shot.png", "--window-size=1000,1200", "--print-to-pdf=page.pdf")
+    pixels = plt.imread("shot.png")[..., :3]
+    assert (
+        np.abs(pixels - [0, 0x72 / 255, 0xB2 / 255]).max(axis=-1) < 0.1
+    ).sum() > 500  # the levels
+    assert 2 <= len(re.findall(rb"/Type /Page\b", Path("page.pdf").read_bytes())) <= 5
+
+
+def test_users_text_stays_text(tmp_path, capsys):
+    path = write_step("{a} <i>$x$ ..; --=.csv", HOSTILE)
+    assert cli.main(["report", path, f"--column={HOSTILE}", "-o", "out"]) == 0
+    assert sorted(p.name for p in tmp_path.iterdir()) == ["out", path]
+    for page in Path("out").glob("*.html"):
+        assert not re.search("<script|<i>|<strong>", page.read_text(encoding="utf-8"))
+    assert "&lt;script&gt;alert(1)&lt;/script&gt; $\\bad$ **bold**" in next(
+        Path("out").glob("*.report.html")
+    ).read_text(encoding="utf-8")
+    (row,) = csv.DictReader(io.StringIO(Path("out/changes.csv").read_text(encoding="utf-8")))
+    assert (row["series"], row["first_after"]) == ("'" + HOSTILE, "1930")
+    assert cli.main(["detect", write_step("e.csv", "\x1b[2Jx")]) == 0
+    assert "\x1b" not in "".join(capsys.readouterr())
+
+
+@pytest.mark.parametrize(
+    ("parameters", "message"),
+    [
+        ({"colum": "x"}, "unknown parameter 'colum'"),
+        ({"returns": "false"}, "returns must be True or False"),
+        ({"path": str(INPUTS / "sequence_masked.fa")}, None),
+    ],
+)
+def test_the_notebook_under_plain_papermill(parameters, message):
+    def run():
+        return papermill.execute_notebook(
+            ROOT / "notebooks/report.ipynb", "out.ipynb", parameters, progress_bar=False
+        )
+
+    if message:
+        with pytest.raises(papermill.PapermillExecutionError, match=message):
+            run()
+    else:
+        assert "1 changed segment found in 5,600 values" in json.dumps(run())
+
+
+def test_seg_and_csv(capsys):
+    assert cli.main(["detect", str(INPUTS / "copy_number_dropouts.cnr"), "--seg"]) == 0
+    head, _, gain, *_ = (line.split("\t") for line in capsys.readouterr().out.splitlines())
+    assert head == ["ID", "chrom", "loc.start", "loc.end", "num.mark", "seg.mean"]
+    assert gain[:5] == ["copy_number_dropouts", "chr1", "3050000", "4250200", "25"]
+    assert float(gain[5]) == pytest.approx(0.58, abs=0.05)
+    assert cli.main(["detect", str(INPUTS / "copy_number_clean.tsv"), "--csv"]) == 0
+    rows = list(csv.DictReader(io.StringIO(capsys.readouterr().out)))
+    assert [(r["series"], r["location"]) for r in rows] == [
+        ("1", "60"),
+        ("1", "85"),
+        ("2", ""),
+        ("10", "25"),
+    ]
+
+
+@pytest.fixture
+def rendered(monkeypatch):
+    """The batch with its real analysis, but no kernels. Lists the files that it worked on."""
+    done = []
+
+    def render(path, settings):
+        if path.name == "stop.csv" and path not in done:
+            done.append(path)
+            raise KeyboardInterrupt
+        done.append(path)
+        return Rendered("page", '"not-in-page"', Analysis.of(path, settings).findings)
+
+    monkeypatch.setattr(batch, "render", render)
+    monkeypatch.setenv("NUMBA_NUM_THREADS", "1")
+    return done
+
+
+def test_a_bad_file_does_not_stop_the_batch_and_names_do_not_collide(rendered, capsys):
+    Path("bad.csv").write_text("")
+    files = [write_step("a/x.csv", at=20), "bad.csv", write_step("b/x.csv", at=40)]
+    assert cli.main(["report", *files, "-o", "out"]) == 2
+    assert "[2/3] bad.csv: the file is empty" in capsys.readouterr().err
+    rows = csv.DictReader(io.StringIO(Path("out/changes.csv").read_text()))
+    assert [(Path(r["file"]).as_posix(), r["location"]) for r in rows] == [
+        ("a/x.csv", "20"),
+        ("bad.csv", ""),
+        ("b/x.csv", "40"),
+    ]
+    links = re.findall('href="([^"]*)', Path("out/index.html").read_text())
+    assert len(set(links)) == 3
+    assert all(Path("out", link).exists() for link in links)
+    assert cli.main(["report", write_step("c/x.csv"), "-o", "out"]) == 0
+    assert len(list(Path("out").glob("*.report.html"))) == 3
+
+
+def test_an_interrupted_batch_resumes(rendered):
+    command = ["report", write_step("a.csv"), write_step("stop.csv"), "-o", "out"]
+
+    def redone(*options):
+        count = len(rendered)
+        assert cli.main([*command, *options]) == 0
+        return [path.name for path in rendered[count:]]
+
+    assert cli.main(command) == 130
+    assert redone() == ["stop.csv"]
+    assert redone() == []
+    write_step("a.csv", at=10)
+    assert redone() == ["a.csv"]
+    Path("out/stop.report.html").unlink()
+    assert redone() == ["stop.csv"]
+    assert redone("--alpha", "0.01") == ["a.csv", "stop.csv"]
+
+
+def test_nothing_of_the_users_is_overwritten(rendered, capsys):
+    Path("mine.ipynb").write_text("my work")
+    for path, out in [("out/changes.csv", "out"), ("x.html", "x.html"), ("y.csv", "mine.html")]:
+        before = Path(write_step(path)).read_bytes()
+        assert cli.main(["report", path, "-o", out]) == 2
+        assert "would be overwritten" in capsys.readouterr().err
+        assert Path(path).read_bytes() == before
+    assert Path("mine.ipynb").read_text() == "my work"
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
+    files.write_atomically(tmp_path / "f", "old")
+    monkeypatch.setattr(os, "fsync", lambda _: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        files.write_atomically(tmp_path / "f", "new")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
