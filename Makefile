@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: reproduce test test-portable fetch lab refresh scorecard bench
+.PHONY: reproduce test test-portable test-oldest pins fetch lab refresh scorecard bench
 
 reproduce: $(READY)
 	$(BIN)/cpdlib reproduce $(ARGS)
@@ -11,12 +11,26 @@ test: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/lint-imports --no-cache
+	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
 
 # The committed outputs again, on one thread and without this processor's vector instructions.
 test-portable: $(READY)
-	NUMBA_CPU_NAME=generic NUMBA_NUM_THREADS=1 $(BIN)/pytest -n 2 tests/test_drift.py -k not_drifted
+	NUMBA_CPU_NAME=generic NUMBA_NUM_THREADS=1 $(BIN)/pytest -n 2 tests/notebook/test_drift.py -k not_drifted
+
+# The lowest version that pyproject.toml allows of each dependency: the unit tests, and one report.
+test-oldest:
+	$(PYTHON) -m venv --clear build/oldest
+	sed -n 's/^    "\(.*\)>=\(.*\)",$$/\1==\2/p' pyproject.toml > build/oldest/bounds.txt
+	build/oldest/bin/python -m pip install --quiet -r build/oldest/bounds.txt -e . pytest pytest-xdist pyyaml
+	build/oldest/bin/pytest -n 2 --dist worksteal -m "not outputs" $(ARGS)
+	build/oldest/bin/cpdlib report data/nile.csv -o build/oldest/nile.html
+
+# Keeps each pin that still fits. ARGS=--upgrade moves them all.
+pins: $(READY)
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 --quiet \
+		--no-annotate --custom-compile-command "make pins" -o requirements.txt $(ARGS)
 
 fetch: $(READY)
 	$(BIN)/cpdlib data fetch
@@ -39,5 +53,8 @@ bench: $(READY)
 $(READY): pyproject.toml requirements.txt
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "cpdlib needs Python 3.11+: make PYTHON=...")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet -r requirements.txt -e '.[dask,test]'
+	$(BIN)/python -m pip install --quiet --only-binary :all: -r requirements.txt -e '.[dask,test]' || { \
+		echo "cpdlib: the pinned versions cannot be installed here, so the ranges of pyproject.toml are used." >&2; \
+		echo "cpdlib: notebook outputs may then differ from the committed ones in digits or layout." >&2; \
+		$(BIN)/python -m pip install --quiet --prefer-binary -e '.[dask,test]'; }
 	touch $@

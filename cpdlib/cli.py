@@ -10,6 +10,7 @@ from pathlib import Path
 
 from cpdlib import __version__
 from cpdlib._core import checks, cluster
+from cpdlib._core.files import expand, write_out
 from cpdlib.readers.options import ReadOptions
 from cpdlib.reporting.settings import Settings
 
@@ -150,7 +151,7 @@ def _detect(args: argparse.Namespace) -> int:
     from cpdlib.reporting import formats
     from cpdlib.reporting.analysis import Analysis
 
-    findings = Analysis.of(args.file, Settings.among(vars(args))).findings
+    findings = Analysis.of(_one_file(args.file), Settings.among(vars(args))).findings
     if args.format == "json":
         text = json.dumps(findings, indent=1) + "\n"
     elif args.format == "csv":
@@ -164,18 +165,26 @@ def _detect(args: argparse.Namespace) -> int:
             remarks = [*remarks, series["diagnostics"]["outliers"]]
         messages += [f"{series['name']}: {remark}" for remark in remarks]
     print(*messages, sep="\n", file=sys.stderr)
-    sys.stdout.write(text)
+    write_out(text)
     return 0
+
+
+def _one_file(given: Path) -> Path:
+    first, *others = expand(given)
+    if others:
+        raise ValueError(f"{given} matches {1 + len(others)} files; `cpdlib report` takes several")
+    return first
 
 
 def _report(args: argparse.Namespace) -> int:
     from cpdlib.notebook.running import NotebookFailed
     from cpdlib.reporting.batch import report
 
+    files = [path for given in args.files for path in expand(given)]
     client = cluster.connect(args.scheduler) if args.scheduler else None
     try:
-        return report(args.files, args.out, Settings.among(vars(args)), client)
-    except NotebookFailed as error:
+        return report(files, args.out, Settings.among(vars(args)), client)
+    except (NotebookFailed, cluster.ClusterFailed) as error:
         print(f"cpdlib: {error}", file=sys.stderr)
         return 1
 

@@ -6,6 +6,7 @@ import threading
 import warnings
 from collections.abc import Callable
 from concurrent.futures import Executor, ThreadPoolExecutor
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
@@ -87,13 +88,14 @@ def _spread(
 ) -> NDArray[Any]:
     if not hasattr(executor, "submit"):
         raise ValueError(f"executor must be a concurrent.futures executor, not {executor!r}")
-    size = -(-n // _MOST_TASKS)
+    size = math.ceil(n / _MOST_TASKS)
+    wait = cluster.result if cluster.is_client(executor) else methodcaller("result")
     futures = [
         executor.submit(_replicate, function, seed, range(start, min(start + size, n)))
         for start in range(0, n, size)
     ]
     try:
-        return np.array([result for future in futures for result in future.result()])
+        return np.array([result for future in futures for result in wait(future)])
     finally:  # after an error or an interrupt, do not wait for the rest
         for future in futures:
             future.cancel()

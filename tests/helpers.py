@@ -13,7 +13,9 @@ ROOT = Path(__file__).resolve().parents[1]
 
 
 def reference(name):
-    lines = (ROOT / "tests" / "data" / f"{name}_fits.jsonl").read_text().splitlines()
+    lines = (
+        (ROOT / "tests" / "data" / f"{name}_fits.jsonl").read_text(encoding="utf-8").splitlines()
+    )
     return [json.loads(line) for line in lines]
 
 

@@ -1,12 +1,20 @@
-"""The connection to a Dask scheduler, for `--scheduler ADDRESS` and CPDLIB_SCHEDULER."""
+"""Work on a Dask cluster, for `--scheduler ADDRESS` and CPDLIB_SCHEDULER."""
 
 import atexit
 import logging
+import time
+from collections.abc import Callable
+from concurrent.futures import CancelledError
 from functools import cache
 from typing import Any
 
 VARIABLE = "CPDLIB_SCHEDULER"
-_PATIENCE = 5  # seconds
+_PATIENCE = 5  # seconds to wait for the scheduler's answer
+_PATIENCE_WITHOUT_WORKERS = 120  # seconds, for lost workers to come back
+
+
+class ClusterFailed(OSError):
+    """The cluster lost a task."""
 
 
 @cache
@@ -16,7 +24,7 @@ def connect(address: str) -> Any:
         from distributed import Client
     except ImportError:
         raise ValueError("a scheduler needs Dask; install cpdlib with its extra [dask]") from None
-    logging.getLogger("distributed").setLevel(logging.ERROR)
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
         client = Client(address, timeout=_PATIENCE, set_as_default=False)
     except (OSError, ValueError):
@@ -27,3 +35,50 @@ def connect(address: str) -> Any:
     except TimeoutError:
         raise OSError(f"the Dask scheduler at {address} has no workers") from None
     return client
+
+
+def is_client(executor: Any) -> bool:
+    return hasattr(executor, "scheduler_info")
+
+
+def submit(client: Any, function: Callable[..., Any], *arguments: Any) -> Any:
+    """Start a task. A client that is reconnecting is given a moment."""
+    deadline = time.monotonic() + 2 * _PATIENCE
+    while client.status == "connecting" and time.monotonic() < deadline:
+        time.sleep(0.1)
+    if client.status != "running":
+        raise ClusterFailed("the Dask scheduler is gone")
+    return client.submit(function, *arguments, pure=False)
+
+
+def result(task: Any) -> Any:
+    """The task's result or its own error, or else a ClusterFailed that says how it was lost."""
+    from distributed import KilledWorker
+
+    try:
+        _wait(task)
+        return task.result()
+    except KilledWorker:
+        raise ClusterFailed("its task killed every Dask worker that tried it") from None
+    except CancelledError:
+        raise ClusterFailed("the Dask cluster restarted or stopped, and lost its task") from None
+
+
+def _wait(task: Any) -> None:
+    """Dask itself would wait for ever on a cluster whose workers are all gone."""
+    last_seen = time.monotonic()
+    while not task.done():
+        try:
+            task.exception(timeout=_PATIENCE)
+        except TimeoutError:
+            if _has_workers(task.client):
+                last_seen = time.monotonic()
+            elif time.monotonic() - last_seen > _PATIENCE_WITHOUT_WORKERS:
+                raise ClusterFailed("the Dask cluster has no workers left") from None
+
+
+def _has_workers(client: Any) -> bool:
+    try:
+        return client.status == "running" and bool(client.nthreads())
+    except OSError:
+        return False

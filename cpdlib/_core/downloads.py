@@ -3,13 +3,16 @@
 import functools
 import hashlib
 import os
+import time
 from dataclasses import dataclass
+from http import HTTPStatus
 from pathlib import Path
 from typing import Any
 
 import platformdirs
 
 HOST = "https://raw.githubusercontent.com"
+_PAUSES = (0, 1, 3)  # seconds before each try
 
 
 @dataclass(frozen=True)
@@ -81,14 +84,24 @@ def fetch(name: str) -> Path:
         remote = FILES[name]
     url = f"{HOST}/{remote.repository}/{remote.commit}/data/{name}"
     pooch.get_logger().setLevel("WARNING")
-    try:
-        return Path(pooch.retrieve(url, remote.sha256, fname=name, path=cache()))
-    except requests.HTTPError as error:
-        cause = f"the server answered {str(error).partition(' for url')[0]}"
-    except requests.exceptions.ChunkedEncodingError:
-        cause = "the download was cut off"
-    except requests.RequestException:
-        cause = "the server could not be reached"
-    except ValueError:
-        cause = "the download is corrupt (wrong SHA-256)"
+    for pause in _PAUSES:
+        time.sleep(pause)
+        try:
+            return Path(pooch.retrieve(url, remote.sha256, fname=name, path=cache()))
+        except requests.HTTPError as error:
+            cause = f"the server answered {str(error).partition(' for url')[0]}"
+            if error.response is not None and _is_final(error.response.status_code):
+                break
+        except requests.exceptions.ChunkedEncodingError:
+            cause = "the download was cut off"
+        except requests.RequestException:
+            cause = "the server could not be reached"
+        except ValueError:
+            cause = "the download is corrupt (wrong SHA-256)"
     raise OSError(f"could not fetch {name} from {url}: {cause}")
+
+
+def _is_final(status: int) -> bool:
+    """Whether the server would answer the same again."""
+    passing = (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS)
+    return status < HTTPStatus.INTERNAL_SERVER_ERROR and status not in passing

@@ -1,9 +1,32 @@
-"""Writing files so that nothing is lost."""
+"""Finding and writing files so that nothing is lost, on any system."""
 
+import glob
 import os
 import secrets
+import sys
 from collections.abc import Iterable
 from pathlib import Path
+
+
+def expand(path: Path) -> list[Path]:
+    """The files that a wildcard matches, since the shells of Windows leave that to the program.
+
+    A name that exists, or that matches nothing, stands for itself.
+    """
+    if os.path.lexists(path):
+        return [path]
+    pattern = str(path).replace("[", "[[]")  # only * and ? are wild
+    return [Path(match) for match in sorted(glob.glob(pattern))] or [path]
+
+
+def write_out(text: str) -> None:
+    """Write to standard output, as UTF-8 if its own encoding lacks a letter."""
+    try:
+        sys.stdout.write(text)
+    except UnicodeEncodeError:
+        print(f"The output is UTF-8, since {sys.stdout.encoding} cannot hold it.", file=sys.stderr)
+        sys.stdout.flush()
+        sys.stdout.buffer.write(text.encode("utf-8", "replace"))
 
 
 def write_atomically(path: Path, text: str) -> None:

@@ -1,13 +1,17 @@
 """The settings with which Numba compiles every kernel."""
 
+import inspect
 import os
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+
+from cpdlib._core import sources
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -17,16 +21,20 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "nogil": True,
 }
+_ANNOUNCEMENT = b"cpdlib: compiling for this machine. That happens once, and takes some 15 s.\n"
 
 
 def kernel(function: F) -> F:
     """Compile on first use, cache on disk, and release the GIL so that threads run in parallel.
 
-    Numba caches beside the source, or in the user's cache folder if that is read-only.
+    Numba caches beside the source, or in the user's cache folder if that is read-only. It watches
+    only the kernel's own file, though the code holds all that the kernel calls. It names the cache
+    after the function, so that name gets a digest of every source that the kernel can reach.
     """
     try:
+        function.__qualname__ += f"_{sources.digest(Path(inspect.getfile(function)))}"
         return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # neither can be written
+    except (OSError, RuntimeError):  # there is no source to read, or nowhere to write
         return cast(F, numba.njit(**_OPTIONS)(function))
 
 
@@ -41,20 +49,16 @@ class _Announcer(event.Listener):
     announced = False
 
     def on_start(self, started: Any) -> None:
-        if not self.announced and started.data["dispatcher"].py_func.__module__.startswith(
-            "cpdlib."
-        ):
-            self.announced = True
-            try:
-                terminal = sys.stderr.fileno()
-            except (AttributeError, OSError):
-                terminal = 2
-            with suppress(OSError):
-                os.write(
-                    terminal,
-                    b"cpdlib: compiling for this machine. That happens once, and takes some 15"
-                    b" s.\n",
-                )
+        module = started.data["dispatcher"].py_func.__module__
+        if self.announced or not module.startswith("cpdlib."):
+            return
+        self.announced = True
+        try:
+            terminal = sys.stderr.fileno()
+        except (AttributeError, OSError):
+            terminal = 2
+        with suppress(OSError):
+            os.write(terminal, _ANNOUNCEMENT)
 
     def on_end(self, ended: Any) -> None:
         pass

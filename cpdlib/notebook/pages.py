@@ -1,8 +1,12 @@
 """Notebooks and Markdown as pages that need no network: formulas become MathML."""
 
 import copy
+import logging
 import re
+import sys
 from html import escape
+from pathlib import Path
+from typing import Any
 
 from latex2mathml.converter import convert
 from nbconvert import HTMLExporter
@@ -29,6 +33,15 @@ def mathml(tex: str, display: bool) -> str:
     return f'<span class="formula">{formula}{label}</span>' if display else formula
 
 
+def to_html(notebook: NotebookNode, title: str = "", **options: Any) -> str:
+    """By nbconvert's own templates, which it would otherwise seek in the working folder first."""
+    logging.getLogger("traitlets").setLevel(logging.ERROR)  # it counts images without alt text
+    installed = Path(sys.prefix, "share", "jupyter", "nbconvert", "templates")
+    exporter = HTMLExporter(extra_template_basedirs=[str(installed)], **options)
+    page: str = exporter.from_notebook_node(notebook, {"metadata": {"name": title}})[0]
+    return page
+
+
 def notebook_page(notebook: NotebookNode, title: str) -> str:
     formulas: list[str] = []
 
@@ -41,13 +54,10 @@ def notebook_page(notebook: NotebookNode, title: str) -> str:
         for output in cell.get("outputs", []):  # a widget needs scripts, so its text stands in
             output.get("data", {}).pop(WIDGET, None)
         if cell.cell_type == "markdown":
-            cell.source = re.sub(
-                r"\]\((?:papers/|\.\./)?(\w+)\.ipynb", r"](\1.html", _FORMULA.sub(hold, cell.source)
-            )
-            cell.source = re.sub(
-                r"\[([^]]*)\]\([^)]*\.md\)", r"\1", cell.source
-            )  # the docs are not here
-    page: str = HTMLExporter().from_notebook_node(notebook, {"metadata": {"name": title}})[0]
+            text = _FORMULA.sub(hold, cell.source)
+            text = re.sub(r"\]\((?:papers/|\.\./)?(\w+)\.ipynb", r"](\1.html", text)
+            cell.source = re.sub(r"\[([^]]*)\]\([^)]*\.md\)", r"\1", text)  # the docs are not here
+    page = to_html(notebook, title)
     page = re.sub(r"<script\b.*?</script>", "", page, flags=re.DOTALL)
     page = re.sub(r"FORMULA(\d+)END", lambda match: formulas[int(match[1])], page)
     return page.replace("</head>", f"{_STYLE}</head>", 1)

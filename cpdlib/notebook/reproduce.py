@@ -76,7 +76,7 @@ def reproduce(names: Sequence[str], out: Path, full: bool) -> int:
         try:
             run(path, out, full)
         except running.NotebookFailed as error:
-            _say(f"      {error}")
+            _say(f"      {error} See {out / path.name}" if error.notebook else f"      {error}")
             return False
         _say(f"      {time.monotonic() - start:.0f} s: {out / path.stem}.html")
         return True

@@ -1,4 +1,4 @@
-"""Running a notebook with papermill, and turning the result into a page."""
+"""Running a notebook with papermill."""
 
 import logging
 import re
@@ -11,9 +11,15 @@ import nbformat
 import papermill
 from nbformat import NotebookNode
 
+from cpdlib.notebook import kernel
+
 
 class NotebookFailed(Exception):
-    """The message names the notebook, the cell and the error."""
+    """The message names the notebook, the cell and the error. `notebook` is what had run."""
+
+    def __init__(self, message: str, notebook: str = "") -> None:
+        super().__init__(message)
+        self.notebook = notebook
 
 
 def read(path: Path) -> NotebookNode:
@@ -30,29 +36,31 @@ def execute(
 ) -> NotebookNode:
     """Run `source` into `target`, which is written even when a cell fails."""
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
-    logging.getLogger("traitlets").setLevel(
-        logging.ERROR
-    )  # nbconvert counts images without alt text
+    bar = {"desc": source.stem, "leave": False} if progress and sys.stderr.isatty() else False
+    target.unlink(missing_ok=True)  # so that an earlier run cannot pass for this one
     try:
-        notebook: NotebookNode = papermill.execute_notebook(
-            str(source),
-            str(target),
-            parameters=dict(parameters),
-            progress_bar=(
-                {"desc": source.stem, "leave": False} if progress and sys.stderr.isatty() else False
-            ),
-            extra_arguments=["--log-level=CRITICAL"],
-        )
+        with kernel.isolated() as manager:
+            notebook: NotebookNode = papermill.execute_notebook(
+                _literal(source),
+                _literal(target),
+                parameters=dict(parameters),
+                progress_bar=bar,
+                kernel_manager_class=manager,
+            )
+        return notebook
     except papermill.PapermillExecutionError as error:
         first_line = error.source.strip().partition("\n")[0]
-        message = re.sub(r"\x1b\[[0-9;]*m", "", f"{error.ename}: {error.evalue}")
-        raise NotebookFailed(
-            f"{source.stem} failed in cell [{error.exec_count}] ({first_line}): {message}. See"
-            f" {target}"
-        ) from error
+        place = f" in cell [{error.exec_count}] ({first_line})"
+        cause = re.sub(r"\x1b\[[0-9;]*m", "", f"{error.ename}: {error.evalue}")
     except RuntimeError as error:  # the kernel died, or never started
-        raise NotebookFailed(f"{source.stem} failed{_running_cell(target)}: {error}") from error
-    return notebook
+        place, cause = _running_cell(target), str(error)
+    so_far = target.read_text(encoding="utf-8") if target.exists() else ""
+    raise NotebookFailed(f"{source.stem} failed{place}: {cause.rstrip('.')}.", so_far)
+
+
+def _literal(path: Path) -> str:
+    """papermill takes braces for a template, and some openings of a path for a URL."""
+    return str(path.absolute()).replace("{", "{{").replace("}", "}}")
 
 
 def _running_cell(path: Path) -> str:

@@ -25,6 +25,9 @@ from cpdlib.reporting.render import Rendered, render, render_on
 from cpdlib.reporting.settings import Settings
 from cpdlib.simulation import n_threads
 
+Work = Callable[[Path], Rendered]
+_NOTEBOOK_MARK = '"not-in-page"'  # a tag that only the report's notebook has
+
 
 @dataclass(frozen=True)
 class Job:
@@ -40,29 +43,43 @@ class Job:
         """The findings, written last: if they are there, so is the rest."""
         return self.page.with_suffix(".json")
 
-    def write(self, rendered: Rendered) -> None:
+    @property
+    def wreck(self) -> Path:
+        """The notebook of a run that failed, beside any good one from before."""
+        return self.page.with_suffix(".failed.ipynb")
+
+    def run(self, work: Work) -> Record:
+        """Write the page and its notebook. A failure names the notebook that shows it."""
+        _refuse_foreign(self.wreck, _NOTEBOOK_MARK)
+        try:
+            rendered = work(self.path)
+        except NotebookFailed as error:
+            if not error.notebook:
+                raise
+            self.page.parent.mkdir(parents=True, exist_ok=True)
+            write_atomically(self.wreck, error.notebook)
+            raise NotebookFailed(f"{error} See {self.wreck}") from None
         self.page.parent.mkdir(parents=True, exist_ok=True)
         write_atomically(self.notebook, rendered.notebook)
         write_atomically(self.page, rendered.page)
+        self.wreck.unlink(missing_ok=True)
+        return rendered.findings
 
 
 def report(paths: Sequence[Path], out: Path | None, settings: Settings, client: Any = None) -> int:
     """Returns the exit status. One file gives one page, unless `out` is a folder."""
-    work = (
-        partial(render_on, client, settings=settings)
-        if client
-        else partial(render, settings=settings)
-    )
+    work = partial(render, settings=settings)
+    if client:
+        work = partial(render_on, client, settings=settings)
     paths = list({path.resolve(): path for path in paths}.values())
     to_page = out is not None and out.suffix.lower() in (".html", ".htm") and not out.is_dir()
     if to_page and len(paths) > 1:
         raise ValueError(f"-o {out} is one page, but there are several inputs; name a folder")
     if to_page or (out is None and len(paths) == 1):
         job = Job(paths[0], out or Path(f"{_slug(paths[0])}.report.html"))
-        refuse_to_overwrite(paths, [job.page, job.notebook])
-        _refuse_foreign(job.notebook, '"not-in-page"')
-        job.write(rendered := work(job.path))
-        _say(f"{words.headline(rendered.findings)} Report: {job.page}")
+        refuse_to_overwrite(paths, [job.page, job.notebook, job.wreck])
+        _refuse_foreign(job.notebook, _NOTEBOOK_MARK)
+        _say(f"{words.headline(job.run(work))} Report: {job.page}")
         return 0
     at_once = sum(client.nthreads().values()) if client else n_threads()
     return _batch(paths, out or Path("reports"), settings, work, at_once)
@@ -72,15 +89,15 @@ def _batch(
     paths: Sequence[Path],
     folder: Path,
     settings: Settings,
-    work: Callable[[Path], Rendered],
+    work: Work,
     at_once: int,
 ) -> int:
     index, combined = folder / "index.html", folder / "changes.csv"
     jobs = _plan(paths, folder)
-    refuse_to_overwrite(
-        paths,
-        [folder, index, combined, *(p for j in jobs for p in (j.page, j.notebook, j.receipt))],
-    )
+    outputs = [folder, index, combined]
+    for job in jobs:
+        outputs += [job.page, job.notebook, job.wreck, job.receipt]
+    refuse_to_overwrite(paths, outputs)
     _refuse_foreign(index, 'content="cpdlib"')
     _refuse_foreign(combined, "file,series,n,result")
     folder.mkdir(parents=True, exist_ok=True)
@@ -90,31 +107,45 @@ def _batch(
     status = 0
     pool = ThreadPoolExecutor(at_once)  # each thread waits for a kernel of its own
     try:
-        futures = {pool.submit(work, job.path): job for job in jobs if job not in results}
+        waiting = [job for job in jobs if job not in results]
+        futures = {pool.submit(_run_for_batch, job, work): job for job in waiting}
         for future in as_completed(futures):
             job = futures.pop(future)
-            job.receipt.unlink(missing_ok=True)
+            name = source.plain(job.path.name)
             try:
-                job.write(rendered := future.result())
-                results[job] = rendered.findings | {"source": _source_id(job.path)}
-                write_atomically(job.receipt, json.dumps(results[job], indent=1))
-                outcome = f"{source.plain(job.path.name)}: {words.headline(rendered.findings)}"
-            except (ValueError, OSError, NotebookFailed) as error:
-                outcome, status = str(error), max(status, 2 if isinstance(error, ValueError) else 1)
-                results[job] = {"input": {"name": source.plain(job.path.name)}, "error": outcome}
+                results[job] = future.result()
+                outcome = f"{name}: {words.headline(results[job])}"
+            except Exception as error:  # whatever befalls one file, the others keep their reports
+                outcome = _failure(name, error)
+                status = max(status, 2 if isinstance(error, ValueError) else 1)
+                results[job] = {"input": {"name": name}, "error": outcome}
             _say(f"[{len(results)}/{len(jobs)}] {outcome}")
     finally:
         pool.shutdown(cancel_futures=True)
     names = [job.path.name for job in jobs]
-    ordered = [
-        results[job]
-        | ({"shown_as": source.plain(str(job.path))} if names.count(job.path.name) > 1 else {})
-        for job in jobs
-    ]
+    for job in jobs:
+        if names.count(job.path.name) > 1:
+            results[job]["shown_as"] = source.plain(str(job.path))
+    ordered = [results[job] for job in jobs]
     write_atomically(combined, formats.as_csv(ordered))
     write_atomically(index, _index(jobs, ordered))
     _say(f"Index: {index}")
+    if failed := [source.plain(str(job.path)) for job in jobs if "error" in results[job]]:
+        _say(f"Not done: {', '.join(failed)}. The same command takes up only these.")
     return status
+
+
+def _run_for_batch(job: Job, work: Work) -> Record:
+    job.receipt.unlink(missing_ok=True)
+    findings = job.run(work) | {"source": _source_id(job.path)}
+    write_atomically(job.receipt, json.dumps(findings, indent=1))
+    return findings
+
+
+def _failure(name: str, error: Exception) -> str:
+    expected = isinstance(error, ValueError | OSError | NotebookFailed)
+    cause = str(error) if expected else f"{type(error).__name__}: {error}"
+    return cause if cause.startswith(name) else f"{name}: {cause}"
 
 
 def _slug(path: Path) -> str:

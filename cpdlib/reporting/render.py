@@ -6,11 +6,10 @@ from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 import nbformat
-from nbconvert import HTMLExporter
 
-from cpdlib._core import markup
+from cpdlib._core import cluster, markup
 from cpdlib._core.resources import NOTEBOOKS
-from cpdlib.notebook import running
+from cpdlib.notebook import pages, running
 from cpdlib.readers.reading import read
 from cpdlib.readers.source import MOST_BYTES
 from cpdlib.reporting.analysis import Record
@@ -40,23 +39,22 @@ def render(path: Path, settings: Settings) -> Rendered:
     for cell in notebook.cells:
         if cell.cell_type == "code":
             cell.outputs = [output for output in cell.outputs if output.output_type != "stream"]
-    exporter = HTMLExporter(
+    body = pages.to_html(
+        notebook,
         template_name="basic",
         exclude_input=True,
         exclude_output_prompt=True,
         exclude_input_prompt=True,
     )
-    body = markup.Html(exporter.from_notebook_node(notebook)[0])
-    return Rendered(markup.page(f"Changes in {name}", body), executed, findings)
+    return Rendered(markup.page(f"Changes in {name}", markup.Html(body)), executed, findings)
 
 
 def render_on(client: Any, path: Path, settings: Settings) -> Rendered:
     """The same on a Dask worker. The file travels with the task, so no disk is shared."""
     if not path.is_file() or path.stat().st_size > MOST_BYTES:
         return render(path, settings)  # which says what is wrong
-    rendered: Rendered = client.submit(
-        _render_copy, path.name, path.read_bytes(), settings
-    ).result()
+    task = cluster.submit(client, _render_copy, path.name, path.read_bytes(), settings)
+    rendered: Rendered = cluster.result(task)
     return rendered
 
 

@@ -128,7 +128,7 @@ def test_handing_out_never_overwrites(tmp_path):
     first.write_text("my work")
     second.unlink()
     assert cli.main(["exercises", str(tmp_path)]) == 0
-    assert (first.read_text(), second.exists()) == ("my work", True)
+    assert (first.read_text(encoding="utf-8"), second.exists()) == ("my work", True)
 
 
 def test_a_roster_gives_own_data_and_a_key(tmp_path, monkeypatch):
@@ -143,7 +143,9 @@ def test_a_roster_gives_own_data_and_a_key(tmp_path, monkeypatch):
     ]
     key = [
         row
-        for row in csv.DictReader((tmp_path / "class/answer_key.csv").read_text().splitlines())
+        for row in csv.DictReader(
+            (tmp_path / "class/answer_key.csv").read_text(encoding="utf-8").splitlines()
+        )
         if row["task"] == "1"
     ]
     assert key[0]["answer"] != key[1]["answer"]

@@ -1,12 +1,19 @@
 """A real Dask scheduler and two worker processes on loopback."""
 
+import hashlib
 import json
+import logging
 import os
 import signal
 import socket
 import subprocess
 import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import asdict
+from pathlib import Path
 
+import dask
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
@@ -15,6 +22,7 @@ from helpers import ROOT, draw
 import cpdlib as cpd
 from cpdlib import cli
 from cpdlib._core import cluster
+from cpdlib.reporting import render
 
 
 def run(*arguments, **options):
@@ -23,17 +31,20 @@ def run(*arguments, **options):
     )
 
 
-def test_results_are_those_of_a_local_run(tmp_path):
-    """One test for all, because a cluster takes a while to start."""
-    options = {
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "local_directory": str(tmp_path / "workers"),
-    }
+@pytest.fixture
+def local(tmp_path):
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
+    options["local_directory"] = str(tmp_path / "workers")
     with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 1}),
         LocalCluster(n_workers=2, threads_per_worker=1, **options) as local,
-        Client(local) as client,
     ):
+        yield local
+
+
+def test_results_are_those_of_a_local_run(local, tmp_path):
+    """One test for all, because a cluster takes a while to start."""
+    with Client(local) as client:
         x = draw("normal", 40)
         assert cpd.change_test(x, "normal", executor=client) == cpd.change_test(x, "normal")
 
@@ -63,14 +74,60 @@ def test_results_are_those_of_a_local_run(tmp_path):
             "-m", "cpdlib", "report", prices, "absent.csv", "-o", tmp_path, "--scheduler", address
         )
         assert batch.returncode == 2, batch.stderr
-        remote = json.loads((tmp_path / "prices_clean.report.json").read_text())
+        remote = json.loads((tmp_path / "prices_clean.report.json").read_text(encoding="utf-8"))
         assert (
             remote["series"]
             == json.loads(run("-m", "cpdlib", "detect", prices, "--json").stdout)["series"]
         )
-        assert (
-            str(prices) not in (tmp_path / "prices_clean.report.ipynb").read_text()
+        assert str(prices) not in (tmp_path / "prices_clean.report.ipynb").read_text(
+            encoding="utf-8"
         )  # it had a copy
+
+
+def test_a_batch_outlives_its_cluster(local, tmp_path, monkeypatch, capsys):
+    """One task kills its workers, and another is running when the cluster restarts."""
+    started = tmp_path / "started"
+
+    def work(name, content, settings):
+        if name == "deadly.csv":
+            os._exit(1)
+        if name == "slow.csv":
+            started.touch()
+            time.sleep(60)
+        findings = {"input": {"name": name, "sha256": hashlib.sha256(content).hexdigest()}}
+        findings |= {"parameters": asdict(settings), "cpdlib_version": cpd.__version__}
+        findings |= {"kind": "values", "series": []}
+        return render.Rendered("page", '"not-in-page"', findings)
+
+    def report(name):
+        Path(name).touch()
+        status = cli.main(["report", "good.csv", name, "--scheduler", local.scheduler_address])
+        assert status == 1
+        assert f"Not done: {name}." in capsys.readouterr().err
+        index = Path("reports/index.html").read_text(encoding="utf-8")
+        assert 'href="good.report.html"' in index
+        return index
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(render, "_render_copy", work)
+    Path("good.csv").touch()
+    with Client(local) as client, ThreadPoolExecutor(1) as pool:
+        restarted = pool.submit(report, "slow.csv")
+        halfway = [started, tmp_path / "reports/good.report.json"]
+        while not restarted.done() and not all(map(Path.exists, halfway)):
+            time.sleep(0.05)
+        client.restart()
+        assert "slow.csv: the Dask cluster restarted" in restarted.result()
+        assert "deadly.csv: its task killed every Dask worker" in report("deadly.csv")
+
+        monkeypatch.setattr(cluster, "_PATIENCE", 0.2)
+        monkeypatch.setattr(cluster, "_PATIENCE_WITHOUT_WORKERS", 0.5)
+        local.scale(0)
+        while client.nthreads():
+            time.sleep(0.05)
+        with pytest.raises(cluster.ClusterFailed, match="no workers left"):
+            cpd.simulate(lambda rng: 1, 3, executor=client)
+    cluster.connect(local.scheduler_address).close()
 
 
 @pytest.mark.parametrize("command", [["reproduce"], ["report", "any.csv"]])

@@ -1,4 +1,4 @@
-"""Bundled data, and `cpdlib data fetch` against a server on this machine."""
+"""`cpdlib data fetch` against a server on this machine."""
 
 import hashlib
 import threading
@@ -6,7 +6,6 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from types import SimpleNamespace
 
 import pytest
-from helpers import needs
 
 import cpdlib as cpd
 from cpdlib import cli
@@ -17,12 +16,12 @@ CONTENT = bytes(range(256)) * 40
 
 @pytest.fixture
 def server(monkeypatch, no_downloads):
-    state = SimpleNamespace(body=CONTENT, status=200, requests=[])
+    state = SimpleNamespace(body=CONTENT, status=200, requests=[], first=[])
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
             state.requests.append(self.path)
-            self.send_response(state.status)
+            self.send_response(state.first.pop(0) if state.first else state.status)
             self.send_header("Content-Length", str(len(CONTENT)))
             self.end_headers()
             self.wfile.write(state.body)
@@ -35,6 +34,7 @@ def server(monkeypatch, no_downloads):
         remote = downloads.Remote("owner/name", "abc", hashlib.sha256(CONTENT).hexdigest())
         monkeypatch.setattr(downloads, "FILES", {"set.rda": remote})
         monkeypatch.setattr(downloads, "HOST", f"http://127.0.0.1:{state.http.server_port}")
+        monkeypatch.setattr(downloads, "_PAUSES", (0, 0, 0))
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         yield state
         state.http.shutdown()
@@ -59,7 +59,13 @@ def test_a_bad_download_is_named_and_leaves_nothing(
     (line,) = capsys.readouterr().err.splitlines()
     assert "set.rda" in line
     assert cause in line
+    assert len(server.requests) == (1 if status == 404 else 3)
     assert not list(no_downloads.glob("*"))
+
+
+def test_a_passing_fault_gets_another_try(server):
+    server.first = [503, 429]
+    assert downloads.fetch("set.rda").read_bytes() == CONTENT
 
 
 def test_an_unreachable_server_is_named(server, capsys):
@@ -89,19 +95,3 @@ def test_loading_never_downloads(server, monkeypatch):
     with pytest.raises(FileNotFoundError, match="cpdlib data fetch"):
         cpd.datasets.market_returns("chile")
     assert server.requests == []
-
-
-@pytest.mark.parametrize(("market", "location"), [("chile", 112), ("mexico", 94)])
-def test_the_markets_change_where_the_paper_says(market, location):
-    needs("globalindices.rda")
-    scan = cpd.scan(cpd.datasets.market_returns(market))
-    assert (scan.n, scan.location) == (261, location)
-
-
-def test_bundled_sets():
-    assert cpd.datasets.oil_prices()["1986-01-02"] == 25.56
-    assert cpd.datasets.nile()[1871] == 1120
-    with pytest.raises(ValueError, match="unknown cell line"):
-        cpd.datasets.cell_line("GM0", 1)
-    with pytest.raises(ValueError, match="chromosome"):
-        cpd.datasets.cell_line("GM13330", 24)

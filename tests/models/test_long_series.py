@@ -1,13 +1,8 @@
-"""Long series, and compiling once."""
-
-import os
-import shutil
-import subprocess
-import sys
+"""Scans of long series."""
 
 import numpy as np
 import pytest
-from helpers import ROOT, draw
+from helpers import draw
 
 import cpdlib as cpd
 from cpdlib import criteria
@@ -40,28 +35,3 @@ def test_other_models_stay_exact_on_long_series(model, monkeypatch):
     whole = cpd.scan(x, model)
     monkeypatch.setattr(criteria, "_LONG", 100)
     np.testing.assert_allclose(cpd.scan(x, model).values, whole.values, rtol=0, atol=1e-4)
-
-
-def test_help_loads_nothing_heavy():
-    code = (
-        "import sys; from cpdlib import cli; cli._parser().format_help(); print('numpy' in"
-        " sys.modules)"
-    )
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
-
-
-def test_compilation_is_announced_and_happens_once_where_the_package_cannot_be_written(tmp_path):
-    shutil.copytree(
-        ROOT / "cpdlib", tmp_path / "cpdlib", ignore=shutil.ignore_patterns("__pycache__")
-    )
-    (tmp_path / "cpdlib/epidemic/__pycache__").touch()  # stops even root from making that folder
-    environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
-    environment |= {"XDG_CACHE_HOME": str(tmp_path / "cache"), "HOME": str(tmp_path)}
-    command = [sys.executable, "-c", "import cpdlib; cpdlib.locate_segment([0, 1, 1, 0])"]
-    first, second = (
-        subprocess.run(
-            command, cwd=tmp_path, env=environment, capture_output=True, text=True, check=True
-        ).stderr
-        for _ in range(2)
-    )
-    assert (first.count("compiling"), second) == (1, "")

@@ -10,13 +10,13 @@ import pytest
 from helpers import ROOT
 
 from cpdlib.classroom import handouts
-from cpdlib.notebook import reproduce, running
+from cpdlib.notebook import kernel, reproduce, running
 
 NOTEBOOKS = [*reproduce.select([]), ROOT / "notebooks/report.ipynb", *handouts.SOURCES]
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 
 
-def assert_no_drift(path):
+def assert_no_drift(path, scratch):
     """Strict nbval, after ruling out the cells that it would pass without comparing."""
     cells = [cell for cell in running.read(path).cells if cell.cell_type == "code"]
     counts = [cell.execution_count for cell in cells]
@@ -28,6 +28,7 @@ def assert_no_drift(path):
     run = subprocess.run(
         [*command, "-p", "no:cacheprovider", path.name],
         cwd=path.parent,
+        env=kernel.environment(scratch),
         capture_output=True,
         text=True,
     )
@@ -35,12 +36,13 @@ def assert_no_drift(path):
     assert f"{len(cells)} passed" in run.stdout
 
 
+@pytest.mark.outputs
 @each_notebook
-def test_outputs_have_not_drifted(path):
+def test_outputs_have_not_drifted(path, tmp_path):
     reasons = reproduce.missing_downloads(path)
     if reasons and not os.environ.get("CPDLIB_SKIP_NOTHING"):
         pytest.skip(reasons[0])
-    assert_no_drift(path)
+    assert_no_drift(path, tmp_path)
 
 
 @pytest.mark.parametrize(
@@ -69,7 +71,7 @@ def excerpt(tmp_path):
 
     def check():
         nbformat.write(notebook, tmp_path / "excerpt.ipynb")
-        assert_no_drift(tmp_path / "excerpt.ipynb")
+        assert_no_drift(tmp_path / "excerpt.ipynb", tmp_path)
 
     return notebook, check
 
@@ -91,6 +93,7 @@ def test_cleared_outputs_fail(excerpt, count, message):
         check()
 
 
+@pytest.mark.outputs
 def test_results_hold_on_one_thread_of_a_generic_processor():
     """A quick sample of what `make test-portable` shows for every notebook."""
     code = """

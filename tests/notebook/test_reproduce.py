@@ -1,5 +1,7 @@
 """`cpdlib reproduce`, and the notebooks under plain papermill with other parameters."""
 
+import json
+import os
 import subprocess
 import sys
 
@@ -55,8 +57,49 @@ def test_a_failure_is_named_and_the_rest_still_run(shelf, tmp_path, capsys):
     build = tmp_path / "build"
     assert running.read(build / "good.ipynb").cells[0].source == "77 replications"
     assert {page.stem for page in build.glob("*.html")} == {"good", "index", "scorecard"}
-    assert 'href="good.html"' in (build / "index.html").read_text()
+    assert 'href="good.html"' in (build / "index.html").read_text(encoding="utf-8")
     assert (build / "figures/good/line.png").stat().st_size > 1000
+
+
+def test_the_users_surroundings_do_not_reach_a_notebook(shelf, tmp_path, monkeypatch):
+    shelf("good", GOOD + "\nassert plt.rcParams['axes.facecolor'] == 'white'")
+    trap = f"open({str(tmp_path / 'sprung')!r}, 'w').close()"
+    stale = {"argv": [sys.executable, "-c", trap], "language": "python", "display_name": "old"}
+    planted = {
+        "matplotlib.py": trap,
+        "ipython_config.py": trap,
+        "startup.py": trap,
+        "ipython/profile_default/startup/mine.py": trap,
+        "matplotlibrc": "axes.facecolor: black",
+        "config/matplotlibrc": "axes.facecolor: black",
+        "jupyter/kernels/python3/kernel.json": json.dumps(stale),
+        "lab/index.html.j2": "not the page",
+    }
+    for name, text in planted.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text, encoding="utf-8")
+    variables = {
+        "MPLBACKEND": "Agg",
+        "MATPLOTLIBRC": tmp_path / "config",
+        "IPYTHONDIR": tmp_path / "ipython",
+        "PYTHONSTARTUP": tmp_path / "startup.py",
+        "PYTHONPATH": os.pathsep,
+        "JUPYTER_DATA_DIR": tmp_path / "jupyter",
+        "JUPYTER_PREFER_ENV_PATH": 0,
+    }
+    for name, value in variables.items():
+        monkeypatch.setenv(name, str(value))
+    assert cli.main(["reproduce", "--out", "run{1}"]) == 0
+    assert not (tmp_path / "sprung").exists()
+    assert "data:image/png" in (tmp_path / "run{1}/good.html").read_text(encoding="utf-8")
+    assert (tmp_path / "run{1}/figures/good/line.png").exists()
+
+
+def test_a_relative_data_folder_is_still_found(shelf, tmp_path, monkeypatch):
+    (tmp_path / "copies").mkdir()
+    monkeypatch.setenv("CPDLIB_DATA", "copies")
+    shelf("good", "import os; assert os.path.isdir(os.environ['CPDLIB_DATA'])")
+    assert cli.main(["reproduce"]) == 0
 
 
 def test_bad_requests_exit_with_2(shelf, capsys):
@@ -80,10 +123,11 @@ def test_refresh_rewrites_outputs_but_never_from_fallback_data(shelf, tmp_path, 
     assert refresh.refresh([]) == 1
     assert needy.read_bytes() == before
     assert [cell.get("execution_count") for cell in running.read(good).cells] == [None, 1, 2, 3]
-    assert str(tmp_path) not in good.read_text()
+    assert str(tmp_path) not in good.read_text(encoding="utf-8")
     assert (tmp_path / "figures/good/line.png").exists()
 
 
+@pytest.mark.outputs
 @pytest.mark.parametrize(
     "path", sorted(ROOT.glob("notebooks/papers/*.ipynb")), ids=lambda path: path.stem
 )

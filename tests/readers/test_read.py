@@ -14,7 +14,7 @@ from cpdlib import cli
 from cpdlib.readers import source
 
 INPUTS = ROOT / "tests/data/inputs"
-EXPECTED = json.loads((INPUTS / "expected.json").read_text())
+EXPECTED = json.loads((INPUTS / "expected.json").read_text(encoding="utf-8"))
 DAYS = pd.date_range("2021-01-25", periods=40)
 VALUES = np.round(np.random.default_rng(0).normal(0, 900, 40), 2)
 

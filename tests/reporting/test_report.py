@@ -10,6 +10,7 @@ import subprocess
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import nbformat
 import numpy as np
 import papermill
 import pytest
@@ -95,7 +96,8 @@ def test_the_page_in_chromium(tmp_path):
 
 
 def test_users_text_stays_text(tmp_path, capsys):
-    path = write_step("{a} <i>$x$ ..; --=.csv", HOSTILE)
+    name = "{a} <i>$x$ ..; --=.csv"
+    path = write_step(re.sub("[<>]", "", name) if os.name == "nt" else name, HOSTILE)
     assert cli.main(["report", path, f"--column={HOSTILE}", "-o", "out"]) == 0
     assert sorted(p.name for p in tmp_path.iterdir()) == ["out", path]
     for page in Path("out").glob("*.html"):
@@ -168,17 +170,47 @@ def test_a_bad_file_does_not_stop_the_batch_and_names_do_not_collide(rendered, c
     files = [write_step("a/x.csv", at=20), "bad.csv", write_step("b/x.csv", at=40)]
     assert cli.main(["report", *files, "-o", "out"]) == 2
     assert "[2/3] bad.csv: the file is empty" in capsys.readouterr().err
-    rows = csv.DictReader(io.StringIO(Path("out/changes.csv").read_text()))
+    rows = csv.DictReader(io.StringIO(Path("out/changes.csv").read_text(encoding="utf-8")))
     assert [(Path(r["file"]).as_posix(), r["location"]) for r in rows] == [
         ("a/x.csv", "20"),
         ("bad.csv", ""),
         ("b/x.csv", "40"),
     ]
-    links = re.findall('href="([^"]*)', Path("out/index.html").read_text())
+    links = re.findall('href="([^"]*)', Path("out/index.html").read_text(encoding="utf-8"))
     assert len(set(links)) == 3
     assert all(Path("out", link).exists() for link in links)
     assert cli.main(["report", write_step("c/x.csv"), "-o", "out"]) == 0
     assert len(list(Path("out").glob("*.report.html"))) == 3
+
+
+def test_a_failed_report_keeps_the_notebook_that_it_names(tmp_path, monkeypatch, capsys):
+    path = write_step("x.csv")
+    notebook = running.read(ROOT / "notebooks/report.ipynb")
+    notebook.cells[1].source = "1 / 0"
+    nbformat.write(notebook, tmp_path / "report.ipynb")
+    with monkeypatch.context() as patch:
+        patch.setattr("cpdlib.reporting.render.NOTEBOOKS", tmp_path)
+        assert cli.main(["report", path]) == 1
+    wreck = Path(capsys.readouterr().err.rpartition("See ")[2].strip())
+    assert "ZeroDivisionError" in wreck.read_text(encoding="utf-8")
+    assert cli.main(["report", path]) == 0
+    assert not wreck.exists()
+
+
+def test_any_error_in_one_file_leaves_the_others_and_the_index(rendered, monkeypatch, capsys):
+    def render(path, settings, render=batch.render):
+        if path.name == "a.csv":
+            raise MemoryError("no room")
+        return render(path, settings)
+
+    monkeypatch.setattr(batch, "render", render)
+    write_step("a.csv")
+    write_step("b.csv")
+    assert cli.main(["report", "*.csv", "-o", "out"]) == 1
+    assert "Not done: a.csv." in capsys.readouterr().err
+    index = Path("out/index.html").read_text(encoding="utf-8")
+    assert "a.csv: MemoryError: no room" in index
+    assert 'href="b.report.html"' in index
 
 
 def test_an_interrupted_batch_resumes(rendered):
@@ -206,7 +238,7 @@ def test_nothing_of_the_users_is_overwritten(rendered, capsys):
         assert cli.main(["report", path, "-o", out]) == 2
         assert "would be overwritten" in capsys.readouterr().err
         assert Path(path).read_bytes() == before
-    assert Path("mine.ipynb").read_text() == "my work"
+    assert Path("mine.ipynb").read_text(encoding="utf-8") == "my work"
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
@@ -214,4 +246,4 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     monkeypatch.setattr(os, "fsync", lambda _: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         files.write_atomically(tmp_path / "f", "new")
-    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+    assert [path.read_text(encoding="utf-8") for path in tmp_path.iterdir()] == ["old"]

@@ -1,0 +1,22 @@
+"""The example data."""
+
+import pytest
+from helpers import needs
+
+import cpdlib as cpd
+
+
+@pytest.mark.parametrize(("market", "location"), [("chile", 112), ("mexico", 94)])
+def test_the_markets_change_where_the_paper_says(market, location):
+    needs("globalindices.rda")
+    scan = cpd.scan(cpd.datasets.market_returns(market))
+    assert (scan.n, scan.location) == (261, location)
+
+
+def test_bundled_sets():
+    assert cpd.datasets.oil_prices()["1986-01-02"] == 25.56
+    assert cpd.datasets.nile()[1871] == 1120
+    with pytest.raises(ValueError, match="unknown cell line"):
+        cpd.datasets.cell_line("GM0", 1)
+    with pytest.raises(ValueError, match="chromosome"):
+        cpd.datasets.cell_line("GM13330", 24)
