@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 import ruptures
 from skchange.detectors import SeededBinarySegmentation
-from timing import machine, peak_gigabytes, seconds
+from timing import machine, peak_gigabytes, scaled, seconds
 
 import cpdlib as cpd
 from cpdlib._core.types import FloatArray
@@ -34,13 +34,6 @@ for (line in readLines(file("stdin"))) {
   cat(head(cumsum(fit$output$num.mark), -1), "\\n")
 }
 """
-
-
-def scaled(x: FloatArray) -> FloatArray:
-    steps = np.diff(x)
-    return np.asarray(x / (1.4826 * np.median(np.abs(steps - np.median(steps))) / np.sqrt(2)))[
-        :, None
-    ]
 
 
 def pelt_l2(x: FloatArray) -> list[int]:

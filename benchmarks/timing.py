@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
 from scipy import stats
 
 from cpdlib._core.types import FloatArray
@@ -36,6 +37,13 @@ def machine() -> str:
     names = [line.partition(": ")[2] for line in lines if line.startswith("model name")]
     processor = names[0] if names else platform.processor()
     return f"{processor}, {os.cpu_count()} cores, Python {platform.python_version()}"
+
+
+def scaled(x: FloatArray) -> FloatArray:
+    """As one column, in units of the usual robust estimate of its noise, as the peers need it."""
+    steps = np.diff(x)
+    sd = 1.4826 * np.median(np.abs(steps - np.median(steps))) / np.sqrt(2)
+    return np.asarray(x / sd)[:, np.newaxis]
 
 
 def scipy_scan(x: FloatArray, splits: list[int]) -> list[float]:

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from cpdlib.fitting import fit as fit
     from cpdlib.gumbel import critical_value as critical_value
     from cpdlib.models.gld.distribution import gld as gld
+    from cpdlib.partition.segment import segment as segment
     from cpdlib.readers.reading import read as read
     from cpdlib.search import binary_segmentation as binary_segmentation
     from cpdlib.simulation import simulate as simulate
@@ -39,6 +40,7 @@ _HOMES = {
     "portmanteau": "diagnostics",
     "read": "readers.reading",
     "scan": "criteria",
+    "segment": "partition.segment",
     "simulate": "simulation",
 }
 __all__ = list(_HOMES)

@@ -7,12 +7,13 @@ import sys
 from collections.abc import Sequence
 from dataclasses import fields
 from pathlib import Path
+from typing import Any
 
 from cpdlib import __version__
 from cpdlib._core import checks, cluster
 from cpdlib._core.files import expand, write_out
 from cpdlib.readers.options import ReadOptions
-from cpdlib.reporting.settings import Settings
+from cpdlib.reporting.settings import SegmentSettings, Settings
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -36,20 +37,14 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
     detect = commands.add_parser("detect", help="print the changes in a file")
-    detect.add_argument(
-        "file", type=Path, metavar="FILE", help="a table, as text, gzip or xlsx, or FASTA"
-    )
-    outputs = detect.add_argument_group("output (default: a table)").add_mutually_exclusive_group()
-    for name, text in [
-        ("json", "everything"),
-        ("csv", "a row for each change"),
-        ("seg", "segments, for IGV"),
-    ]:
-        outputs.add_argument(
-            f"--{name}", action="store_const", const=name, dest="format", help=text
-        )
+    _add_file_and_output(detect)
     _add_settings(detect)
     detect.set_defaults(run=_detect)
+
+    segment = commands.add_parser("segment", help="print the best partition of a file")
+    _add_file_and_output(segment)
+    _add_partition_settings(segment)
+    segment.set_defaults(run=_segment)
 
     report = commands.add_parser("report", help="write an HTML report on each file")
     report.add_argument("files", nargs="+", type=Path, metavar="FILE")
@@ -106,6 +101,41 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _add_file_and_output(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file", type=Path, metavar="FILE", help="a table, as text, gzip or xlsx, or FASTA"
+    )
+    outputs = parser.add_argument_group("output (default: a table)").add_mutually_exclusive_group()
+    forms = {"json": "everything", "csv": "a row for each change", "seg": "segments, for IGV"}
+    for name, text in forms.items():
+        outputs.add_argument(
+            f"--{name}", action="store_const", const=name, dest="format", help=text
+        )
+
+
+def _add_partition_settings(parser: argparse.ArgumentParser) -> None:
+    def penalty(text: str) -> float | str:
+        return text if text == "sic" else float(text)
+
+    group = parser.add_argument_group("the partition (it describes; `cpdlib detect` tests)")
+    group.add_argument(
+        "--model",
+        default="auto",
+        metavar="NAME",
+        help="auto (default), mean, robust, normal, line, poisson, bernoulli, skewnormal or gld",
+    )
+    size = group.add_mutually_exclusive_group()
+    size.add_argument("--changes", type=int, dest="n_changes", metavar="N", help="how many")
+    size.add_argument(
+        "--penalty",
+        type=penalty,
+        metavar="P",
+        help="the price of a change, or sic (default: one that suits the noise)",
+    )
+    group.add_argument("--min-size", type=int, metavar="N", help="the fewest values in a segment")
+    _add_reading(parser)
+
+
 def _add_settings(parser: argparse.ArgumentParser) -> None:
     test = parser.add_argument_group("the test")
     test.add_argument(
@@ -126,7 +156,10 @@ def _add_settings(parser: argparse.ArgumentParser) -> None:
         help="take the values to be independent",
     )
     test.add_argument("--seed", type=int, default=0, help="of the shuffles (default: 0)")
+    _add_reading(parser)
 
+
+def _add_reading(parser: argparse.ArgumentParser) -> None:
     reading = parser.add_argument_group("reading the file (default: guess, and say so)")
     form = reading.add_mutually_exclusive_group()
     form.add_argument(
@@ -148,23 +181,27 @@ def _add_settings(parser: argparse.ArgumentParser) -> None:
 
 
 def _detect(args: argparse.Namespace) -> int:
-    from cpdlib.reporting import formats
     from cpdlib.reporting.analysis import Analysis
 
-    findings = Analysis.of(_one_file(args.file), Settings.among(vars(args))).findings
+    return _print(Analysis.of(_one_file(args.file), Settings.among(vars(args))).findings, args)
+
+
+def _segment(args: argparse.Namespace) -> int:
+    from cpdlib.reporting.partitions import findings
+
+    return _print(findings(_one_file(args.file), SegmentSettings.among(vars(args))), args)
+
+
+def _print(findings: dict[str, Any], args: argparse.Namespace) -> int:
+    from cpdlib.reporting import formats
+
     if args.format == "json":
         text = json.dumps(findings, indent=1) + "\n"
     elif args.format == "csv":
         text = formats.as_csv([findings])
     else:
         text = formats.as_seg(findings) if args.format == "seg" else formats.as_text(findings)
-    messages = list(findings["assumed"])
-    for series in findings["series"]:
-        remarks = [series["skipped"]] if series["skipped"] else series["warnings"]
-        if series.get("outliers"):
-            remarks = [*remarks, series["diagnostics"]["outliers"]]
-        messages += [f"{series['name']}: {remark}" for remark in remarks]
-    print(*messages, sep="\n", file=sys.stderr)
+    print(*formats.messages(findings), sep="\n", file=sys.stderr)
     write_out(text)
     return 0
 

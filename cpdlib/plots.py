@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 _DENSE = 2000  # more points than this are drawn small, and as pixels
 _MANY_CHANGES = 30  # so many are drawn as thin lines
+_MOST_COLUMNS, _LANE = 12, 1.15  # drawn one above another, so far apart
 _MOST_POINTS = 20_000  # of series that stand side by side
 
 
@@ -35,7 +36,10 @@ def canvas(ax: Axes | None) -> Iterator[Axes]:
 
 def legend_above(ax: Axes) -> None:
     """Above the axes, where it cannot hide data. The title moves up to make room."""
-    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, borderaxespad=0, columnspacing=1.2)
+    formatter = ax.yaxis.get_major_formatter()
+    formatter.set_locs(ax.get_yticks().tolist())
+    corner = (0.12, 1) if formatter.get_offset() else (0, 1)  # clear of a factor such as 1e6
+    ax.legend(loc="lower left", bbox_to_anchor=corner, ncols=4, borderaxespad=0, columnspacing=1.2)
     ax.set_title(ax.get_title("left"), pad=22)
 
 
@@ -106,6 +110,50 @@ def changes(ax: Axes, series: pd.Series[float], locations: Sequence[int]) -> Non
     ax.vlines(
         left + (right - left) / 2, 0, 1, "C1", "--", transform=ax.get_xaxis_transform(), **style
     )
+
+
+def fit(ax: Axes, given: Any, trend: Any, seasonal: Any, locations: Sequence[int]) -> None:
+    """A Series or each column of a DataFrame, with its levels or lines, its season and changes."""
+    given, trend = pd.DataFrame(given), pd.DataFrame(trend)
+    seasonal = None if seasonal is None else pd.DataFrame(seasonal)
+    names = given.columns[:_MOST_COLUMNS]
+    where, _ = abscissa(given.index)
+    for i in range(len(names)):
+        values = given.iloc[:, i]
+        # Several columns get a lane each, from the top down, whatever their units.
+        low, height = (values.min(), np.ptp(values.dropna()) or 1) if len(names) > 1 else (0, 1)
+        offset = -i * _LANE - low / height
+        points(ax, (values / height + offset).rename(names[i]))
+        first = i == 0
+        if seasonal is not None:
+            curve = seasonal.iloc[:, i].to_numpy() / height + offset
+            style: dict[str, Any] = {"color": "C2", "linewidth": 0.8}
+            _curve(ax, where, curve, [], label="with the season" if first else None, **style)
+        curve = trend.iloc[:, i].to_numpy() / height + offset
+        style = {"color": "C0", "linewidth": 2, "zorder": 3}
+        _curve(ax, where, curve, locations, label="fit" if first else None, **style)
+    if len(names) > 1:
+        ax.set_yticks(0.5 - _LANE * np.arange(len(names)), list(map(str, names)), parse_math=False)
+        ax.grid(False, axis="y")
+        hidden = given.shape[1] - len(names)
+        ax.set_ylabel(f"series ({hidden} more are not drawn)" if hidden else "series")
+    changes(ax, given.bfill(axis=1).iloc[:, 0], locations)
+
+
+def _curve(ax: Axes, where: Any, values: FloatArray, breaks: Sequence[int], **style: Any) -> None:
+    """A line across missing values, but not across the breaks."""
+    present = np.flatnonzero(~np.isnan(values))
+    after = np.searchsorted(present, breaks).clip(max=len(present) - 1)
+    places = np.insert(present, after, present[after])
+    ax.plot(where[places], np.insert(values[present], after, np.nan), **style)
+
+
+def elbow(ax: Axes, costs: pd.Series[float], chosen: int) -> None:
+    ax.plot(costs, "o-", label="best partition")
+    if chosen in costs.index:
+        ax.plot(chosen, costs[chosen], "o", color="C1", markersize=8, label=f"chosen: {chosen}")
+    ax.set(xlabel="number of changes", ylabel="cost")
+    ax.locator_params(axis="x", integer=True)
 
 
 def confidence_sets(ax: Axes, index: pd.Index, changes: pd.DataFrame) -> None:

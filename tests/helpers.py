@@ -1,10 +1,12 @@
 """Samples and paths that several test files use."""
 
 import json
+import os
 from pathlib import Path
 
 import numpy as np
 import pytest
+import turing
 from scipy import stats
 
 from cpdlib._core import downloads
@@ -25,6 +27,13 @@ def needs(name):
         downloads.find(name)
     except FileNotFoundError as error:
         pytest.skip(str(error))
+
+
+def turing_series():
+    """The Turing series by name, from the folder tcpd in CPDLIB_DATA."""
+    if not turing.usual_folder().is_dir() and not os.environ.get("CPDLIB_SKIP_NOTHING"):
+        pytest.skip("CPDLIB_DATA holds no folder tcpd")
+    return {series.name: series for series in turing.load(turing.usual_folder())}
 
 
 def clusters(rng, n):

@@ -43,6 +43,12 @@ def inline(function: F) -> F:
     return cast(F, numba.njit(forceinline=True, **_OPTIONS)(function))
 
 
+def template(function: F) -> F:
+    """Copy into each calling kernel before types are known, so that it can take a kernel as an
+    argument. Passed at run time, that would keep the caller out of the cache."""
+    return cast(F, numba.njit(inline="always", **_OPTIONS)(function))
+
+
 class _Announcer(event.Listener):
     """Says once why the first call is slow. It writes to the terminal, never into a notebook."""
 

@@ -60,9 +60,13 @@ def label_at(index: pd.Index, position: int) -> Any:
     return label.item() if isinstance(label, np.generic) else label
 
 
-def too_few(purpose: str, least: int, n: int, n_missing: int) -> ValueError:
+class TooFewPoints(ValueError):
+    """So that one short series among many can be passed over."""
+
+
+def too_few(purpose: str, least: int, n: int, n_missing: int) -> TooFewPoints:
     dropped = f" after dropping {n_missing} missing" if n_missing else ""
-    return ValueError(f"too few points: {purpose} needs at least {least}, and x has {n}{dropped}")
+    return TooFewPoints(f"too few points: {purpose} needs at least {least}, and x has {n}{dropped}")
 
 
 def observe(x: ArrayLike) -> Observations:

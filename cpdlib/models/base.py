@@ -53,6 +53,10 @@ class Model(ABC):
         nulls, splits = zip(*(self.split_logliks(x, piece) for piece in pieces), strict=True)
         return nulls[0], np.concatenate(splits)
 
+    def segment_logliks(self, x: FloatArray, start: int, stops: IntArray) -> FloatArray:
+        """The maximised log-likelihood of x[start:stop] for each stop, ascending."""
+        return np.array([self.fit(x[start:stop]).loglik for stop in stops])
+
     @abstractmethod
     def sample(self, params: Params, n: int, rng: np.random.Generator) -> FloatArray:
         """Independent draws from a fitted law."""
@@ -97,6 +101,14 @@ class LocationScale(Model):
         null, splits = self._split_logliks(y, k)
         jacobian = len(x) * math.log(unit)
         return null - jacobian, splits - jacobian
+
+    def segment_logliks(self, x: FloatArray, start: int, stops: IntArray) -> FloatArray:
+        y, unit = rescale(x)
+        if leading_run(y) == len(y):
+            return np.zeros(len(stops))
+        sizes = stops - start
+        # What stands before the start is moved behind, where it counts only towards `least_scale`.
+        return self._one_side(np.roll(y, -start), sizes) - sizes * math.log(unit)
 
     def _split_logliks(self, y: FloatArray, k: IntArray) -> tuple[float, FloatArray]:
         left = self._one_side(y, np.append(k, len(y)))

@@ -1,4 +1,4 @@
-"""The cases on which `detect` is measured, by its notebook, tests and benchmark."""
+"""The cases on which `detect` and `segment` are measured, by notebooks, tests and benchmarks."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -73,6 +73,46 @@ PATTERNS = {
 DRIFTS = {
     "trend": Case(lambda rng: np.linspace(0, 10, 500) + rng.normal(size=500)),
     "random walk": Case(lambda rng: rng.normal(size=500).cumsum()),
+}
+
+
+def _signal(levels: Sequence[float], changes: Sequence[int], n: int, sd: float) -> Case:
+    lengths = np.diff([0, *changes, n]).tolist()
+    return steps("normal", lengths, levels, [sd] * len(levels))
+
+
+def broken_line(slopes: Sequence[float], changes: Sequence[int], n: int) -> Case:
+    """Lines that meet, in normal noise of variance 1."""
+    line = np.repeat(slopes, np.diff([0, *changes, n])).cumsum()
+    return Case(lambda rng: line + rng.normal(size=n), tuple(changes))
+
+
+STEP_SIGNALS = {  # the field's standard signals, from Fryzlewicz (2014)
+    "blocks": _signal(
+        [0, 14.64, -3.66, 7.32, -7.32, 10.98, -4.39, 3.29, 19.03, 7.68, 15.37, 0],
+        [204, 266, 307, 471, 511, 819, 901, 1331, 1556, 1597, 1658],
+        2048,
+        10,
+    ),
+    "fms": _signal(
+        [-0.18, 0.08, 1.07, -0.53, 0.16, -0.69, -0.16], [138, 225, 242, 299, 308, 332], 497, 0.3
+    ),
+    "mix": _signal(
+        [sign * height for height in range(7, 0, -1) for sign in (1, -1)],
+        [10, 20, 40, 60, 90, 120, 160, 200, 250, 300, 360, 420, 490],
+        560,
+        4,
+    ),
+    "teeth10": _signal([0, 1] * 7, range(10, 140, 10), 140, 0.4),
+    "stairs10": _signal(range(1, 16), range(10, 150, 10), 150, 0.3),
+}
+LINE_SIGNALS = {  # from Baranowski, Chen and Fryzlewicz (2019)
+    "wave1": broken_line(
+        [slope / 256 for slope in (1, -3, 5, -7, 9, -11, 13, -15)],
+        [256, 512, 768, 1024, 1152, 1280, 1344],
+        1408,
+    ),
+    "wave2": broken_line([1 / 64, -1 / 64] * 5, range(150, 1500, 150), 1500),
 }
 
 

@@ -1,8 +1,7 @@
 """Each series of a file through the test that suits it, into one plain record of findings."""
 
-import math
 import warnings
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -10,8 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cpdlib import __version__
-from cpdlib._core.series import label_at
 from cpdlib.detection.detect import SHORTEST_SERIES, Detection, detect
 from cpdlib.detection.noise import noise_sd
 from cpdlib.diagnostics import portmanteau
@@ -19,10 +16,9 @@ from cpdlib.epidemic.dyadic import DyadicTest, dyadic_test
 from cpdlib.epidemic.segment import Segment, locate_segment
 from cpdlib.readers.layout import Track
 from cpdlib.readers.reading import Reading, read
+from cpdlib.reporting import records
+from cpdlib.reporting.records import Record
 from cpdlib.reporting.settings import Settings
-
-FORMAT_VERSION = 1
-Record = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -52,26 +48,12 @@ class Analysis:
     @property
     def findings(self) -> Record:
         """What `cpdlib detect --json` prints. docs/files.md describes it."""
-        return {
-            "format_version": FORMAT_VERSION,
-            "cpdlib_version": __version__,
-            "input": {"name": self.reading.name, "sha256": self.reading.sha256},
-            "parameters": asdict(self.settings),
-            "kind": self.reading.kind,
-            "assumed": self.reading.notes,
-            "series": [series.record for series in self.series],
-        }
+        return records.of_file(self.reading, self.settings, [s.record for s in self.series])
 
 
 def _analyse(track: Track, binary: bool, settings: Settings) -> Analysed:
-    n = int(track.values.count())
-    record: Record = {
-        "name": track.name,
-        "sample": track.sample,
-        "chromosome": track.chromosome,
-        "n": n,
-    }
-    record |= {"skipped": None, "changes": [], "segments": [], "diagnostics": {}, "warnings": []}
+    record = records.of_series(track)
+    n = record["n"]
     if n < SHORTEST_SERIES:
         return Analysed(
             track,
@@ -88,7 +70,7 @@ def _changes(track: Track, record: Record, s: Settings) -> Analysed:
     for c in found.changes.to_dict("records"):
         record["changes"].append(
             {
-                key: _plain(c[key])
+                key: records.plain(c[key])
                 for key in (
                     "location",
                     "last_before",
@@ -100,30 +82,24 @@ def _changes(track: Track, record: Record, s: Settings) -> Analysed:
                     "ci_high",
                 )
             }
-            | {"earliest": _label(index, c["ci_low"]), "latest": _label(index, c["ci_high"])}
-        )
-    present = np.flatnonzero(track.values.notna())
-    for row in found.segments.to_dict("records"):
-        inside = present[
-            np.searchsorted(present, row["start"]) : np.searchsorted(present, row["stop"])
-        ]
-        end = track.ends.iloc[inside[-1]] if track.ends is not None else math.nan
-        record["segments"].append(
-            {"start": row["start"], "stop": row["stop"], "first": _label(index, inside[0])}
             | {
-                "last": _label(index, inside[-1]) if math.isnan(end) else int(end),
-                "n": len(inside),
-                "level": row["level"],
+                "earliest": records.label(index, c["ci_low"]),
+                "latest": records.label(index, c["ci_high"]),
             }
-            | {"spread": noise_sd(track.values.iloc[inside].to_numpy(np.float64), [])}
         )
+    for row in found.segments.to_dict("records"):
+        values = track.values.iloc[row["start"] : row["stop"]].dropna().to_numpy(np.float64)
+        measures = {"level": row["level"], "spread": noise_sd(values, [])}
+        record["segments"].append(records.of_segment(track, row["start"], row["stop"]) | measures)
     extra = {
         "diagnostics": found.diagnostics,
         "warnings": found.warnings,
         "noise_sd": found.noise_sd,
     }
     return Analysed(
-        track, record | extra | {"outliers": [_label(index, i) for i in found.outliers]}, found
+        track,
+        record | extra | {"outliers": [records.label(index, i) for i in found.outliers]},
+        found,
     )
 
 
@@ -141,8 +117,8 @@ def _changed_segment(track: Track, record: Record, settings: Settings) -> Analys
         record["changes"].append(
             {
                 "location": after,
-                "last_before": _label(x.index, before),
-                "first_after": _label(x.index, after),
+                "last_before": records.label(x.index, before),
+                "first_after": records.label(x.index, after),
             }
             | {
                 "pvalue": test.pvalue,
@@ -156,14 +132,14 @@ def _changed_segment(track: Track, record: Record, settings: Settings) -> Analys
             {
                 "start": start,
                 "stop": stop,
-                "first": _label(x.index, start),
-                "last": _label(x.index, stop - 1),
+                "first": records.label(x.index, start),
+                "last": records.label(x.index, stop - 1),
             }
             | {"n": int(part.count()), "level": float(part.sum() / part.count())}
         )
     if cuts:
         record["segment"] = {
-            key: _plain(getattr(segment, key))
+            key: records.plain(getattr(segment, key))
             for key in ("start", "stop", "first", "last", "rate_inside", "rate_outside")
         }
     dependence, caution = _binary_dependence(x, record["segments"])
@@ -196,14 +172,3 @@ def _binary_dependence(x: "pd.Series[Any]", segments: list[Record]) -> tuple[str
                 True,
             )
     return "There is no clear sign that neighbouring values move together.", False
-
-
-def _label(index: pd.Index, position: int) -> Any:
-    return _plain(label_at(index, position))
-
-
-def _plain(value: Any) -> Any:
-    """As JSON holds it. Dates are ISO."""
-    if isinstance(value, pd.Timestamp):
-        return value.isoformat().removesuffix("T00:00:00")
-    return value.item() if isinstance(value, np.generic) else value

@@ -20,7 +20,7 @@ from cpdlib.notebook.running import NotebookFailed
 from cpdlib.readers import source
 from cpdlib.readers.reading import checksum
 from cpdlib.reporting import formats, words
-from cpdlib.reporting.analysis import Record
+from cpdlib.reporting.records import Record
 from cpdlib.reporting.render import Rendered, render, render_on
 from cpdlib.reporting.settings import Settings
 from cpdlib.simulation import n_threads

@@ -9,7 +9,8 @@ from typing import Any
 import pandas as pd
 
 from cpdlib._core.result import show
-from cpdlib.reporting.analysis import Record
+from cpdlib._core.wording import listed
+from cpdlib.reporting.records import Record
 
 _CHANGE = [
     "location",
@@ -23,8 +24,26 @@ _CHANGE = [
 ]
 
 
+_SHOWN = [*_CHANGE[:6], "slope_change", *_CHANGE[6:]]
+
+
 def status(series: Record) -> str:
     return str(series["skipped"] or ("change" if series["changes"] else "no change"))
+
+
+def messages(findings: Record) -> list[str]:
+    """What a reader of the bare table must also be told. A remark stands once, with its series."""
+    named: dict[str, list[str]] = {}
+    for series in findings["series"]:
+        remarks = [series["skipped"]] if series["skipped"] else list(series["warnings"])
+        if "explanation" in series:
+            remarks.insert(0, f"Fitted: {series['explanation']}.")
+        if series.get("outliers"):
+            remarks.append(series["diagnostics"]["outliers"])
+        for remark in remarks:
+            named.setdefault(remark, []).append(series["name"])
+    by_series = [f"{listed(names, 30)}: {remark}" for remark, names in named.items()]
+    return [*findings["assumed"], *by_series]
 
 
 def as_text(findings: Record) -> str:
@@ -33,12 +52,12 @@ def as_text(findings: Record) -> str:
             series["name"],
             series["n"],
             status(series),
-            *(_short(change.get(key, "")) for key in _CHANGE),
+            *(_short(change.get(key, "")) for key in _SHOWN),
         ]
         for series in findings["series"]
         for change in series["changes"] or [{}]
     ]
-    table = pd.DataFrame(rows, columns=["series", "n", "result", *_CHANGE])
+    table = pd.DataFrame(rows, columns=["series", "n", "result", *_SHOWN])
     return table.loc[:, (table != "").any()].to_string(index=False) + "\n"
 
 

@@ -12,7 +12,7 @@ from cpdlib._core.resources import NOTEBOOKS
 from cpdlib.notebook import pages, running
 from cpdlib.readers.reading import read
 from cpdlib.readers.source import MOST_BYTES
-from cpdlib.reporting.analysis import Record
+from cpdlib.reporting.records import Record
 from cpdlib.reporting.settings import Settings
 
 

@@ -11,7 +11,8 @@ from cpdlib._core import checks
 from cpdlib._core.markup import Html, bullets, join, table, tag
 from cpdlib._core.resources import DATA
 from cpdlib.reporting import figures, words
-from cpdlib.reporting.analysis import Analysis, Record
+from cpdlib.reporting.analysis import Analysis
+from cpdlib.reporting.records import Record
 from cpdlib.reporting.settings import Settings
 
 _MOST_SENTENCES = 12

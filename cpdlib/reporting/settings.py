@@ -2,14 +2,34 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
-from typing import Any
+from typing import Any, Self
 
 from cpdlib._core import checks
 from cpdlib.readers.options import ReadOptions
 
 
 @dataclass(frozen=True)
-class Settings(ReadOptions):
+class _Options(ReadOptions):
+    """The reader's options, to which a command adds its own."""
+
+    def __post_init__(self) -> None:
+        for name, value in asdict(ReadOptions(**self.read_options)).items():
+            object.__setattr__(self, name, value)
+
+    @property
+    def read_options(self) -> dict[str, Any]:
+        return {option.name: getattr(self, option.name) for option in fields(ReadOptions)}
+
+    @classmethod
+    def among(cls, values: Mapping[str, Any]) -> Self:
+        """From a mapping that may hold other things too, and may lack options added since."""
+        return cls(**{f.name: values[f.name] for f in fields(cls) if f.name in values})
+
+
+@dataclass(frozen=True)
+class Settings(_Options):
+    """Of `detect` and `report`."""
+
     alpha: float = 0.05
     min_shift: float = 0.0
     seed: int = 0
@@ -19,8 +39,7 @@ class Settings(ReadOptions):
     def __post_init__(self) -> None:
         from cpdlib.models import MODELS
 
-        for name, value in asdict(ReadOptions(**self.read_options)).items():
-            object.__setattr__(self, name, value)
+        super().__post_init__()
         checks.level(self.alpha)
         checks.whole_number("seed", self.seed, 0)
         checks.flag("dependence", self.dependence)
@@ -28,11 +47,16 @@ class Settings(ReadOptions):
         if self.model is not None:
             checks.one_of("model", self.model, MODELS)
 
-    @property
-    def read_options(self) -> dict[str, Any]:
-        return {option.name: getattr(self, option.name) for option in fields(ReadOptions)}
 
-    @classmethod
-    def among(cls, values: Mapping[str, Any]) -> "Settings":
-        """From a mapping that may hold other things too."""
-        return cls(**{option.name: values[option.name] for option in fields(cls)})
+@dataclass(frozen=True)
+class SegmentSettings(_Options):
+    model: str = "auto"
+    penalty: float | str | None = None
+    n_changes: int | None = None
+    min_size: int | None = None
+
+    def __post_init__(self) -> None:
+        from cpdlib.partition.segment import check_options
+
+        super().__post_init__()
+        check_options(self.model, self.penalty, self.n_changes, self.min_size)

@@ -1,7 +1,7 @@
 """The report's sentences. All are plain text, to be escaped by whoever shows them."""
 
 from cpdlib._core.wording import headcount
-from cpdlib.reporting.analysis import Record
+from cpdlib.reporting.records import Record
 
 _METHOD = (
     "Changes were sought by circular binary segmentation [1] of rank scores for level, tails,"

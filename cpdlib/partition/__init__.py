@@ -1,0 +1,1 @@
+"""`cpdlib.segment`, and the engine under `detect`: costs, exact searches and seasons."""

@@ -1,0 +1,1 @@
+"""The costs, one to a file. `cpdlib.partition.segment` lists them by name."""

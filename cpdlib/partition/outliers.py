@@ -1,0 +1,34 @@
+"""Isolated values far from their neighbours."""
+
+import math
+
+import numpy as np
+import pandas as pd
+from scipy import ndimage
+
+from cpdlib._core.types import BoolArray, FloatArray
+from cpdlib.partition.scale import MAD, running_median
+
+_FAR = 6  # standard deviations: normal noise never gets there
+_NEIGHBOURS = 21  # steps whose median gives the local noise
+_SHORTEST_SERIES = 12
+
+
+def outliers(
+    x: FloatArray, min_size: int, phase: FloatArray | None = None
+) -> tuple[BoolArray, FloatArray]:
+    """Which values are outliers, and what to expect in their place.
+
+    They come in runs too short for a segment, and are far out by both the overall and the local
+    noise. Given each value's `phase` in a season, what recurs at a phase is expected too.
+    """
+    expected = running_median(x, min_size)
+    if phase is not None:
+        expected += pd.Series(x - expected).groupby(np.round(phase)).transform("median").to_numpy()
+    if len(x) < _SHORTEST_SERIES:
+        return np.zeros(len(x), bool), expected
+    steps = np.abs(np.diff(x)) * MAD / math.sqrt(2)
+    window = min(_NEIGHBOURS, len(x) - 1) | 1
+    local = ndimage.median_filter(np.r_[steps, steps[-1]], window, mode="mirror")
+    sd = np.maximum(local, np.median(steps))
+    return np.asarray((np.abs(x - expected) > _FAR * sd) & (sd > 0)), expected

@@ -1,0 +1,71 @@
+"""The plain records of which findings are made. docs/files.md describes them."""
+
+import math
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cpdlib import __version__
+from cpdlib._core.series import label_at
+from cpdlib.readers.layout import Track
+from cpdlib.readers.options import ReadOptions
+from cpdlib.readers.reading import Reading
+
+FORMAT_VERSION = 1
+Record = dict[str, Any]
+
+
+def of_file(reading: Reading, settings: ReadOptions, series: list[Record]) -> Record:
+    return {
+        "format_version": FORMAT_VERSION,
+        "cpdlib_version": __version__,
+        "input": {"name": reading.name, "sha256": reading.sha256},
+        "parameters": asdict(settings),
+        "kind": reading.kind,
+        "assumed": reading.notes,
+        "series": series,
+    }
+
+
+def of_series(track: Track) -> Record:
+    """Before anything is found."""
+    return {
+        "name": track.name,
+        "sample": track.sample,
+        "chromosome": track.chromosome,
+        "n": int(track.values.count()),
+        "skipped": None,
+        "changes": [],
+        "segments": [],
+        "diagnostics": {},
+        "warnings": [],
+    }
+
+
+def of_segment(track: Track, start: int, stop: int) -> Record:
+    """A copy-number segment reaches to the end of its last bin."""
+    present = track.values.iloc[start:stop].notna().to_numpy()
+    first, last = start + int(present.argmax()), stop - 1 - int(present[::-1].argmax())
+    end = math.nan if track.ends is None else track.ends.iloc[last]
+    return {
+        "start": start,
+        "stop": stop,
+        "first": label(track.values.index, first),
+        "last": label(track.values.index, last) if math.isnan(end) else int(end),
+        "n": int(present.sum()),
+    }
+
+
+def label(index: pd.Index, position: int) -> Any:
+    return plain(label_at(index, position))
+
+
+def plain(value: Any) -> Any:
+    """As JSON holds it. Dates are ISO, and a number that is not finite is null."""
+    if isinstance(value, pd.Timestamp):
+        return value.isoformat().removesuffix("T00:00:00")
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value.item() if isinstance(value, np.generic) else value
