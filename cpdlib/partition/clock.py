@@ -33,7 +33,7 @@ class Clock(NamedTuple):
         dates = pd.DatetimeIndex(index)
         gaps = ((dates[1:] - dates[:-1]) / pd.Timedelta(days=1)).to_numpy(np.float64)
         step = float(np.median(gaps))
-        if round(step) == 1 and gaps.min() > 1 - _UNEVEN and dates.dayofweek.max() < 5:
+        if round(step) == 1 and gaps.min() > 1 - _UNEVEN and dates.day_of_week.max() < 5:
             days = dates.tz_localize(None).to_numpy("datetime64[D]")
             time, calendar = np.busday_count(days[0], days).astype(np.float64), _WORKING_DAYS
         else:
