@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from cpdlib._core.moved import Forwarder
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 if TYPE_CHECKING:
     from cpdlib import datasets as datasets

@@ -148,13 +148,34 @@ def _add_settings(parser: argparse.ArgumentParser) -> None:
         metavar="SDS",
         help="drop steps below this many standard deviations; 3 suits copy number",
     )
-    test.add_argument("--model", help="also try a likelihood: normal, skewnormal or gld")
     test.add_argument(
-        "--no-dependence",
-        action="store_false",
-        dest="dependence",
-        help="take the values to be independent",
+        "--min-step", type=float, default=0.0, metavar="SIZE", help="the same in the data's units"
     )
+    test.add_argument(
+        "--min-size", type=int, metavar="N", help="the fewest values in a segment (default: 3)"
+    )
+    test.add_argument(
+        "--trend",
+        type=lambda word: {"yes": True, "no": False}.get(word, word),
+        default="auto",
+        metavar="{auto,yes,no}",
+        help="fit lines in place of flat levels (default: auto)",
+    )
+    test.add_argument(
+        "--period",
+        default="auto",
+        metavar="LENGTHS",
+        help="of the season, as in 12 or 24,168; or none (default: auto)",
+    )
+    test.add_argument("--model", help="also try a likelihood: normal, skewnormal or gld")
+    noise = test.add_mutually_exclusive_group()
+    for flag, value, text in [
+        ("--no-dependence", False, "take the values to be independent"),
+        ("--assume-dependence", "always", "allow for dependence even where it is not clear"),
+    ]:
+        noise.add_argument(
+            flag, action="store_const", const=value, default=True, dest="dependence", help=text
+        )
     test.add_argument("--seed", type=int, default=0, help="of the shuffles (default: 0)")
     _add_reading(parser)
 

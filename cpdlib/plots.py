@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,25 @@ _DENSE = 2000  # more points than this are drawn small, and as pixels
 _MANY_CHANGES = 30  # so many are drawn as thin lines
 _MOST_COLUMNS, _LANE = 12, 1.15  # drawn one above another, so far apart
 _MOST_POINTS = 20_000  # of series that stand side by side
+
+
+class Fitted(NamedTuple):
+    """Series under the same labels, or DataFrames with the same columns."""
+
+    kept: Any
+    trend: Any  # the levels or lines
+    seasonal: Any = None  # the same with the season
+    spread: Any = None
+    outliers: Any = None
+
+    def lane(self, column: int, origin: float, unit: float) -> Fitted:
+        """One column, in other units."""
+        parts = {}
+        for name, table in self._asdict().items():
+            if table is not None:
+                series = table.iloc[:, column] if table.ndim == 2 else table
+                parts[name] = (series if name == "spread" else series - origin) / unit
+        return Fitted(**parts)
 
 
 @contextmanager
@@ -39,7 +58,15 @@ def legend_above(ax: Axes) -> None:
     formatter = ax.yaxis.get_major_formatter()
     formatter.set_locs(ax.get_yticks().tolist())
     corner = (0.12, 1) if formatter.get_offset() else (0, 1)  # clear of a factor such as 1e6
-    ax.legend(loc="lower left", bbox_to_anchor=corner, ncols=4, borderaxespad=0, columnspacing=1.2)
+    ax.legend(
+        loc="lower left",
+        bbox_to_anchor=corner,
+        ncols=6,
+        borderaxespad=0,
+        columnspacing=1,
+        handlelength=1.4,
+        handletextpad=0.5,
+    )
     ax.set_title(ax.get_title("left"), pad=22)
 
 
@@ -103,7 +130,7 @@ def changes(ax: Axes, series: pd.Series[float], locations: Sequence[int]) -> Non
         return
     where, _ = abscissa(series.index)
     present = np.flatnonzero(series.notna())
-    after = np.searchsorted(present, locations)
+    after = np.searchsorted(present, locations).clip(1, len(present) - 1)
     left, right = where[present[after - 1]], where[present[after]]
     width = 1.5 if len(locations) < _MANY_CHANGES else 0.4
     style: dict[str, Any] = {"linewidth": width, "label": "change"}
@@ -112,40 +139,54 @@ def changes(ax: Axes, series: pd.Series[float], locations: Sequence[int]) -> Non
     )
 
 
-def fit(ax: Axes, given: Any, trend: Any, seasonal: Any, locations: Sequence[int]) -> None:
-    """A Series or each column of a DataFrame, with its levels or lines, its season and changes."""
-    given, trend = pd.DataFrame(given), pd.DataFrame(trend)
-    seasonal = None if seasonal is None else pd.DataFrame(seasonal)
-    names = given.columns[:_MOST_COLUMNS]
-    where, _ = abscissa(given.index)
-    for i in range(len(names)):
-        values = given.iloc[:, i]
-        # Several columns get a lane each, from the top down, whatever their units.
-        low, height = (values.min(), np.ptp(values.dropna()) or 1) if len(names) > 1 else (0, 1)
-        offset = -i * _LANE - low / height
-        points(ax, (values / height + offset).rename(names[i]))
-        first = i == 0
-        if seasonal is not None:
-            curve = seasonal.iloc[:, i].to_numpy() / height + offset
-            style: dict[str, Any] = {"color": "C2", "linewidth": 0.8}
-            _curve(ax, where, curve, [], label="with the season" if first else None, **style)
-        curve = trend.iloc[:, i].to_numpy() / height + offset
-        style = {"color": "C0", "linewidth": 2, "zorder": 3}
-        _curve(ax, where, curve, locations, label="fit" if first else None, **style)
-    if len(names) > 1:
+def fit(ax: Axes, fitted: Fitted, locations: Sequence[int]) -> None:
+    """A series with its fit and its changes. Several get a lane each, whatever their units."""
+    kept = pd.DataFrame(fitted.kept)
+    names = kept.columns[:_MOST_COLUMNS]
+    if len(names) == 1:
+        _one_fit(ax, fitted.lane(0, 0, 1), locations, labelled=True)
+    else:
+        for i in range(len(names)):
+            values = kept.iloc[:, i].dropna()
+            height = float(np.ptp(values)) or 1.0
+            lane = fitted.lane(i, values.min() + i * _LANE * height, height)
+            _one_fit(ax, lane._replace(outliers=None), locations, labelled=i == 0)
         ax.set_yticks(0.5 - _LANE * np.arange(len(names)), list(map(str, names)), parse_math=False)
         ax.grid(False, axis="y")
-        hidden = given.shape[1] - len(names)
+        hidden = kept.shape[1] - len(names)
         ax.set_ylabel(f"series ({hidden} more are not drawn)" if hidden else "series")
-    changes(ax, given.bfill(axis=1).iloc[:, 0], locations)
+    changes(ax, kept.bfill(axis=1).iloc[:, 0], locations)
 
 
-def _curve(ax: Axes, where: Any, values: FloatArray, breaks: Sequence[int], **style: Any) -> None:
-    """A line across missing values, but not across the breaks."""
-    present = np.flatnonzero(~np.isnan(values))
+def _one_fit(ax: Axes, fitted: Fitted, breaks: Sequence[int], labelled: bool) -> None:
+    def label(text: str) -> str | None:
+        return text if labelled else None
+
+    points(ax, fitted.kept)
+    where, _ = abscissa(fitted.kept.index)
+    centre = fitted.trend if fitted.seasonal is None else fitted.seasonal
+    if fitted.spread is not None:
+        times, low = _broken(where, centre - 2 * fitted.spread.to_numpy(), breaks)
+        _, high = _broken(where, centre + 2 * fitted.spread.to_numpy(), breaks)
+        style: dict[str, Any] = {"color": "C0", "alpha": 0.15, "linewidth": 0}
+        ax.fill_between(times, low, high, label=label("± 2 sd"), **style)
+    if fitted.seasonal is not None:
+        style = {"color": "C2", "linewidth": 0.8, "label": label("season")}
+        ax.plot(*_broken(where, fitted.seasonal, []), **style)
+    style = {"color": "C0", "linewidth": 2, "zorder": 3, "label": label("fit")}
+    ax.plot(*_broken(where, fitted.trend, breaks), **style)
+    if fitted.outliers is not None and fitted.outliers.notna().any():
+        limits = ax.get_ylim()  # they are drawn at the edge, so that they do not squash the rest
+        ax.plot(where, fitted.outliers.clip(*limits), "kx", clip_on=False, label="outlier")
+        ax.set_ylim(limits)
+
+
+def _broken(where: Any, series: pd.Series[float], breaks: Sequence[int]) -> tuple[Any, FloatArray]:
+    """The points of a line that runs across missing values, but not across the breaks."""
+    present = np.flatnonzero(series.notna())
     after = np.searchsorted(present, breaks).clip(max=len(present) - 1)
-    places = np.insert(present, after, present[after])
-    ax.plot(where[places], np.insert(values[present], after, np.nan), **style)
+    values = series.to_numpy(np.float64)[present]
+    return where[np.insert(present, after, present[after])], np.insert(values, after, np.nan)
 
 
 def elbow(ax: Axes, costs: pd.Series[float], chosen: int) -> None:
@@ -161,17 +202,6 @@ def confidence_sets(ax: Axes, index: pd.Index, changes: pd.DataFrame) -> None:
     for i, (low, high) in enumerate(changes[["ci_low", "ci_high"]].to_numpy()):
         label = None if i else "95% confidence"
         ax.axvspan(where[low - 1], where[high], color="C1", alpha=0.18, linewidth=0, label=label)
-
-
-def outliers(ax: Axes, series: pd.Series[float], positions: list[int]) -> None:
-    """Drawn at the edge, so that they do not squash the rest."""
-    if not positions:
-        return
-    where, _ = abscissa(series.index)
-    limits = ax.get_ylim()
-    heights = np.clip(series.to_numpy()[positions], *limits)
-    ax.plot(where[positions], heights, "kx", clip_on=False, label="outlier")
-    ax.set_ylim(limits)
 
 
 def autocorrelations(ax: Axes, acf: pd.Series[float], n: int) -> None:

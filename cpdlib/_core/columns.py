@@ -22,6 +22,11 @@ class Columns:
     def __len__(self) -> int:
         return len(self.rows)
 
+    @property
+    def suffixes(self) -> list[str]:
+        """With several columns, a measure carries its column's name, as in level_a."""
+        return [f"_{name}" for name in self.names] if len(self.names) > 1 else [""]
+
     def as_given(self, values: FloatArray) -> Any:
         """An array like `values` as a Series or DataFrame, under all the caller's labels."""
         several = [self.rows.as_series(series) for series in values]

@@ -1,4 +1,4 @@
-"""Where one change lies between its neighbours, how surely, and what changed."""
+"""Where one change lies between its neighbours and how surely, from values of an unknown law."""
 
 import math
 from typing import NamedTuple
@@ -7,70 +7,67 @@ import numpy as np
 
 from cpdlib._core.types import FloatArray, IntArray
 from cpdlib.detection import ranks
-from cpdlib.detection.noise import inflation, robust_sd
 from cpdlib.fitting import level
+from cpdlib.partition.scale import robust_sd
 
 # Seen from the true split, the log-likelihood is a random walk on either side, which rises by more
 # than c with a chance of at most exp(-c) (Siegmund, 1988). This c leaves 2.5% on each side.
 _DROP = math.log(40)
+_SHARP = 1.5  # standard deviations between the sides, from which values place a change best
+_DEGREES = 4  # of the t law fitted to each side
+_MOST_RATIO = 6  # the log-likelihood that one value may contribute
+_MOSTLY = 0.75  # a side with this share of one value has no spread to fit
+_FEW, _FEW_FLOOR = 10, 0.2  # so few values are given at least this share of the stretch's noise
+_SHAPE_DISCOUNT = 0.9  # a change of shape is named only if it is clearly the strongest
 
 
 class Located(NamedTuple):
-    k: int
-    curve: FloatArray  # evidence by split k = 0, ..., n, on the scale of a log-likelihood
+    places: IntArray
+    curve: FloatArray  # the evidence at each, on the scale of a log-likelihood
 
-    def confidence_set(self, rho: float) -> IntArray:
-        return np.flatnonzero(self.curve >= self.curve[self.k] - _DROP * inflation(rho))
+    @property
+    def k(self) -> int:
+        return int(self.places[self.curve.argmax()])
+
+    def confidence_set(self) -> IntArray:
+        every = np.arange(self.places[0], self.places[-1] + 1)
+        curve = np.interp(every, self.places, self.curve)
+        return np.compress(curve >= self.curve.max() - _DROP, every)
 
 
-def locate(x: FloatArray, guess: int) -> Located:
+def locate(x: FloatArray, guess: int, min_size: int) -> Located:
     """By the rank score with the most evidence; for a sharp change, by the values themselves."""
-    curves = ranks.split_curves(ranks.rank(x))
-    curve = curves[curves.max(axis=1).argmax()]
-    k = int(curve.argmax())
-    by_ranks = max(_separation(scores, k) for scores in ranks.standard_scores(x))
-    ratios, j = max(
-        ((_log_ratios(x, j), j) for j in (k, guess)), key=lambda pair: _separation(*pair)
-    )
+    places = np.arange(min_size, len(x) - min_size + 1)
+    curves = ranks.split_curves(ranks.rank(x, min_size))[:, places]
+    by_ranks = Located(places, curves[curves.max(axis=1).argmax()])
+    k = max((by_ranks.k, guess), key=lambda j: _separation(_log_ratios(x, j), j))
+    ratios = _log_ratios(x, k)
     for _ in range(2):
-        j = int(_walk(ratios).argmax())
-        ratios = _log_ratios(x, j)
-    if _separation(ratios, j) < max(1.5, by_ranks):
-        return Located(k, curve)
+        k = Located(places, np.cumsum(ratios)[places - 1]).k
+        ratios = _log_ratios(x, k)
+    rivals = [_separation(scores, by_ranks.k) for scores in ranks.standard_scores(x)]
+    if _separation(ratios, k) < max(_SHARP, *rivals):
+        return by_ranks
     # The t laws are only a guess, so the walk is slowed until its drift matches its variance.
-    temper = min(
-        1.0, *(2 * abs(side.mean()) / max(side.var(), 1e-9) for side in (ratios[:j], ratios[j:]))
-    )
-    walk = _walk(ratios)
-    return Located(int(walk.argmax()), max(temper, 1e-3) * walk)
+    paces = [2 * abs(side.mean()) / max(side.var(), 1e-9) for side in (ratios[:k], ratios[k:])]
+    return Located(places, np.clip(min(paces), 1e-3, 1) * np.cumsum(ratios)[places - 1])
 
 
 def _log_ratios(x: FloatArray, k: int) -> FloatArray:
-    """How much better each value fits the left side than the right, under t laws with 4 d.f.
-
-    A side that is mostly one value has no spread to fit, so there only being that value counts.
-    """
+    """How much better each value fits the left side than the right."""
     for side in (x[:k], x[k:]):
         tied = x == np.median(side)
         p, q = ((np.count_nonzero(part) + 0.1) / (len(part) + 0.2) for part in (tied[:k], tied[k:]))
-        if max(p, q) > 0.75 and abs(p - q) > 0.3:
+        if max(p, q) > _MOSTLY and abs(p - q) > 1 - _MOSTLY:  # then only being that value counts
             return np.where(tied, math.log(p / q), math.log((1 - p) / (1 - q)))
-    floor = 0.2 * robust_sd(np.diff(x)) if min(k, len(x) - k) < 10 else 1e-3 * robust_sd(np.diff(x))
+    floor = robust_sd(np.diff(x)) * (_FEW_FLOOR if min(k, len(x) - k) < _FEW else 1e-3)
     densities = []
     for side in (x[:k], x[k:]):
         centre = np.median(side)
-        scale = max(robust_sd(side - centre), floor, 1e-300)
-        densities.append(
-            -5 * np.log(np.hypot(1, np.clip(x - centre, -1e50 * scale, 1e50 * scale) / (2 * scale)))
-            - math.log(scale)
-        )
-    return np.asarray(np.clip(densities[0] - densities[1], -6, 6))
-
-
-def _walk(ratios: FloatArray) -> FloatArray:
-    walk = np.r_[0, np.cumsum(ratios)]
-    walk[: ranks.MIN_SIZE] = walk[-ranks.MIN_SIZE :] = -np.inf
-    return np.asarray(walk)
+        scale = max(robust_sd(side - centre), floor, 1e-200)
+        misfit = np.log(np.hypot(1, (x - centre) / (scale * math.sqrt(_DEGREES))))
+        densities.append(-(_DEGREES + 1) * misfit - math.log(scale))
+    return np.asarray(np.clip(densities[0] - densities[1], -_MOST_RATIO, _MOST_RATIO))
 
 
 def _separation(scores: FloatArray, k: int) -> float:
@@ -88,7 +85,6 @@ def kind(left: FloatArray, right: FloatArray) -> str:
     centred = [side - np.median(side) for side in (left, right)]
     evidence = {"level": z(ranks.LEVEL, [left, right]), "spread": z(ranks.SPREAD, centred)}
     if min(np.ptp(left), np.ptp(right)) > 0:
-        evidence["shape"] = (
-            z(ranks.SKEW, [(side - level(side)) / robust_sd(side) for side in centred]) * 0.9
-        )
+        alike = [(side - level(side)) / robust_sd(side) for side in centred]
+        evidence["shape"] = _SHAPE_DISCOUNT * z(ranks.SKEW, alike)
     return max(evidence, key=lambda name: evidence[name])

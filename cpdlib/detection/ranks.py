@@ -23,7 +23,7 @@ LEVEL, SPREAD, SKEW = 0, 3, 4  # rows of the scores; 1 and 2 stress the lower an
 # What each kind of evidence must make up for, in log-likelihood. These share out the level among
 # the kinds. They cannot affect its size, which comes from resampling the maximum.
 _SCORE_PRICES = np.array([0.0, 0.3, 0.3, 1.0, 1.7])
-_WINDOW_PRICE, _PATCH_PRICE, _EDGE_PRICE = 3.5, 1.5, 1.5
+_WINDOW_PRICE, _EDGE_PRICE = 3.5, 1.5
 
 _UNIT = 2.0**20  # scores are whole multiples of 1/_UNIT, so that their sums are exact
 _TILTS = np.r_[-np.geomspace(1e4, 1e-3, 75), 0.0, np.geomspace(1e-3, 1e4, 75)]
@@ -35,7 +35,7 @@ class Ranked(NamedTuple):
     order: IntArray  # each value's place in sorted order
     scores: IntArray
     cumulants: FloatArray  # log E exp(tilt * score), by score and tilt
-    inflation: float  # of the variance of a long sum, by the dependence allowed for
+    min_size: int
 
 
 class Best(NamedTuple):
@@ -57,19 +57,17 @@ def standard_scores(x: FloatArray) -> FloatArray:
     return np.asarray(scores / np.where(spread > 1e-9, spread, np.inf))
 
 
-def rank(x: FloatArray, inflation: float = 1.0) -> Ranked:
+def rank(x: FloatArray, min_size: int = MIN_SIZE) -> Ranked:
     n, ascending = len(x), np.argsort(x, kind="stable")
     order = np.empty(n, np.int64)
     order[ascending] = np.arange(n)
     scores = standard_scores(x[ascending])
-    # Neighbouring ranks are pooled, finely in the tails, so that the table costs the same for any
-    # n.
+    # Neighbouring ranks are pooled, finely in the tails, so the table costs the same for any n.
     starts = np.unique((n * special.expit(np.linspace(-1, 1, 100) * math.log(2 * n))).astype(int))
     counts = np.diff(starts, append=n)
     pooled = np.add.reduceat(scores, starts, axis=1) / counts
-    return Ranked(
-        order, np.rint(scores * _UNIT).astype(np.int64), _cumulants(pooled, counts / n), inflation
-    )
+    whole = np.rint(scores * _UNIT).astype(np.int64)
+    return Ranked(order, whole, _cumulants(pooled, counts / n), max(min_size, MIN_SIZE))
 
 
 @kernel
@@ -103,9 +101,9 @@ def _rate(cumulants: FloatArray, s: int, mean: float) -> float:
 def _evidence(cumulants: FloatArray, s: int, total: int, length: int, n: int) -> float:
     inside, outside = total / _UNIT / length, -total / _UNIT / (n - length)
     rarest = math.log(n)  # no mean is rarer than the rarest single value
-    return length * min(_rate(cumulants, s, inside), rarest) + (n - length) * min(
-        _rate(cumulants, s, outside), rarest
-    )
+    within = min(_rate(cumulants, s, inside), rarest)
+    without = min(_rate(cumulants, s, outside), rarest)
+    return length * within + (n - length) * without
 
 
 @kernel
@@ -115,19 +113,19 @@ def split_curves(r: Ranked) -> FloatArray:
     curves = np.full((len(r.scores), n + 1), -np.inf)
     for s in range(len(r.scores)):
         total = 0
-        for k in range(1, n - MIN_SIZE + 1):
+        for k in range(1, n - r.min_size + 1):
             total += r.scores[s, r.order[k - 1]]
-            if k >= MIN_SIZE:
+            if k >= r.min_size:
                 curves[s, k] = _evidence(r.cumulants, s, total, k, n) - _SCORE_PRICES[s]
     return curves
 
 
 @inline
-def _extreme_windows(sums: IntArray, length: int, step: int) -> tuple[int, int]:
+def _extreme_windows(sums: IntArray, length: int, step: int, room: int) -> tuple[int, int]:
     """The least and greatest sum over windows that leave room for a segment at both ends."""
-    low = high = sums[MIN_SIZE + length] - sums[MIN_SIZE]
-    left, right = sums[MIN_SIZE:], sums[MIN_SIZE + length :]
-    count = len(right) - MIN_SIZE
+    low = high = sums[room + length] - sums[room]
+    left, right = sums[room:], sums[room + length :]
+    count = len(right) - room
     if step == 1:  # apart, so that it vectorises
         for i in range(count):
             low, high = min(low, right[i] - left[i]), max(high, right[i] - left[i])
@@ -135,16 +133,6 @@ def _extreme_windows(sums: IntArray, length: int, step: int) -> tuple[int, int]:
         for i in range(0, count, step):
             low, high = min(low, right[i] - left[i]), max(high, right[i] - left[i])
     return low, high
-
-
-@inline
-def _patchiness(sums: IntArray, length: int, inflation: float) -> float:
-    """Evidence that blocks of this length vary too much: many changes, none of which stands out."""
-    blocks, chi_square = (len(sums) - 1) // length, 0.0
-    for i in range(blocks):
-        chi_square += ((sums[(i + 1) * length] - sums[i * length]) / _UNIT) ** 2 / length
-    ratio = max(chi_square / (blocks - 1) / (1.5 * inflation), 1.0)  # dependence is patchy too
-    return (blocks - 1) * (ratio - 1 - math.log(ratio)) / 2
 
 
 @inline
@@ -159,11 +147,11 @@ def _strongest(r: Ranked, order: IntArray, windows: bool, bar: float, weak: IntA
     """Exact only above `bar`: `weak` collects the totals that fall short, to skip them."""
     n, slot = len(order), 0
     sums = np.zeros(n + 1, np.int64)
-    best, patchiness = Best(-math.inf, 0, 0), -math.inf
+    best = Best(-math.inf, 0, 0)
     for s in range(len(r.scores)):
         for i in range(n):
             sums[i + 1] = sums[i] + r.scores[s, order[i]]
-        k = least = MIN_SIZE if s < SPREAD else _MIN_SPREAD_SIZE
+        k = least = r.min_size if s < SPREAD else max(r.min_size, _MIN_SPREAD_SIZE)
         while k <= n - least:
             if not _is_known(weak, slot, sums[k]):
                 price = _SCORE_PRICES[s] + _EDGE_PRICE * (2 * k / n - 1) ** 2
@@ -176,7 +164,7 @@ def _strongest(r: Ranked, order: IntArray, windows: bool, bar: float, weak: IntA
         while windows and length <= n - 2 * least:
             shorter = min(length, n - length)
             step = 1 + shorter // 16
-            for total in _extreme_windows(sums, length, step):
+            for total in _extreme_windows(sums, length, step, r.min_size):
                 if _is_known(weak, slot, total):
                     continue
                 price = _SCORE_PRICES[s] + _WINDOW_PRICE + math.log(n / 2 / shorter)
@@ -184,18 +172,12 @@ def _strongest(r: Ranked, order: IntArray, windows: bool, bar: float, weak: IntA
                 if evidence < bar:
                     weak[slot, int(total > 0)] = total
                 elif evidence > best.evidence:
-                    start = MIN_SIZE
+                    start = r.min_size
                     while sums[start + length] - sums[start] != total:
                         start += step
                     best = Best(evidence, start, start + length)
             length, slot = length + 1 + shorter // 4, slot + 1
-        length = 8
-        while windows and s in (LEVEL, SPREAD) and 8 * length <= n:
-            patchiness = max(
-                patchiness, _patchiness(sums, length, r.inflation) - _SCORE_PRICES[s] - _PATCH_PRICE
-            )
-            length *= 2
-    return Best(max(best.evidence, patchiness), best.start, best.stop)
+    return best
 
 
 def _slots(r: Ranked) -> IntArray:

@@ -1,131 +1,109 @@
-"""The test of one stretch: rank evidence and the model's likelihood, calibrated by shuffling."""
+"""The test of one stretch by its ranks, and by a model's likelihood, calibrated by shuffling."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from cpdlib._core.jit import kernel
-from cpdlib._core.types import BoolArray, FloatArray, IntArray
+from cpdlib._core.types import BoolArray, FloatArray
 from cpdlib.criteria import Scanner
-from cpdlib.detection import ranks
-from cpdlib.detection.noise import inflation
+from cpdlib.detection import ranks, resampling
+from cpdlib.detection.options import Options
+from cpdlib.detection.strand import Strand
 from cpdlib.simulation import child
 
 _MODEL_SHARE = 0.2  # of the level, where the model is tried
 _MODEL_SIZES = range(20, 401)  # it needs enough points, and its cost grows with their square
+_MODEL_PARTS = 8  # nor is it tried on less than this part of the series
+_PARTS_SHARE = 1 / 3  # of the level: what the parts of a series share, by their lengths
+_PAID = 2.0  # evidence that a change need not pay again when it is only being confirmed
+_SURE = 5.0  # evidence beyond log(1/p) that no shuffle would come near
 _TIE = 1e-5  # statistics this close count as equal
 
 
 class Finding(NamedTuple):
     pvalue: float
     cuts: tuple[int, ...] = ()
+    column: int = 0
     by_model: bool = False
 
 
 @dataclass
 class StretchTest:
-    """Tests stretches of `x`, allowing for a lag-1 correlation `rho`. Results are remembered."""
+    """Tests the innovations of stretches. `share` of the level is its own. Results are kept."""
 
-    x: FloatArray
-    scanner: Scanner | None
-    alpha: float
-    rho: float
-    seed: np.random.SeedSequence
+    strands: list[Strand]
+    n: int
+    options: Options
+    share: float
     _known: dict[tuple[int, int, bool], Finding] = field(default_factory=dict)
 
     def __call__(self, start: int, stop: int, windows: bool) -> Finding:
+        """The finding of the column with the smallest p-value, by Bonferroni's rule."""
         key = start, stop, windows
         if key not in self._known:
-            self._known[key] = self._test(*key)
+            self._known[key] = min(self._test(j, *key) for j in range(len(self.strands)))
         return self._known[key]
 
-    def _test(self, start: int, stop: int, windows: bool) -> Finding:
-        x = self.x[start:stop]
-        n = len(x)
-        if n < 2 * ranks.MIN_SIZE or x.min() == x.max():
+    def _test(self, column: int, start: int, stop: int, windows: bool) -> Finding:
+        strand = self.strands[column]
+        x, rows = strand.innovations(start, stop), strand.rows[strand.span(start, stop)]
+        if len(x) < 2 * max(self.options.min_size, ranks.MIN_SIZE) or x.min() == x.max():
             return Finding(1.0)
-        # A part of the series gets a share of the level: a third of its share of the length. As
-        # tails fall off like exp(-evidence), that costs it this much evidence. A change that is
-        # only being confirmed has paid before, and pays less.
-        handicap = math.log(3 * len(self.x) / n) if n < len(self.x) else 0.0
-        handicap = inflation(self.rho) * (handicap if windows else max(handicap - 2, 0))
-        rng = np.random.default_rng(child(child(self.seed, start), stop))
-        scanner = self._scanner_for(n)
-        share = 1 - _MODEL_SHARE if scanner else 1.0
+        # Tails fall off like exp(-evidence), so a share of the level costs this much evidence.
+        handicap = 0.0
+        if stop - start < self.n:
+            handicap = math.log(self.n / (stop - start) / _PARTS_SHARE)
+        if not windows:
+            handicap = max(handicap - _PAID, 0)
+        rng = np.random.default_rng(child(child(self.options.seed, start), stop))
+        scanner, share = self._scanner_for(len(x)), self.share / len(self.strands)
+        own = share * (1 - _MODEL_SHARE) if scanner else share
 
-        ranked = ranks.rank(x, inflation(self.rho))
+        ranked = ranks.rank(x, self.options.min_size)
         best = ranks.strongest(ranked, windows)
-        most = math.ceil(50 / self.alpha) - 1
-        if (best.evidence - handicap) / inflation(self.rho) > 5 + math.log(most):
-            pvalue = 1 / (most + 1)  # no shuffle would come near
+        floor = self.options.alpha * min(resampling.FLOOR * self.share, own / 4)
+        if best.evidence - handicap > _SURE - math.log(own * self.options.alpha * resampling.FLOOR):
+            pvalue = self.options.alpha * resampling.FLOOR
         else:
-            matches = ranks.matcher(ranked, windows, best.evidence - handicap - _TIE)
-            pvalue = self._pvalue(matches, n, rng, enough=20, most=most)
-        cuts = tuple(start + k for k in (best.start, best.stop) if k)
-        if pvalue / share <= self.alpha or scanner is None:
-            return Finding(pvalue / share, cuts)
+            reach = ranks.matcher(ranked, windows, best.evidence - handicap - _TIE)
 
-        curve, ascending = scanner.curve(x), np.sort(x)
-        bar = curve.statistic - 2 * handicap - _TIE
+            def matches(count: int) -> BoolArray:
+                return reach(resampling.shuffles(len(x), count, rng))
 
-        def model_matches(orders: IntArray) -> BoolArray:
-            return np.array([scanner.curve(y).statistic >= bar for y in ascending[orders]])
-
-        most = math.ceil(5 / (_MODEL_SHARE * self.alpha)) - 1
-        pvalue = self._pvalue(model_matches, n, rng, enough=5, most=most)
-        return Finding(
-            min(pvalue / _MODEL_SHARE, 1.0),
-            (start + int(curve.k[curve.best]),),
-            True,
+            pvalue = (
+                resampling.pvalue(matches, own * self.options.alpha, math.ceil(1 / floor), len(x))
+                / own
+            )
+        if pvalue <= self.options.alpha or scanner is None:
+            return Finding(
+                pvalue, tuple(int(rows[k]) for k in (best.start, best.stop) if k), column
+            )
+        # A model may depend on the units, as one of counts does.
+        own_units = strand.values[strand.span(start, stop)] if strand.is_plain else x
+        pvalue, k = _by_model(
+            scanner, own_units, handicap, share * _MODEL_SHARE * self.options.alpha, rng
         )
+        return Finding(pvalue / (share * _MODEL_SHARE), (int(rows[k]),), column, by_model=True)
 
     def _scanner_for(self, n: int) -> Scanner | None:
         """The model, if there is one and this stretch is worth its cost."""
-        worthwhile = n in _MODEL_SIZES and 8 * n >= len(self.x)
-        return (
-            self.scanner
-            if self.scanner and worthwhile and n >= 2 * self.scanner.shortest(n)
-            else None
-        )
-
-    def _pvalue(
-        self,
-        matches: Callable[[IntArray], BoolArray],
-        n: int,
-        rng: np.random.Generator,
-        enough: int,
-        most: int,
-    ) -> float:
-        """Besag and Clifford's p-value: shuffle until `enough` match, or `most` are done."""
-        done = matched = 0
-        while done < most:
-            count = min(max(enough, done // 2), max(1, 2**20 // n), most - done)
-            hits = np.flatnonzero(matches(_shuffles(n, count, self.rho, rng)))
-            if matched + len(hits) >= enough:
-                return enough / (done + int(hits[enough - matched - 1]) + 1)
-            done, matched = done + count, matched + len(hits)
-        return (matched + 1) / (most + 1)
+        if self.options.scanner is None or n not in _MODEL_SIZES or _MODEL_PARTS * n < self.n:
+            return None
+        return self.options.scanner if n >= 2 * self.options.scanner.shortest(n) else None
 
 
-def _shuffles(n: int, count: int, rho: float, rng: np.random.Generator) -> IntArray:
-    """Random orders: the ranks of Gaussian AR(1) series, which for rho = 0 are plain shuffles."""
-    if rho == 0:
-        return rng.permuted(np.tile(np.arange(n, dtype=np.int64), (count, 1)), axis=1)
-    return _invert(np.argsort(_autoregress(rng.standard_normal((count, n)), rho), axis=1))
+def _by_model(
+    scanner: Scanner, x: FloatArray, handicap: float, level: float, rng: np.random.Generator
+) -> tuple[float, int]:
+    """The p-value of the model's MIC statistic, and its best split."""
+    curve = scanner.curve(x)
+    bar = curve.statistic - 2 * handicap - _TIE
 
+    def matches(count: int) -> BoolArray:
+        shuffled = x[resampling.shuffles(len(x), count, rng)]
+        return np.array([scanner.curve(y).statistic >= bar for y in shuffled])
 
-@kernel
-def _autoregress(noise: FloatArray, rho: float) -> FloatArray:
-    for row in noise:
-        for i in range(1, len(row)):
-            row[i] = rho * row[i - 1] + math.sqrt(1 - rho * rho) * row[i]
-    return noise
-
-
-def _invert(permutations: IntArray) -> IntArray:
-    inverses = np.empty(permutations.shape, np.int64)
-    np.put_along_axis(inverses, permutations, np.arange(permutations.shape[1]), axis=1)
-    return inverses
+    pvalue = resampling.pvalue(matches, level, math.ceil(5 / level) - 1, len(x))
+    return pvalue, int(curve.k[curve.best])

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from cpdlib._core.series import as_numbers, too_few
-from cpdlib._core.types import BoolArray
+from cpdlib._core.types import BoolArray, IntArray
 
 Bits = NDArray[np.uint8]
 _CHUNK = 1 << 20
@@ -28,14 +28,20 @@ class Binary:
     def n_missing(self) -> int:
         return len(self.index) - len(self.bits)
 
-    def position(self, i: int) -> int:
-        """The caller's position of bit i."""
+    def positions(self, indices: ArrayLike) -> IntArray:
+        """The caller's position of each of these bits."""
+        wanted = np.asarray(indices, np.int64)
         if self.present is None:
-            return i
-        start = 0
-        while i >= (count := int(np.count_nonzero(self.present[start : start + _CHUNK]))):
-            start, i = start + _CHUNK, i - count
-        return start + int(np.flatnonzero(self.present[start : start + _CHUNK])[i])
+            return wanted
+        found, before = np.empty_like(wanted), 0
+        for start in range(0, len(self.present), _CHUNK):
+            chunk = self.present[start : start + _CHUNK]
+            count = int(np.count_nonzero(chunk))
+            here = (before <= wanted) & (wanted < before + count)
+            if here.any():
+                found[here] = start + np.flatnonzero(chunk)[wanted[here] - before]
+            before += count
+        return found
 
 
 def observe_binary(x: ArrayLike) -> Binary:

@@ -16,7 +16,7 @@ from cpdlib._core import checks
 from cpdlib._core.result import Result, show_count
 from cpdlib._core.types import FloatArray, Seed
 from cpdlib.epidemic import law
-from cpdlib.epidemic.binary import observe_binary
+from cpdlib.epidemic.binary import Bits, observe_binary
 from cpdlib.epidemic.increments import level_maxima
 from cpdlib.simulation import resampled_pvalue, seed_sequence, simulate, warn_if_powerless
 
@@ -106,7 +106,7 @@ def dyadic_test(
     n, ones = len(data), data.ones
     constant = ones in (0, n)
     spread = math.inf if constant else math.sqrt(ones * (1 - ones / n))
-    increments = level_maxima(data.bits, bool(sliding)) / spread
+    increments = level_maxima(_rarer_as_one(data.bits, ones), bool(sliding)) / spread
     weights = weight.at(len(increments))
     statistic = float((increments / weights).max())
 
@@ -139,6 +139,16 @@ def dyadic_test(
     )
 
 
+def _rarer_as_one(bits: Bits, ones: int) -> Bits:
+    """Two halves of a cell may differ in length by one, which counts as an increment of the rate.
+
+    That is harmless only while the rate is small. In a tie the first value counts as 0.
+    """
+    if 2 * ones > len(bits) or (2 * ones == len(bits) and bits[0]):
+        bits ^= 1
+    return bits
+
+
 def _calibration(asked: str, weight: law.Weight, n: int, ones: int) -> str:
     if asked == "permutation":
         return asked
@@ -156,8 +166,7 @@ def _calibration(asked: str, weight: law.Weight, n: int, ones: int) -> str:
 def _permuted(
     n: int, ones: int, sliding: bool, divisors: FloatArray, rng: np.random.Generator
 ) -> float:
-    """The statistic of a random arrangement. Only the rarer of the two values needs placing."""
-    common = int(2 * ones > n)
-    bits = np.full(n, common, np.uint8)
-    bits[rng.choice(n, min(ones, n - ones), replace=False, shuffle=False)] = 1 - common
+    """The statistic of a random arrangement. The rarer of the two values counts as 1."""
+    bits = np.zeros(n, np.uint8)
+    bits[rng.choice(n, min(ones, n - ones), replace=False, shuffle=False)] = 1
     return float((level_maxima(bits, sliding) / divisors).max())

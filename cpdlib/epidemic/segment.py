@@ -89,7 +89,7 @@ def locate_segment(x: ArrayLike) -> Segment:
     if 2 * (stop - start) > n and (start == 0 or stop == n):
         start, stop = (stop, n) if start == 0 else (0, start)
     inside = int(np.count_nonzero(data.bits[start:stop]))
-    first, last = data.position(start), data.position(stop - 1)
+    first, last = data.positions([start, stop - 1]).tolist()
     return Segment(
         start=first,
         stop=last + 1,
@@ -160,8 +160,5 @@ def _search(bits: Bits, ones: int) -> tuple[float, int, int]:
 def _profile(data: Binary) -> FloatArray:
     """The rate in up to 200 windows, for the plot."""
     edges = np.linspace(0, len(data), min(200, max(1, len(data) // 20)) + 1).astype(int)
-    middles, rates = [], []
-    for start, stop in pairwise(edges):
-        middles.append(data.position((start + stop) // 2))
-        rates.append(np.count_nonzero(data.bits[start:stop]) / (stop - start))
-    return np.array([middles, rates])
+    rates = [np.count_nonzero(data.bits[a:b]) / (b - a) for a, b in pairwise(edges)]
+    return np.array([data.positions((edges[:-1] + edges[1:]) // 2), rates])

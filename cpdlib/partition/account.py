@@ -19,6 +19,7 @@ class Account:
     clock: Clock
     seasons: list[Season]  # each over the values that its column has
     values: FloatArray  # without the season, and with each outlier replaced
+    with_outliers: FloatArray  # the same before that
     wild: BoolArray  # the outliers
     rivals: list[Explanation]  # the best first
 
@@ -26,16 +27,18 @@ class Account:
     def of(cls, data: Columns, periods: tuple[float, ...] | None, rules: Rules) -> "Account":
         clock, values = Clock.of(data.rows), data.values.copy()
         wild, seasons = np.zeros(values.shape, bool), []
-        for column, flags in zip(values, wild, strict=True):
+        raw = values.copy()
+        for column, whole, flags in zip(values, raw, wild, strict=True):
             present = ~np.isnan(column)
             time = clock.time[present]
             adjusted = adjust(
                 column[present], Clock(time - time[0], clock.calendar), periods, rules
             )
             column[present], flags[present] = adjusted.values, adjusted.wild
+            whole[present] = adjusted.season.remove(whole[present])
             seasons.append(adjusted.season)
         rivals = adjusted.rivals if len(values) == 1 else explain(values, clock.time, rules)
-        return cls(clock, seasons, values, wild, rivals)
+        return cls(clock, seasons, values, raw, wild, rivals)
 
     @property
     def periods(self) -> list[float]:
@@ -52,7 +55,7 @@ class Account:
         """As in "a weekly and a yearly season"; empty if there is none."""
         names = [self.clock.name_of(period) for period in self.periods]
         parts = [f"a {name} season" for name in names if name]
-        others = [f"{p:.4g}" for p, name in zip(self.periods, names, strict=True) if not name]
+        others = [f"{p:.5g}" for p, name in zip(self.periods, names, strict=True) if not name]
         if others:
             parts.append(f"a season of {' and '.join(others[:4])} steps")
         words = " and ".join(parts)

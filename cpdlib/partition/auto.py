@@ -15,7 +15,6 @@ from cpdlib.partition.explanation import QUICK, Rules
 from cpdlib.partition.penalty import Tariff, by_default
 from cpdlib.partition.search import FEW, THOROUGH, Found, at_least, at_price, with_count
 
-_WANDERING = 0.7  # a correlation of neighbours above this makes the noise look like movement
 # A person marks only what is large beside the whole picture. So a share of the total sum of squares
 # counts as noise, and each change must lower the logarithm of what is left by a fixed amount.
 # On the Turing series, shares from 0.02 to 0.08 and amounts from 0.1 to 0.2 do about equally well.
@@ -34,9 +33,8 @@ class Choice(NamedTuple):
 def choose(data: Columns, min_size: int | None) -> Choice:
     account = Account.of(data, None, Rules(min_size or Mean.min_size))
     best, levels = account.rivals[0], Mean(account.values, account.clock.time)
-    correlation = float(np.mean([noise.correlation for noise in best.noises]))
     cost: Cost = levels
-    if best.lines or correlation > _WANDERING:
+    if best.lines or 2 * sum(noise.wanders for noise in best.noises) > len(best.noises):
         cost, found = _phases([levels, Line(account.values, account.clock.time)], min_size)
         shape = "lines" if isinstance(cost, Line) else "levels"
         words = f"the main phases of a series that trends or wanders, as {shape}"

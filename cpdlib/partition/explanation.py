@@ -12,6 +12,7 @@ import numpy as np
 
 from cpdlib._core.types import FloatArray
 from cpdlib.partition.costs.dependent import Dependent
+from cpdlib.partition.costs.line import Line
 from cpdlib.partition.costs.mean import Mean
 from cpdlib.partition.noise import Noise, Residuals
 from cpdlib.partition.penalty import CHANCE, Tariff, by_default
@@ -39,8 +40,12 @@ class Rules:
 
     min_size: int = 3
     shapes: tuple[bool, ...] = (False, True)  # levels, lines
-    dependence: bool = True
+    dependence: bool | str = True  # whether it competes, or "always" if independence does not
     chance: float = CHANCE
+    noise_price: float | None = None  # of each parameter of dependence; by default log n
+
+    def tariff(self, x: FloatArray, lines: bool) -> Tariff:
+        return Tariff.of(x, 1 + lines, self.chance / (Line.caution if lines else 1))
 
 
 def explain(x: FloatArray, time: FloatArray, rules: Rules) -> list[Explanation]:
@@ -48,8 +53,17 @@ def explain(x: FloatArray, time: FloatArray, rules: Rules) -> list[Explanation]:
     contest = _Contest(Mean(x, time), rules)
     for lines in rules.shapes:
         contest.enter(lines)
-    tried = {explanation for pair in contest.tried.values() for explanation in pair}
-    return sorted(tried, key=lambda e: (e.sic, e.lines, e.dependent, len(e.cuts), e.cuts))
+    return contest.ranking()
+
+
+def with_cuts(
+    x: FloatArray, time: FloatArray, rules: Rules, cuts: tuple[int, ...]
+) -> list[Explanation]:
+    """The explanations that have just these changes, the best first."""
+    contest = _Contest(Mean(x, time), rules)
+    for lines in rules.shapes:
+        contest.judge(cuts, lines)
+    return contest.ranking()
 
 
 def residuals(
@@ -69,6 +83,15 @@ class _Contest:
     tried: dict[tuple[bool, tuple[int, ...]], tuple[Explanation, Explanation]] = field(
         default_factory=dict
     )
+    _settled: dict[bool, tuple[int, ...]] = field(default_factory=dict)
+
+    def ranking(self) -> list[Explanation]:
+        tried = {explanation for pair in self.tried.values() for explanation in pair}
+        if False in self._settled:  # for levels in independent noise, the exact search has decided
+            tried = {e for e in tried if e.lines or e.dependent or e.cuts == self._settled[False]}
+        if self.rules.dependence == "always":
+            tried = {e for e in tried if e.dependent} or tried
+        return sorted(tried, key=lambda e: (e.sic, e.lines, e.dependent, len(e.cuts), e.cuts))
 
     def enter(self, lines: bool) -> None:
         """Dependent noise is tried from both ends: after the most changes, and before any."""
@@ -79,8 +102,9 @@ class _Contest:
             cuts = tuple(
                 by_default(self.data, self.rules.min_size, THOROUGH, self.rules.chance).cuts
             )
+        self._settled[lines] = cuts
         for start in (cuts, ()):
-            explanation = self._judge(start, lines)[1]
+            explanation = self.judge(start, lines)[1]
             if explanation.dependent:
                 self._descend(explanation, dependence=True)
 
@@ -95,26 +119,30 @@ class _Contest:
             cuts = tuple(at_price(cost, price, self.rules.min_size + lines, QUICK).cuts)
             if (lines, cuts) in self.tried:
                 break
-            explanation = self._judge(cuts, lines)[dependence]
+            explanation = self.judge(cuts, lines)[dependence]
         return cuts
 
     def _tariff(self, lines: bool) -> Tariff:
-        return Tariff.of(self.data.x, 1 + lines, self.rules.chance)
+        return self.rules.tariff(self.data.x, lines)
 
-    def _judge(self, cuts: tuple[int, ...], lines: bool) -> tuple[Explanation, Explanation]:
+    def judge(self, cuts: tuple[int, ...], lines: bool) -> tuple[Explanation, Explanation]:
         if (lines, cuts) not in self.tried:
-            bill = self._tariff(lines).bill(len(cuts))
+            bill = Tariff.of(self.data.x, 1 + lines, self.rules.chance).bill(len(cuts))
             if lines:  # having slopes costs as much as one change of level
                 bill += self._tariff(False).price(0)
             white, best = [], []
             for column, scale in zip(self.data.x, self.data.scales, strict=True):
                 around = residuals(column, self.data.time, cuts, lines, self.data.rounding)
                 priced = []
-                for noise, deviance in around.noises(self.rules.dependence):
-                    sic = deviance + _price(around, noise) + 2 * len(around.x) * math.log(scale)
-                    priced.append((sic, noise._replace(sd=noise.sd * scale)))
+                for noise, deviance in around.noises(bool(self.rules.dependence)):
+                    sic = (
+                        deviance
+                        + _price(around, noise, self.rules)
+                        + 2 * len(around.x) * math.log(scale)
+                    )
+                    priced.append((sic, noise._replace(sd=noise.sd * float(scale))))
                 white.append(priced[0])
-                best.append(min(priced))
+                best.append(min(priced[1:] if self.rules.dependence == "always" else priced))
             self.tried[lines, cuts] = (
                 _joined(cuts, lines, white, bill),
                 _joined(cuts, lines, best, bill),
@@ -122,15 +150,15 @@ class _Contest:
         return self.tried[lines, cuts]
 
 
-def _price(around: Residuals, noise: Noise) -> float:
+def _price(around: Residuals, noise: Noise, rules: Rules) -> float:
     """What one column pays for its noise, and for its changes beyond the tariff."""
     n, changes = len(around.x), len(around.borders) - 2
     sizes = changes * (1 + around.lines)
-    price = noise.n_params * math.log(n)
+    price = noise.n_params * (rules.noise_price or math.log(n))
     # A variance is underestimated where the parameters are many (Hurvich and Tsai's correction).
     count = sizes + changes + around.lines + noise.n_params + 1
     price += count * (count + 1) / max(n - count - 1, 1)
-    if changes:  # a change far above its price takes more digits to state
+    if changes and around.lines:  # a line that fits far above its price takes more digits to state
         price += sizes * math.log(max(around.mean_gain(noise) / (2 * math.log(n)), 1))
     return price
 

@@ -10,14 +10,19 @@ from cpdlib._core.jit import kernel
 from cpdlib._core.types import FloatArray, IntArray
 from cpdlib.partition.costs.dependent import first_variance, fit_segments
 
-WALK = 0.995  # the largest phi, which stands for a random walk
+_WANDERING = 0.7  # a correlation of neighbours above this makes noise look like movement
 _LEAST_THETA = -0.9
 _LONGEST = 10_000  # values that are enough to estimate two parameters
 # The search runs on Fisher's scale: first over this grid, and then over finer ones around the best.
-_FIRST_PHI = np.linspace(0, math.atanh(WALK), 8)
+_FIRST_PHIS = 8
 _FIRST_GAP = np.array([0.1, 0.4, 1.0, 2.0])  # of theta below phi
 _AROUND = np.array([-1.5, -0.5, 0.5, 1.5])
 _ZOOMS = 3
+
+
+def walk(n: int) -> float:
+    """The largest phi for n values: they cannot tell it from a random walk."""
+    return 1 - 0.5 / max(n, 100)
 
 
 class Noise(NamedTuple):
@@ -33,15 +38,14 @@ class Noise(NamedTuple):
         return 2 if self.theta else int(self.phi > 0)
 
     @property
-    def long_run_sd(self) -> float:
-        """That of independent noise whose long sums vary as much."""
-        return self.sd * (1 - self.theta) / (1 - self.phi)
-
-    @property
     def correlation(self) -> float:
         """Between neighbours."""
         phi, theta = self.phi, self.theta
         return (1 - phi * theta) * (phi - theta) / (1 + theta**2 - 2 * phi * theta)
+
+    @property
+    def wanders(self) -> bool:
+        return self.correlation > _WANDERING
 
     def whiten(self, rows: FloatArray, borders: IntArray | None = None) -> FloatArray:
         """The innovations of each row, with a fresh start at each border."""
@@ -93,14 +97,15 @@ class Residuals:
 
     def noises(self, dependence: bool) -> list[tuple[Noise, float]]:
         """Independent noise, and if asked AR(1) and ARMA(1, 1) noise, each with its deviance."""
-        phi, theta = np.zeros(3 if dependence else 1), np.zeros(3 if dependence else 1)
+        pairs = [(0.0, 0.0)]
         if dependence:
-            part = self._middle()
-            phi[1], theta[1] = part._climb(moving_average=False)  # noqa: SLF001
-            phi[2], theta[2] = part._climb(moving_average=True)  # noqa: SLF001
+            for moving_average in (False, True):
+                best = _climb(self._middle(), moving_average)
+                pairs += [best, (walk(len(self.x)), best[1])]  # a part cannot show a longer walk
+        phi, theta = np.array(pairs).T
         deviances, sds = self.deviance(phi, theta)
-        noises = [Noise(*row) for row in np.column_stack([sds, phi, theta]).tolist()]
-        return list(zip(noises, deviances.tolist(), strict=True))
+        kept = [0, *(i + int(deviances[i + 1] < deviances[i]) for i in range(1, len(pairs), 2))]
+        return [(Noise(float(sds[i]), *pairs[i]), float(deviances[i])) for i in kept]
 
     def _middle(self) -> "Residuals":
         start = max(len(self.x) - _LONGEST, 0) // 2
@@ -108,23 +113,26 @@ class Residuals:
         borders = np.unique(np.clip(self.borders - start, 0, len(x)))
         return Residuals(x, time, borders, self.lines, self.least_sd)
 
-    def _climb(self, moving_average: bool) -> tuple[float, float]:
-        """Theta stays below phi, so that neighbours never move against each other."""
-        heights, gaps, step = _FIRST_PHI, _FIRST_GAP, _FIRST_PHI[1]
-        best, least = (0.0, 0.0), math.inf
-        for _ in range(1 + _ZOOMS):
-            height = np.clip(np.repeat(heights, len(gaps)), 0, _FIRST_PHI[-1])
-            gap = np.tile(gaps, len(heights)) if moving_average else height
-            phi, theta = np.tanh(height), np.maximum(np.tanh(height - gap), _LEAST_THETA)
-            deviances, _ = self.deviance(phi, theta)
-            i = int(deviances.argmin())
-            if deviances[i] < least:
-                best, least = (float(phi[i]), float(theta[i])), deviances[i]
-                centre = height[i], gap[i]
-            step /= 2
-            heights = centre[0] + step * _AROUND
-            gaps = centre[1] * np.exp(2 * step * _AROUND) if moving_average else _AROUND[:2]
-        return best
+
+def _climb(around: Residuals, moving_average: bool) -> tuple[float, float]:
+    """Theta stays below phi, so that neighbours never move against each other."""
+    top = math.atanh(walk(len(around.x)))
+    heights, gaps = np.linspace(0, top, _FIRST_PHIS), _FIRST_GAP
+    step = heights[1]
+    best, least = (0.0, 0.0), math.inf
+    for _ in range(1 + _ZOOMS):
+        height = np.clip(np.repeat(heights, len(gaps)), 0, top)
+        gap = np.tile(gaps, len(heights)) if moving_average else height
+        phi, theta = np.tanh(height), np.maximum(np.tanh(height - gap), _LEAST_THETA)
+        deviances, _ = around.deviance(phi, theta)
+        i = int(deviances.argmin())
+        if deviances[i] < least:
+            best, least = (float(phi[i]), float(theta[i])), deviances[i]
+            centre = height[i], gap[i]
+        step /= 2
+        heights = centre[0] + step * _AROUND
+        gaps = centre[1] * np.exp(2 * step * _AROUND) if moving_average else _AROUND[:2]
+    return best
 
 
 @kernel

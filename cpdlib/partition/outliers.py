@@ -10,7 +10,7 @@ from cpdlib._core.types import BoolArray, FloatArray
 from cpdlib.partition.scale import MAD, running_median
 
 _FAR = 6  # standard deviations: normal noise never gets there
-_NEIGHBOURS = 21  # steps whose median gives the local noise
+_NEIGHBOURS = 15  # steps whose median gives the noise on one side
 _SHORTEST_SERIES = 12
 
 
@@ -29,6 +29,8 @@ def outliers(
         return np.zeros(len(x), bool), expected
     steps = np.abs(np.diff(x)) * MAD / math.sqrt(2)
     window = min(_NEIGHBOURS, len(x) - 1) | 1
-    local = ndimage.median_filter(np.r_[steps, steps[-1]], window, mode="mirror")
+    around = ndimage.median_filter(np.r_[steps, steps[-1]], window, mode="mirror")
+    padded = np.pad(around, window // 2, mode="edge")
+    local = np.maximum(padded[: len(x)], padded[-len(x) :])  # the noisier side counts
     sd = np.maximum(local, np.median(steps))
     return np.asarray((np.abs(x - expected) > _FAR * sd) & (sd > 0)), expected

@@ -71,8 +71,7 @@ class Partition(Result):
     changes: pd.DataFrame = field(compare=False)
     segments: pd.DataFrame = field(compare=False)
     fitted: Any = field(compare=False)  # a Series, or a DataFrame for a table
-    _given: Any = field(compare=False)
-    _trend: Any = field(compare=False)  # the fit without its season
+    _picture: plots.Fitted = field(compare=False)
     _find_path: Callable[[], Path] = field(compare=False)
 
     @cached_property
@@ -83,8 +82,7 @@ class Partition(Result):
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the data with the fit. Several columns are drawn one above another."""
         with plots.canvas(ax) as ax:
-            seasonal = self.fitted if self.periods else None
-            plots.fit(ax, self._given, self._trend, seasonal, self.changepoints)
+            plots.fit(ax, self._picture, self.changepoints)
         return ax
 
     def _summary(self) -> tuple[str, dict[str, Any]]:

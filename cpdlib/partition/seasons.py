@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cpdlib._core.types import BoolArray, FloatArray, IntArray
+from cpdlib._core.types import BoolArray, FloatArray
 from cpdlib.partition import harmonics
 from cpdlib.partition.clock import Clock
 from cpdlib.partition.explanation import Explanation, Rules, explain, residuals
@@ -18,6 +18,8 @@ from cpdlib.partition.spectrum import Candidate, Spectrum, lag_one, most_harmoni
 _MOST_TRIALS = 4  # periods that are put to the criterion
 _SHORTEST_SERIES = 12
 _SHORTEST_STEP = 4  # values: a shorter flat run is part of a pattern, like a weekend
+_BY_CHANCE = 5  # what a step gains in -2 log L, on average, from being placed freely
+_TUNING = 8  # harmonics that are enough to measure a period
 _MANY_CYCLES = 200  # a peak that holds over so many is no accident of steps or dependence
 
 
@@ -84,9 +86,12 @@ def adjust(
         rival = _winner(best, proposed)
         if rival is None:
             refused.append(candidate.period)
-        elif candidate.price and _is_steps(rival, best.season):
+            around = best.around(best.values)  # its changes made that peak, and may make others
+            spectrum = Spectrum(around.x - around.fitted(Noise(1.0)), clock)
+        elif candidate.price and _is_steps(rival, best):
             # Their regularity has beaten lines and dependence, so those are rivals no more.
-            plain = replace(rules, shapes=rules.shapes[:1], dependence=rival.rivals[0].dependent)
+            dependence = rival.rivals[0].dependent and rules.dependence
+            plain = replace(rules, shapes=rules.shapes[:1], dependence=dependence)
             return replace(best, rules=plain, known_rivals=None)
         else:
             tuned = zip(proposed, rival.season.periods, strict=True)
@@ -108,6 +113,8 @@ def _winner(best: Adjusted, proposed: list[Candidate]) -> Adjusted | None:
         if left.gain < left.price / 2:
             return None
     rival = _with_season(best, proposed)
+    if new.price and len(rival.rivals[0].cuts) >= cycles:  # it needs a change in every cycle
+        return None
     return rival if rival.sic + new.price < best.sic else None
 
 
@@ -126,7 +133,9 @@ def _with_season(series: Adjusted, candidates: list[Candidate]) -> Adjusted:
     for i, candidate in enumerate(candidates):
         is_sharp = candidate.period % 1 == 0 and time[-1] >= _MANY_CYCLES * candidate.period
         if candidate.price and not is_sharp:
-            periods[i] = harmonics.tuned(around, noise, periods, counts, i)
+            periods[i] = harmonics.tuned(
+                around, noise, periods, [min(count, _TUNING) for count in counts], i
+            )
     season = harmonics.fit(around, noise, periods, counts)
     moved = np.std(noise.whiten(season.effect - first.effect)) / noise.sd
     is_settled = moved < 0.03 and time[-1] >= _MANY_CYCLES * max(periods)
@@ -139,31 +148,47 @@ def _with_season(series: Adjusted, candidates: list[Candidate]) -> Adjusted:
     return min(added, Adjusted(x, time, rules, factors), key=lambda adjusted: adjusted.sic)
 
 
-def _is_steps(rival: Adjusted, before: Season) -> bool:
+def _is_steps(rival: Adjusted, plain: Adjusted) -> bool:
     """Whether flat runs that start at the same two phases of each cycle fit as well.
 
     Steps are steps, however regular they are, unless the calendar makes them a season.
     """
     period, time, own = rival.season.periods[-1], rival.time, rival.rivals[0]
+    before = plain.season
     without = before.remove(rival.season.restore(rival.values))
-    bins = min(round(period), 256)
-    phase = np.round(time % period / period * bins).astype(np.int64) % bins
-    inside = _most_different_arc(without - rival.values, phase)
+    cycle = without - rival.around(rival.values).fitted(own.noises[0])
+    if own.lines:  # a staircase is a line and a sawtooth, whose edge the season shows better
+        cycle = without - rival.values
+    drifts = np.linspace(-0.1, 0.1, 11)  # of the last cycle, since sines place an edge poorly
+    near = period * (1 + drifts * period / time[-1])
+    _, inside = max((_most_different_arc(cycle, time, p) for p in near), key=lambda arc: arc[0])
     if round(min(inside.mean(), 1 - inside.mean()) * period) < _SHORTEST_STEP:
         return False
     by_season = rival.around(rival.values)
-    borders = np.union1d(np.flatnonzero(np.diff(inside)) + 1, by_season.borders)
-    by_steps = replace(by_season, x=without, borders=borders, lines=False)
-    noise = own.noises[0]
-    misfit = by_steps.deviance_under(noise) - by_season.deviance_under(noise)
-    return misfit + len(borders) < rival.season.price - before.price
+    regular = np.union1d(np.flatnonzero(np.diff(inside)) + 1, by_season.borders)
+    bar = by_season.deviance_under(own.noises[0]) + rival.season.price - before.price
+    free = min(
+        (e for e in plain.rivals if not e.lines and not e.dependent),
+        key=lambda e: e.sic,
+        default=own,
+    )
+    for borders, gained in [
+        (regular, 1),
+        (np.r_[0, free.cuts, len(time)].astype(np.int64), _BY_CHANCE),
+    ]:
+        by_steps = replace(by_season, x=without, borders=borders, lines=False)
+        if by_steps.deviance_under(own.noises[0]) + gained * len(borders) < bar:
+            return True
+    return False
 
 
-def _most_different_arc(x: FloatArray, phase: IntArray) -> BoolArray:
-    """Which values lie in the run of phases whose mean differs most clearly from the rest."""
+def _most_different_arc(x: FloatArray, time: FloatArray, period: float) -> tuple[float, BoolArray]:
+    """The run of phases whose mean differs most clearly from the rest: its gain, and its values."""
+    bins = min(round(period), 256)
+    phase = np.round(time % period / period * bins).astype(np.int64) % bins
     sums = np.r_[0, np.cumsum(np.bincount(phase, x - x.mean()))]
     counts = np.r_[0, np.cumsum(np.bincount(phase))]
     inside = np.abs(np.subtract.outer(counts, counts))
     gains = np.subtract.outer(sums, sums) ** 2 / np.maximum(inside * (len(x) - inside), 1)
     first, last = sorted(np.unravel_index(gains.argmax(), gains.shape))
-    return np.asarray((first <= phase) & (phase < last))
+    return float(gains.max()), (first <= phase) & (phase < last)

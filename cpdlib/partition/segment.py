@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cpdlib import plots
 from cpdlib._core import checks
 from cpdlib._core.columns import Columns, observe_columns
 from cpdlib.models import resolve
@@ -71,11 +72,13 @@ def segment(
     else:
         found = _search(cost, size, penalty, n_changes)
     segments, changes, trend = tables.describe(data, cost, found.cuts)
+    fitted = data.as_given(choice.account.with_seasons(trend) if choice else trend)
+    periods = choice.account.periods if choice else []
     return Partition(
         changepoints=changes["location"].tolist(),
         model=cost.name,
         explanation=choice.words if choice else cost.meaning,
-        periods=choice.account.periods if choice else [],
+        periods=periods,
         penalty=None if found.price is None else float(found.price) * cost.unit,
         cost=cost.reported(found.cost),
         exact=found.exact,
@@ -83,9 +86,10 @@ def segment(
         n_missing=data.rows.n_missing + int(np.isnan(data.values).sum()),
         changes=changes,
         segments=segments,
-        fitted=data.as_given(choice.account.with_seasons(trend) if choice else trend),
-        _given=data.as_given(data.values),
-        _trend=data.as_given(trend),
+        fitted=fitted,
+        _picture=plots.Fitted(
+            data.as_given(data.values), data.as_given(trend), fitted if periods else None
+        ),
         _find_path=partial(_path, data, cost, size, found),
     )
 

@@ -21,6 +21,7 @@ _SATURATION = (
 )
 _LENIENCY = 0.75  # of the price, since the taper loses power and the criterion decides later
 _APART = 3  # ordinates between two peaks that are told apart
+_UNASKED = 4.0  # the price of any period that the calendar does not suggest
 _PEAKS, _DIVISORS = 3, 12  # each of the highest peaks may be any of so many harmonics
 
 
@@ -62,6 +63,7 @@ class Spectrum:
         window = min(_NEIGHBOURS, len(power) // _PADDING) | 1
         medians = ndimage.median_filter(power[::_PADDING], window, mode="mirror")
         background = np.repeat(medians, _PADDING)[: len(power)] / math.log(2)
+        self._power = power
         self._height = power / (background + 1e-12 * power.max() + 1e-300)
 
     def height(self, frequencies: FloatArray) -> FloatArray:
@@ -80,7 +82,7 @@ class Spectrum:
         prices = np.full(len(periods), 2 * math.log(self._n))
         # A whole number is likelier, the more so the smaller it is.
         whole = np.union1d(np.round(periods), np.arange(2, 2 * MOST_HARMONICS + 1))
-        periods, prices = np.r_[periods, whole], np.r_[prices, 2 * np.log(whole)]
+        periods, prices = np.r_[periods, whole], np.r_[prices, 2 * np.log(whole)] + _UNASKED
         # A season that changes its shape has peaks beside its harmonics, which are no new period.
         taken = [1 / period for period in refused]
         for each in accepted:
@@ -122,4 +124,20 @@ class Spectrum:
         if scores[i] <= 0:
             return None
         count, is_sure = int(totals[i].argmax()) + 1, bool(scores[i] > 4 * math.log(self._n))
-        return Candidate(float(periods[i]), float(prices[i]), count, is_sure)
+        period = float(periods[i])
+        is_resolved = period % 1 == 0 and period**2 < _PADDING * self._span
+        if prices[i] and not is_resolved:
+            period = self._at_peak(period, int(heights[i, :count].argmax()) + 1)
+        return Candidate(period, float(prices[i]), count, is_sure)
+
+    def _at_peak(self, period: float, order: int) -> float:
+        """The period that puts this harmonic at the top of a parabola through its peak."""
+        scale = self._cell * self._size
+        place = int(np.clip(round(order * scale / period), 2, len(self._power) - 3))
+        place += int(self._power[place - 1 : place + 2].argmax()) - 1
+        low, top, high = np.log(self._power[place - 1 : place + 2] + 1e-300)
+        if top <= max(low, high):
+            return period
+        return max(
+            float(order * scale / (place + (high - low) / (4 * top - 2 * low - 2 * high))), 2
+        )

@@ -14,13 +14,11 @@ from cpdlib.partition.costs.base import Cost
 def describe(
     data: Columns, cost: Cost, cuts: list[int]
 ) -> tuple[pd.DataFrame, pd.DataFrame, FloatArray]:
-    """With several columns, each measure carries its column's name, as in level_a."""
     stretches = list(pairwise([0, *cuts, len(data)]))
     segments = [data.rows.bounds(start, stop) | {"n": stop - start} for start, stop in stretches]
     changes = [data.rows.describe_split(k) for k in cuts]
     fitted = np.full(cost.x.shape, np.nan)
-    for column, name in enumerate(data.names):
-        suffix = f"_{name}" if len(data.names) > 1 else ""
+    for column, suffix in enumerate(data.suffixes):
         present = ~np.isnan(cost.x[column])
         fits = []
         for row, (start, stop) in zip(segments, stretches, strict=True):

@@ -4,14 +4,14 @@ import warnings
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from cpdlib._core.series import TooFewPoints
+from cpdlib.detection import options, rates
 from cpdlib.detection.detect import SHORTEST_SERIES, Detection, detect
-from cpdlib.detection.noise import noise_sd
-from cpdlib.diagnostics import portmanteau
+from cpdlib.epidemic.binary import observe_binary
 from cpdlib.epidemic.dyadic import DyadicTest, dyadic_test
 from cpdlib.epidemic.segment import Segment, locate_segment
 from cpdlib.readers.layout import Track
@@ -19,6 +19,8 @@ from cpdlib.readers.reading import Reading, read
 from cpdlib.reporting import records
 from cpdlib.reporting.records import Record
 from cpdlib.reporting.settings import Settings
+
+_NOTABLE = 1.05  # a factor on the variance
 
 
 @dataclass(frozen=True)
@@ -59,116 +61,84 @@ def _analyse(track: Track, binary: bool, settings: Settings) -> Analysed:
             track,
             record | {"skipped": f"too short to test: {n} of the {SHORTEST_SERIES} values needed"},
         )
-    return (_changed_segment if binary else _changes)(track, record, settings)
+    return (_changes_of_rate if binary else _changes)(track, record, settings)
 
 
 def _changes(track: Track, record: Record, s: Settings) -> Analysed:
-    found = detect(
-        track.values, s.alpha, s.min_shift, s.seed, model=s.model, dependence=s.dependence
-    )
+    try:
+        found = detect(track.values, s.alpha, s.min_shift, s.seed, **s.detect_options)
+    except TooFewPoints as error:
+        return Analysed(track, record | {"skipped": str(error)})
     index = track.values.index
-    for c in found.changes.to_dict("records"):
-        record["changes"].append(
-            {
-                key: records.plain(c[key])
-                for key in (
-                    "location",
-                    "last_before",
-                    "first_after",
-                    "pvalue",
-                    "kind",
-                    "shift",
-                    "ci_low",
-                    "ci_high",
-                )
-            }
-            | {
-                "earliest": records.label(index, c["ci_low"]),
-                "latest": records.label(index, c["ci_high"]),
-            }
-        )
-    for row in found.segments.to_dict("records"):
-        values = track.values.iloc[row["start"] : row["stop"]].dropna().to_numpy(np.float64)
-        measures = {"level": row["level"], "spread": noise_sd(values, [])}
+    for row in found.changes.drop(columns="confidence_set").to_dict("records"):
+        change = {key: records.plain(value) for key, value in row.items()}
+        record["changes"].append(change | _labels_of_set(index, row["ci_low"], row["ci_high"]))
+    for row in found.brief_segments.to_dict("records"):
+        measures = {key: row[key] for key in ("level", "spread", "slope") if key in row}
         record["segments"].append(records.of_segment(track, row["start"], row["stop"]) | measures)
-    extra = {
-        "diagnostics": found.diagnostics,
-        "warnings": found.warnings,
-        "noise_sd": found.noise_sd,
-    }
-    return Analysed(
-        track,
-        record | extra | {"outliers": [records.label(index, i) for i in found.outliers]},
-        found,
-    )
+    for key in ("explanation", "periods", "diagnostics", "warnings", "noise_sd"):
+        record[key] = getattr(found, key)
+    record["outliers"] = [records.label(index, position) for position in found.outliers]
+    return Analysed(track, record, found)
 
 
-def _changed_segment(track: Track, record: Record, settings: Settings) -> Analysed:
-    x = track.values
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        test = dyadic_test(x, a="auto", alpha=settings.alpha, rng=settings.seed)
-    segment = locate_segment(x)
-    present = x.notna().to_numpy()
-    first, last = int(present.argmax()), len(x) - int(present[::-1].argmax())
-    cuts = [k for k in (segment.start, segment.stop) if first < k < last and test.reject]
-    step = segment.rate_inside - segment.rate_outside
-    for k in cuts:
-        before, after = k - 1 - int(present[:k][::-1].argmax()), k + int(present[k:].argmax())
+def _labels_of_set(index: pd.Index, low: int, high: int) -> Record:
+    return {"earliest": records.label(index, low), "latest": records.label(index, high)}
+
+
+def _changes_of_rate(track: Track, record: Record, s: Settings) -> Analysed:
+    """Every change of rate, and beside them the dyadic test for one changed segment."""
+    x, data = track.values, observe_binary(track.values)
+    size = min(options.min_size(s.min_size), len(data))
+    found = rates.find(data.bits, s.alpha, s.dependence, size, s.min_step)
+    around = [(c.k - 1, c.k, c.places[0], c.places[-1]) for c in found.changes]
+    for change, places in zip(found.changes, data.positions(around).tolist(), strict=True):
+        before, after, low, high = places
         record["changes"].append(
             {
                 "location": after,
                 "last_before": records.label(x.index, before),
                 "first_after": records.label(x.index, after),
-            }
-            | {
-                "pvalue": test.pvalue,
+                "pvalue": change.pvalue,
                 "kind": "rate",
-                "shift": step if k == segment.start else -step,
+                "shift": change.shift,
+                "ci_low": low,
+                "ci_high": high,
+                **_labels_of_set(x.index, low, high),
             }
         )
-    for start, stop in pairwise([0, *(change["location"] for change in record["changes"]), len(x)]):
-        part = x.iloc[start:stop]
-        record["segments"].append(
-            {
-                "start": start,
-                "stop": stop,
-                "first": records.label(x.index, start),
-                "last": records.label(x.index, stop - 1),
-            }
-            | {"n": int(part.count()), "level": float(part.sum() / part.count())}
-        )
-    if cuts:
-        record["segment"] = {
-            key: records.plain(getattr(segment, key))
-            for key in ("start", "stop", "first", "last", "rate_inside", "rate_outside")
-        }
-    dependence, caution = _binary_dependence(x, record["segments"])
-    record["diagnostics"] = {
-        "dependence": dependence,
-        "missing": f"Missing values dropped: {test.n_missing}.",
-    }
+    locations = [0, *(change["location"] for change in record["changes"]), len(x)]
+    borders = [0, *(change.k for change in found.changes), len(data)]
+    for (start, stop), (a, b) in zip(pairwise(locations), pairwise(borders), strict=True):
+        first, last = records.label(x.index, start), records.label(x.index, stop - 1)
+        ends = {"start": start, "stop": stop, "first": first, "last": last}
+        rate = int(np.count_nonzero(data.bits[a:b])) / (b - a)
+        record["segments"].append(ends | {"n": b - a, "level": rate})
+
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        test = dyadic_test(x, a="auto", alpha=s.alpha, rng=s.seed)
+    segment = locate_segment(x)
+    record["pvalue"] = test.pvalue
+    if test.reject:
+        keys = ("start", "stop", "first", "last", "rate_inside", "rate_outside")
+        record["segment"] = {key: records.plain(getattr(segment, key)) for key in keys}
+    dependence, caution = _dependence(found.inflation, bool(s.dependence))
+    missing = f"Missing values dropped: {data.n_missing}."
+    record["diagnostics"] = {"dependence": dependence, "missing": missing}
     record["warnings"] = [dependence] if caution else []
     record["warnings"] += [f"Note: {warning.message}." for warning in caught or []]
-    return Analysed(track, record | {"pvalue": test.pvalue}, test, segment)
+    if test.reject and not found.changes:
+        record["warnings"].append(
+            "No single change holds, yet the dyadic test, which assumes independent values,"
+            f" finds a changed segment (p = {test.pvalue:.2g})."
+        )
+    return Analysed(track, record, test, segment)
 
 
-def _binary_dependence(x: "pd.Series[Any]", segments: list[Record]) -> tuple[str, bool]:
-    """Judged on the longest segment, where a change cannot pass for dependence."""
-    longest = max(segments, key=lambda segment: segment["n"])
-    start, stop = longest["start"], longest["stop"]
-    quarter = start + (stop - start) // 4  # clear of the Ns with which a chromosome begins
-    start = max(start, min(quarter, stop - 10**6))
-    values = x.iloc[start : min(stop, start + 10**6)].dropna()
-    if len(values) >= 20:
-        test = portmanteau(values)
-        factor = 1 + 2 * test.acf.sum()
-        if test.pvalue < 0.01 and factor > 1.1:
-            return (
-                (
-                    "Neighbouring values are dependent, which multiplies the variance of a count by"
-                    f" about {factor:.1f}. The p-value is too small: judge the segment by the gap"
-                    " between its rates."
-                ),
-                True,
-            )
-    return "There is no clear sign that neighbouring values move together.", False
+def _dependence(inflation: float, allowed: bool) -> tuple[str, bool]:
+    if inflation < _NOTABLE:
+        return "There is no clear sign that neighbouring values move together.", False
+    seen = f"Dependence between neighbours multiplies the variance of a count by {inflation:.1f}."
+    if allowed:
+        return f"{seen} The changes' p-values allow for that; the dyadic test's does not.", False
+    return f"{seen} That was not allowed for, so p-values are too small.", True

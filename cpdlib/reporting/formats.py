@@ -24,7 +24,8 @@ _CHANGE = [
 ]
 
 
-_SHOWN = [*_CHANGE[:6], "slope_change", *_CHANGE[6:]]
+_MEASURES = ["slope_change", "spread_ratio"]
+_SHOWN = [*_CHANGE[:6], *_MEASURES, *_CHANGE[6:]]
 
 
 def status(series: Record) -> str:
@@ -52,7 +53,7 @@ def as_text(findings: Record) -> str:
             series["name"],
             series["n"],
             status(series),
-            *(_short(change.get(key, "")) for key in _SHOWN),
+            *(_short(_telling(change).get(key, "")) for key in _SHOWN),
         ]
         for series in findings["series"]
         for change in series["changes"] or [{}]
@@ -61,31 +62,32 @@ def as_text(findings: Record) -> str:
     return table.loc[:, (table != "").any()].to_string(index=False) + "\n"
 
 
+def _telling(change: Record) -> Record:
+    """Without the measures that belong to other kinds of change."""
+    others = {"slope_change": "slope", "spread_ratio": "spread"}
+    kind = change.get("kind")
+    return {key: v for key, v in change.items() if kind is None or others.get(key, kind) == kind}
+
+
 def _short(value: Any) -> str:
+    if value is None:
+        return ""
     return f"{value:.4g}" if isinstance(value, float) and abs(value) < 1000 else show(value)
 
 
 def as_csv(files: Sequence[Record]) -> str:
     """A row for each change, and one for each series or file that has none to show."""
-    rows: list[list[Any]] = [["file", "series", "n", "result", *_CHANGE, "warnings"]]
+    head = ["file", "series", "n", "result", *_CHANGE, "warnings", *_MEASURES]
+    rows = []
     for findings in files:
         name = findings.get("shown_as") or findings["input"]["name"]
         if "error" in findings:
-            rows.append([name, "", "", f"failed: {findings['error']}", *[""] * (len(_CHANGE) + 1)])
+            rows.append({"file": name, "result": f"failed: {findings['error']}"})
         for series in findings.get("series", []):
-            for change in series["changes"] or [{}]:
-                details = [change.get(key, "") for key in _CHANGE]
-                rows.append(
-                    [
-                        name,
-                        series["name"],
-                        series["n"],
-                        status(series),
-                        *details,
-                        " ".join(series["warnings"]),
-                    ]
-                )
-    return as_rows(rows, ",")
+            about = {"file": name, "series": series["name"], "n": series["n"]}
+            about |= {"result": status(series), "warnings": " ".join(series["warnings"])}
+            rows += [about | change for change in series["changes"] or [{}]]
+    return as_rows([head, *([row.get(key, "") for key in head] for row in rows)], ",")
 
 
 def as_seg(findings: Record) -> str:

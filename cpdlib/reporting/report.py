@@ -17,6 +17,22 @@ from cpdlib.reporting.settings import Settings
 
 _MOST_SENTENCES = 12
 
+_SWITCHES = {
+    ("returns", True): "--returns",
+    ("returns", False): "--levels",
+    ("dependence", False): "--no-dependence",
+    ("dependence", "always"): "--assume-dependence",
+    ("trend", True): "--trend=yes",
+    ("trend", False): "--trend=no",
+    ("period", None): "--period=none",
+}
+
+
+def _flag(name: str, value: Any) -> str:
+    if isinstance(value, list):
+        value = ",".join(map(str, value))
+    return _SWITCHES.get((name, value), f"--{name.replace('_', '-')}={value}")
+
 
 class Report:
     def __init__(self, variables: Mapping[str, Any], earlier: Collection[str]) -> None:
@@ -48,6 +64,7 @@ class Report:
         if len(said) > _MOST_SENTENCES:
             more = len(said) - _MOST_SENTENCES
             said[_MOST_SENTENCES:] = [join([f"And {more} more, in the table below."])]
+        explanations = {s["explanation"] for s in self._series if "explanation" in s}
         short = [s["name"] for s in self._series if s["skipped"]]
         cautions = [self._named(s, text) for s in self._series for text in s["warnings"]]
         if len(cautions) > 3:
@@ -61,6 +78,7 @@ class Report:
             tag("h1", f"Changes in {self._findings['input']['name']}"),
             tag("p", words.headline(self._findings), class_="lead"),
             bullets(said) if said else "",
+            tag("p", f"Fitted: {explanations.pop()}.") if len(explanations) == 1 else "",
             tag("p", f"Too short to test: {', '.join(short)}.") if short else "",
             tag("p", chance) if tested * alpha >= 0.75 else "",
             *(tag("p", text, class_="caution") for text in cautions),
@@ -84,25 +102,24 @@ class Report:
                 c["kind"],
                 words.number(c["shift"]),
                 f"{c['pvalue']:.2g}",
-                f"{c['earliest']} to {c['latest']}" if "earliest" in c else "",
+                f"{c['earliest']} to {c['latest']}",
             ]
             for s in self._series
             for c in s["changes"]
         ]
+        present = {key for s in self._series for part in s["segments"] for key in part}
+        measures = [name for name in ("level", "slope", "spread") if name in present]
         segments = [
             [
                 s["name"],
                 part["first"],
                 part["last"],
                 part["n"],
-                words.number(part["level"]),
-                words.number(part["spread"]) if "spread" in part else "",
+                *(words.number(part[name]) if name in part else "" for name in measures),
             ]
             for s in self._series
             for part in s["segments"]
         ]
-        # For zeros and ones, the last column is empty.
-        width = -1 if self._findings["kind"] in ("binary", "dna") else None
         head = [
             "Series",
             "Last before",
@@ -114,9 +131,9 @@ class Report:
         ]
         of_changes = tag("p", "There are no changes to list.")
         if changes:
-            of_changes = table(head[:width], [row[:width] for row in changes])
-        head = ["Series", "From", "To", "Values", "Level", "Spread"]
-        self._show(of_changes, table(head[:width], [row[:width] for row in segments]))
+            of_changes = table(head, changes)
+        head = ["Series", "From", "To", "Values", *(name.capitalize() for name in measures)]
+        self._show(of_changes, table(head, segments))
 
     def evidence(self) -> None:
         if self._findings["kind"] in ("binary", "dna"):
@@ -155,16 +172,7 @@ class Report:
 
     def provenance(self) -> None:
         used, defaults = asdict(self._analysis.settings), asdict(Settings())
-        switches = {
-            ("returns", True): "--returns",
-            ("returns", False): "--levels",
-            ("dependence", False): "--no-dependence",
-        }
-        flags = [
-            switches.get((name, value), f"--{name.replace('_', '-')}={value}")
-            for name, value in used.items()
-            if value != defaults[name]
-        ]
+        flags = [_flag(name, value) for name, value in used.items() if value != defaults[name]]
         source = self._findings["input"]
         self._show(
             table(

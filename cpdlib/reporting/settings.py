@@ -34,18 +34,43 @@ class Settings(_Options):
     min_shift: float = 0.0
     seed: int = 0
     model: str | None = None
-    dependence: bool = True
+    dependence: bool | str = True
+    trend: bool | str = "auto"
+    period: Any = "auto"
+    min_step: float = 0.0
+    min_size: int | None = None
 
     def __post_init__(self) -> None:
+        from cpdlib.detection import options
         from cpdlib.models import MODELS
 
         super().__post_init__()
         checks.level(self.alpha)
         checks.whole_number("seed", self.seed, 0)
-        checks.flag("dependence", self.dependence)
         checks.at_least_zero("min_shift", self.min_shift)
+        checks.at_least_zero("min_step", self.min_step)
+        options.flag_or("dependence", self.dependence, "always")
+        options.flag_or("trend", self.trend, "auto")
+        options.min_size(self.min_size)
         if self.model is not None:
             checks.one_of("model", self.model, MODELS)
+        periods = options.periods(_lengths(self.period))
+        object.__setattr__(self, "period", "auto" if periods is None else list(periods) or None)
+
+    @property
+    def detect_options(self) -> dict[str, Any]:
+        names = ("model", "dependence", "trend", "period", "min_step", "min_size")
+        return {name: getattr(self, name) for name in names}
+
+
+def _lengths(period: Any) -> Any:
+    """A command line gives "none", or lengths between commas."""
+    if period == "none":
+        return None
+    try:
+        return [float(word) for word in period.split(",")] if isinstance(period, str) else period
+    except ValueError:
+        return period
 
 
 @dataclass(frozen=True)
