@@ -171,7 +171,7 @@ def _one_fit(ax: Axes, fitted: Fitted, breaks: Sequence[int], labelled: bool) ->
         style: dict[str, Any] = {"color": "C0", "alpha": 0.15, "linewidth": 0}
         ax.fill_between(times, low, high, label=label("± 2 sd"), **style)
     if fitted.seasonal is not None:
-        style = {"color": "C2", "linewidth": 0.8, "label": label("season")}
+        style = {"color": "C2", "linewidth": 1, "zorder": 2.5, "label": label("season")}
         ax.plot(*_broken(where, fitted.seasonal, []), **style)
     style = {"color": "C0", "linewidth": 2, "zorder": 3, "label": label("fit")}
     ax.plot(*_broken(where, fitted.trend, breaks), **style)

@@ -18,6 +18,7 @@ from cpdlib.partition.explanation import Explanation, Rules, explain, residuals,
 from cpdlib.partition.scale import running_median
 
 NOISE_PRICE = 3.0  # dependence is allowed for from 1.7 standard errors, since to miss it is worse
+_TYPICAL = 4  # times the price: the gain of a change twice as large as the least that is found
 _MOST_ROUNDS = 6
 _LONGEST_FAINT = 2000  # values: in more, a step that ranks can find is clear by its size too
 _DOUBT = 4.0  # the margin for each of up to two changes; from 3 to 5 does about equally well
@@ -132,12 +133,13 @@ class Chooser:
         freedom = max(1 - (len(cuts) + 1) * (1 + strand.lines) / len(innovations), 0.1)
         evened = replace(strand, volatility=strand.volatility * spread.regimes / math.sqrt(freedom))
 
-        # The tails are judged with all that was taken out as an outlier or a jump put back.
+        # The tails are judged with the outliers put back, and every jump but the largest.
         pool = [piece / math.sqrt(freedom) for piece in evened.pieces(cuts, n) if piece.any()]
         excess = account.with_outliers[j] - account.values[j]
         pool.append(excess[wild] / noise.sd / np.median(evened.volatility))
         if noise.wanders:
-            pool.append(evened.innovations(0, n)[np.isin(strand.rows, cuts)])
+            jumps = evened.innovations(0, n)[np.isin(strand.rows, cuts)]
+            pool.append(jumps[np.argsort(np.abs(jumps))[:-1]])
         return untied, evened, Tails.of(np.concatenate(pool), noise.wanders), spread.habit
 
 
@@ -180,11 +182,17 @@ def gain(sizes: Sizes, borders: list[int], i: int) -> float:
 
 
 def earned(sizes: Sizes) -> tuple[int, ...]:
-    """Drop the changes that do not gain their price, the weakest first."""
+    """Drop the changes that do not gain their price, the weakest first.
+
+    Among changes that are typically far above that price, a faint one is less to be expected, and
+    pays more, as under a prior that is fitted to their sizes.
+    """
     cuts = sizes.cuts
     while cuts:
         borders, price = [0, *cuts, sizes.n], sizes.tariff.price(len(cuts) - 1)
-        shortfalls = [price - gain(sizes, borders, i) for i in range(1, len(borders) - 1)]
+        gains = np.array([gain(sizes, borders, i) for i in range(1, len(borders) - 1)])
+        price += 2 * math.log(max(np.median(gains) / (_TYPICAL * price), 1))
+        shortfalls = (price - gains).tolist()
         if max(shortfalls) <= 0:
             break
         cuts = [cuts[i] for i in survivors(shortfalls)]

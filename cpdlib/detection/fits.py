@@ -1,6 +1,7 @@
 """What is fitted between the changes that were found, and the tables that tell of it."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -32,7 +33,8 @@ class Part(NamedTuple):
     slope: float
     spread: float
     duration: float
-    trend: FloatArray  # at each of its values
+    trend: FloatArray  # at each of its values; where it wanders, that is followed
+    residuals: FloatArray  # around its level or line
 
 
 def noise_sd(residuals: FloatArray) -> float:
@@ -51,7 +53,12 @@ class Fit:
     def parts(self) -> list[list[Part]]:
         """By column and segment."""
         stretches = list(pairwise([0, *(change.k for change in self.changes), len(self.data)]))
-        return [[_part(strand, *ends) for ends in stretches] for strand in self.strands]
+        parts = []
+        for strand in self.strands:
+            # Trimming would round the rate of zeros and ones to one of them.
+            centre = np.mean if len(np.unique(strand.values)) == 2 else level
+            parts.append([_part(strand, *ends, centre) for ends in stretches])
+        return parts
 
     @property
     def strands(self) -> list[Strand]:
@@ -64,24 +71,18 @@ class Fit:
 
     @cached_property
     def residuals(self) -> list[FloatArray]:
-        trends = [np.concatenate([part.trend for part in parts]) for parts in self.parts]
-        return [strand.values - trend for strand, trend in zip(self.strands, trends, strict=True)]
+        return [np.concatenate([part.residuals for part in parts]) for parts in self.parts]
 
     @cached_property
     def noise_sds(self) -> list[float]:
-        """Around each segment's median."""
-        sds = []
-        for residuals, parts in zip(self.residuals, self.parts, strict=True):
-            pieces = np.split(residuals, np.cumsum([len(part.trend) for part in parts]))
-            sds.append(noise_sd(np.concatenate([p - np.median(p) for p in pieces if len(p)])))
-        return sds
+        return [noise_sd(residuals) for residuals in self.residuals]
 
     def at_least(self, min_shift: float, min_step: float) -> "Fit":
         """Drop the smallest changes, and measure the others again, until all are large enough."""
         fit = self
         while fit.changes and (min_shift or min_step):
-            least = np.maximum(min_shift * np.array(fit.noise_sds), min_step).clip(min=1e-300)
-            shortfalls = [1 - np.nanmax(fit.reach(i) / least) for i in range(len(fit.changes))]
+            least = np.maximum(min_shift * np.array(fit.noise_sds), min_step)
+            shortfalls = [_shortfall(fit.reach(i), least) for i in range(len(fit.changes))]
             if max(shortfalls) <= 0:
                 break
             fit = Fit(self.data, self.outcome, [fit.changes[i] for i in survivors(shortfalls)])
@@ -186,26 +187,38 @@ class Fit:
         }
 
 
+def _shortfall(reach: FloatArray, least: FloatArray) -> float:
+    """The share that the nearest column lacks. Without any noise, every move is enough."""
+    lacking = [
+        1 - min(r, bar) / bar if bar else float(r == 0) for r, bar in zip(reach, least, strict=True)
+    ]
+    return min(lacking)
+
+
 def _ratio(after: float, before: float) -> float:
     if before == 0:
         return math.inf if after else 1.0
     return after / before
 
 
-def _part(strand: Strand, start: int, stop: int) -> Part:
+def _part(strand: Strand, start: int, stop: int, centre: Callable[[FloatArray], Any]) -> Part:
     span = strand.span(start, stop)
     values, time = strand.values[span], strand.time[span]
     if not len(values):
-        return Part(math.nan, 0.0, math.nan, 0.0, values)
-    height, slope = level(values), 0.0
+        return Part(math.nan, 0.0, math.nan, 0.0, values, values)
+    height, slope = float(centre(values)), 0.0
     trend = np.full(len(values), height)
     if strand.lines:
         height, slope, trend = fit_line(values, time)
+    residuals = values - trend
+    residuals -= np.median(residuals)
     window = min(max(len(strand.rows) // _SMOOTHING, 5), len(values))
     if strand.noise.wanders and window >= 5:
         trend = trend + _smooth(values - trend, window)
     left = values - trend
-    return Part(height, slope, noise_sd(left - np.median(left)), float(np.ptp(time)), trend)
+    return Part(
+        height, slope, noise_sd(left - np.median(left)), float(np.ptp(time)), trend, residuals
+    )
 
 
 def _smooth(x: FloatArray, window: int) -> FloatArray:

@@ -17,7 +17,7 @@ _LENGTHS_PER_DOUBLING = 3
 
 def size_share(columns: int) -> float:
     """Of the level. Ranks get the rest: they see more in one column, but cannot pool several."""
-    return 0.1 if columns == 1 else 0.7
+    return 0.1 if columns == 1 else 0.5
 
 
 def by_size(values: FloatArray, min_size: int, level: float, rng: np.random.Generator) -> float:

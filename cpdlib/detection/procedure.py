@@ -18,8 +18,6 @@ from cpdlib.partition.account import Account
 from cpdlib.partition.explanation import Explanation, Rules
 from cpdlib.partition.noise import Noise
 
-_CHANCE_PER_ALPHA = 1.5  # at this price, a change is proposed in about one pure noise in a hundred
-
 
 class Outcome(NamedTuple):
     account: Account
@@ -29,8 +27,7 @@ class Outcome(NamedTuple):
 
 
 def find(data: Columns, options: Options) -> Outcome:
-    chance = _CHANCE_PER_ALPHA * options.alpha
-    rules = Rules(options.min_size, options.shapes, options.dependence, chance, NOISE_PRICE)
+    rules = Rules(options.min_size, options.shapes, options.dependence, options.alpha, NOISE_PRICE)
     account = Account.of(data, options.periods, rules)
     chooser = Chooser(data, account, rules)
     if _is_two_valued(data, account, options):

@@ -51,7 +51,8 @@ class Tails(NamedTuple):
         return cls(float(degrees[best, 0]), float(np.sqrt(variance[best, 0])), gain)
 
     def normal_scores(self, x: FloatArray) -> FloatArray:
-        """The normal values that are as rare, by Wallace's approximation."""
+        """The normal values that are as rare, by Wallace's approximation, but never larger."""
         degrees = self.degrees
         squares = 2 * degrees * np.log(np.hypot(1, x / (self.scale * np.sqrt(degrees))))
-        return np.asarray(np.sign(x) * np.sqrt(squares) * (8 * degrees + 1) / (8 * degrees + 3))
+        sizes = np.sqrt(squares) * (8 * degrees + 1) / (8 * degrees + 3)
+        return np.asarray(np.sign(x) * np.minimum(sizes, np.abs(x)))

@@ -63,10 +63,11 @@ def explain(
     cost = Normal(np.clip(innovations / sd, -_CAP, _CAP)[np.newaxis], np.zeros(n))
     tariff = rules.tariff(cost.x, lines=False)
     price, best = float(tariff.price(0)), (math.inf, Spread(np.ones(n), np.ones(n)))
+    floor = max(least_sd, _FLOOR * sd)
     while True:
         cuts = at_price(cost, price, SHORTEST_REGIME, QUICK).cuts
-        for spread, extra in _rivals(innovations, cuts, level, rules, max(least_sd, _FLOOR * sd)):
-            sic = _deviance(innovations, spread) + tariff.bill(len(cuts)) + extra
+        for spread, extra in _rivals(innovations, cuts, level, rules, floor):
+            sic = _deviance(innovations, spread, floor) + tariff.bill(len(cuts)) + extra
             if sic < best[0]:
                 best = sic, spread
         if not cuts:
@@ -100,7 +101,7 @@ def _garch(x: FloatArray, weight: float, persistence: float) -> FloatArray:
     return np.asarray(np.sqrt(1 + signal.lfilter([0, weight], [1, weight - persistence], excess)))
 
 
-def _deviance(x: FloatArray, spread: Spread) -> float:
-    sd = spread.regimes * spread.pattern
+def _deviance(x: FloatArray, spread: Spread, floor: float) -> float:
+    sd = np.maximum(spread.regimes * spread.pattern, floor)
     squares = np.clip(x / sd, -1e9, 1e9) ** 2 / (_DEGREES - 2)
     return float(np.sum((_DEGREES + 1) * np.log1p(squares) + 2 * np.log(sd)))

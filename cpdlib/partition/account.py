@@ -60,5 +60,5 @@ class Account:
             parts.append(f"a season of {' and '.join(others[:4])} steps")
         words = " and ".join(parts)
         if any(season.scales for season in self.seasons):
-            return f"{words} that scales with the level"
+            return f"{words} (which scales with the level)"
         return words

@@ -22,9 +22,10 @@ def outliers(
     They come in runs too short for a segment, and are far out by both the overall and the local
     noise. Given each value's `phase` in a season, what recurs at a phase is expected too.
     """
-    expected = running_median(x, min_size)
+    expected = medians = running_median(x, min_size)
     if phase is not None:
-        expected += pd.Series(x - expected).groupby(np.round(phase)).transform("median").to_numpy()
+        recurring = pd.Series(x - medians).groupby(np.round(phase)).transform("median")
+        expected = medians + recurring.to_numpy(np.float64)
     if len(x) < _SHORTEST_SERIES:
         return np.zeros(len(x), bool), expected
     steps = np.abs(np.diff(x)) * MAD / math.sqrt(2)
@@ -33,4 +34,8 @@ def outliers(
     padded = np.pad(around, window // 2, mode="edge")
     local = np.maximum(padded[: len(x)], padded[-len(x) :])  # the noisier side counts
     sd = np.maximum(local, np.median(steps))
-    return np.asarray((np.abs(x - expected) > _FAR * sd) & (sd > 0)), expected
+    padded = np.pad(medians, min_size, mode="edge")
+    jump = np.abs(
+        padded[2 * min_size :] - padded[: len(x)]
+    )  # the overshoot of a step is part of it
+    return np.asarray((np.abs(x - expected) > np.maximum(_FAR * sd, jump)) & (sd > 0)), expected

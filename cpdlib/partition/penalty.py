@@ -18,6 +18,7 @@ CHANCE = 0.2
 # Each change makes another more likely, so that number grows with this power of the number of
 # segments. From 1/4 to 1/2 does about equally well.
 _GROWTH = 1 / 3
+_FIRST_DISCOUNT = 0.7  # from too high a price, missed changes would inflate the noise for good
 _SETTLED = 0.02  # a price that would move by less than this share is left as it is
 _MOST_ROUNDS = 20
 
@@ -86,7 +87,7 @@ def by_default(
 ) -> Found:
     """The best partition at a price that suits its own number of changes and its own residuals."""
     tariff = Tariff.of(cost.x, cost.n_params, chance / cost.caution)
-    price = cost.first_dispersion * tariff.price(0)
+    price = _FIRST_DISCOUNT * cost.first_dispersion * tariff.price(0)
     for _ in range(_MOST_ROUNDS):
         found = at_price(cost, price, min_size, effort)
         scale, dof = dispersion(cost, found)

@@ -61,7 +61,7 @@ class Adjusted:
     def around(self, values: FloatArray) -> Residuals:
         """These values around the best explanation's levels or lines."""
         best = self.rivals[0]
-        return residuals(values, self.time, best.cuts, best.lines, 1e-9 * float(values.std()))
+        return residuals(values, self.time, best.cuts, best.lines)
 
 
 def adjust(
@@ -82,7 +82,7 @@ def adjust(
             break
         proposed = [*accepted, candidate]
         if not clock.calendar and (inner := spectrum.inner_period(candidate)):
-            proposed.insert(-1, Candidate(inner, 0.0, 1))
+            proposed.insert(-1, candidate._replace(period=inner, harmonics=1))
         rival = _winner(best, proposed)
         if rival is None:
             refused.append(candidate.period)
@@ -137,7 +137,7 @@ def _with_season(series: Adjusted, candidates: list[Candidate]) -> Adjusted:
                 around, noise, periods, [min(count, _TUNING) for count in counts], i
             )
     season = harmonics.fit(around, noise, periods, counts)
-    moved = np.std(noise.whiten(season.effect - first.effect)) / noise.sd
+    moved = np.std(noise.whiten((season.effect - first.effect) / noise.sd))
     is_settled = moved < 0.03 and time[-1] >= _MANY_CYCLES * max(periods)
     added = Adjusted(x, time, rules, season, rough.rivals if is_settled else None)
 
@@ -155,16 +155,18 @@ def _is_steps(rival: Adjusted, plain: Adjusted) -> bool:
     """
     period, time, own = rival.season.periods[-1], rival.time, rival.rivals[0]
     before = plain.season
-    without = before.remove(rival.season.restore(rival.values))
-    cycle = without - rival.around(rival.values).fitted(own.noises[0])
+    unit = float(np.ptp(rival.x))  # so that no square overflows
+    adjusted = rival.values / unit
+    without = before.remove(rival.season.restore(rival.values)) / unit
+    by_season = replace(rival.around(adjusted), least_sd=1e-9)
+    cycle = without - by_season.fitted(own.noises[0])
     if own.lines:  # a staircase is a line and a sawtooth, whose edge the season shows better
-        cycle = without - rival.values
+        cycle = without - adjusted
     drifts = np.linspace(-0.1, 0.1, 11)  # of the last cycle, since sines place an edge poorly
     near = period * (1 + drifts * period / time[-1])
     _, inside = max((_most_different_arc(cycle, time, p) for p in near), key=lambda arc: arc[0])
     if round(min(inside.mean(), 1 - inside.mean()) * period) < _SHORTEST_STEP:
         return False
-    by_season = rival.around(rival.values)
     regular = np.union1d(np.flatnonzero(np.diff(inside)) + 1, by_season.borders)
     bar = by_season.deviance_under(own.noises[0]) + rival.season.price - before.price
     free = min(

@@ -21,7 +21,7 @@ _SATURATION = (
 )
 _LENIENCY = 0.75  # of the price, since the taper loses power and the criterion decides later
 _APART = 3  # ordinates between two peaks that are told apart
-_UNASKED = 4.0  # the price of any period that the calendar does not suggest
+_UNASKED = 6.0  # the price of any period that the calendar does not suggest
 _PEAKS, _DIVISORS = 3, 12  # each of the highest peaks may be any of so many harmonics
 
 

@@ -32,10 +32,23 @@ def plain_statistic(x, a, b):
 @pytest.mark.parametrize("n", [2, 3, 37, 255, 256, 257, 1000])
 @pytest.mark.parametrize(("a", "b"), [(0, 0), (0.25, 0), (0.3, -1), (0.5, 0.6)])
 def test_the_statistic_follows_its_formula(n, a, b):
-    x = np.r_[True, False, bits(n - 2, 0.9)]
+    x = np.r_[False, True, bits(n - 2, 0.1)]
     test = cpd.dyadic_test(x, a, b, n_resamples=19)
     assert test.statistic == pytest.approx(plain_statistic(x, a, b))
     assert test.levels["weighted"].max() == test.statistic
+
+
+@pytest.mark.parametrize("ones", [30, 1200, 1750])
+@pytest.mark.parametrize("options", [{}, {"a": "auto"}, {"sliding": True}])
+def test_zeros_and_ones_are_treated_alike(ones, options):
+    x = np.random.default_rng(0).permutation(np.arange(3500) < ones)
+    one, other = (cpd.dyadic_test(y, n_resamples=39, **options) for y in (x, ~x))
+    assert (one.statistic, one.pvalue) == (other.statistic, other.pvalue)
+
+
+def test_the_level_holds_with_few_zeros():
+    shuffles = (np.random.default_rng(i).permutation(np.arange(3500) >= 30) for i in range(400))
+    assert np.mean([cpd.dyadic_test(x, n_resamples=39).reject for x in shuffles]) < 0.075
 
 
 def test_sliding_windows_lie_between_the_dyadic_ones_and_all_of_them():

@@ -53,7 +53,7 @@ class Cost(ABC):
 
     def reported(self, total: float) -> float:
         """A partition's cost as the caller is told it."""
-        return total * self.unit
+        return float(total) * self.unit if total else 0.0
 
     def sharpened(self, cuts: list[int], min_size: int) -> "Cost":
         """For a cost that tries only some places: the same, with the best places near these."""
