@@ -4,6 +4,7 @@ ruptures and skchange need a noise level and a penalty. Both get data divided by
 estimate from differences. ruptures runs exact PELT with the BIC penalty, once with the l2 cost and
 once with the normal cost, which also sees spread. skchange runs seeded binary segmentation with its
 own default penalty. DNAcopy smooths outliers and segments with its defaults, as its manual advises.
+Each time is less that for 20 values, so that starting R is left out.
 """
 
 import shutil
@@ -21,8 +22,8 @@ from timing import machine, peak_gigabytes, scaled, seconds
 
 import cpdlib as cpd
 from cpdlib._core.types import FloatArray
-from cpdlib.notebook import cases
-from cpdlib.notebook.estimates import mean, rate
+from cpdlib.notebook import cases, scenarios
+from cpdlib.notebook.estimates import rate
 
 Method = Callable[[list[FloatArray]], list[list[int]]]
 
@@ -95,11 +96,38 @@ def simulated() -> dict[str, dict[str, str]]:
             return rate([cases.score(found, truth, within) == (len(truth), 0) for found in results])
 
         rows[f"All right, {name}"] = compare(case, 40, right)
-    for name, case in cases.DRIFTS.items():
-        rows[f"Calls, {name}"] = compare(
-            case, 10, lambda found: mean(np.array([len(f) for f in found], float))
-        )
     return rows
+
+
+def real_kinds() -> dict[str, dict[str, str]]:
+    """A peer gets the first 50 draws, without their dates, and no table of several columns."""
+    rows = {}
+    for name, scenario in (scenarios.QUIET | scenarios.EVENTFUL).items():
+        draws = [scenario(rng) for rng in np.random.default_rng(1).spawn(200)]
+        calls = {"cpdlib": [cpd.detect(drawn.x).changepoints for drawn in draws]}
+        if np.ndim(draws[0].x) == 1:
+            series = [np.asarray(drawn.x) for drawn in draws[:50]]
+            calls |= {peer: method(series) for peer, method in METHODS.items() if peer not in calls}
+        quiet = name in scenarios.QUIET
+        row = {}
+        for method, found in calls.items():
+            met = np.array([drawn.is_met_by(f) for drawn, f in zip(draws, found, strict=False)])
+            row[method] = f"{rate(~met if quiet else met):.2f}"
+        rows[f"{'False alarms' if quiet else 'All right'}, {name}"] = row
+    return rows
+
+
+def standard_signals() -> dict[str, dict[str, str]]:
+    series, counts = [], []
+    for case in cases.STEP_SIGNALS.values():
+        series += [case.draw(rng) for rng in np.random.default_rng(1).spawn(60)]
+        counts += [len(case.changes)] * 60
+    plain = each(lambda x: cpd.detect(x, dependence=False, trend=False, period=None).changepoints)
+    row = {}
+    for name, method in (METHODS | {"cpdlib": plain}).items():
+        if name != "ruptures normal":
+            row[name] = f"{rate(np.equal(list(map(len, method(series))), counts)):.2f}"
+    return {"Right number, five standard signals": row}
 
 
 def cell_lines() -> dict[str, dict[str, str]]:
@@ -118,18 +146,36 @@ def cell_lines() -> dict[str, dict[str, str]]:
     }
 
 
+def profile(rng: np.random.Generator) -> FloatArray:
+    """5,000 log2 ratios, with up to two gains or losses."""
+    x = rng.normal(0, 0.2, 5000)
+    for start in rng.integers(4500, size=rng.integers(3)):
+        x[start : start + rng.integers(20, 1500)] += rng.choice([-0.6, 0.5])
+    return x
+
+
 def speed() -> dict[str, dict[str, str]]:
-    array = np.concatenate([cpd.datasets.cell_line("GM05296", c) for c in range(1, 24)])
-    long = cases.steps("normal", [5000] * 20, [0, 1] * 10).draw(np.random.default_rng(0))
-    cpd.detect(long)
-    print(f"Peak memory after detect on {len(long):,} values: {peak_gigabytes():.2f} GB")
-    quick = {name: method for name, method in METHODS.items() if name != "ruptures normal"}
-    return {
-        f"Seconds, n = {len(x):,}": {
-            name: f"{seconds(partial(method, [x])):.2f}" for name, method in quick.items()
-        }
-        for x in (array, long)
+    rng, time = np.random.default_rng(0), np.arange(100_000)
+    noise = rng.normal(size=len(time))
+    lengths = rng.multinomial(len(time) - 20_000, rng.dirichlet(np.ones(20))) + 1000
+    work = {
+        "24 profiles of 5,000": [profile(rng) for _ in range(24)],
+        "100,000 with 19 steps": [noise + np.repeat([0, 1] * 10, lengths)],
     }
+    quick = {name: method for name, method in METHODS.items() if name != "ruptures normal"}
+    start_up = {name: seconds(partial(method, [noise[:20]]), 3) for name, method in quick.items()}
+    rows = {
+        f"Seconds, {case}": {
+            name: f"{seconds(partial(method, series)) - start_up[name]:.2f}"
+            for name, method in quick.items()
+        }
+        for case, series in work.items()
+    }
+    kinds = {"independent": noise, "seasonal": noise + np.sin(np.pi * time / 12)}
+    for kind, x in (kinds | {"wandering": noise.cumsum()}).items():
+        rows[f"Seconds, 100,000 {kind}"] = {"cpdlib": f"{seconds(partial(cpd.detect, x), 3):.2f}"}
+    print(f"Peak memory: {peak_gigabytes():.2f} GB")
+    return rows
 
 
 def main() -> None:
@@ -137,7 +183,7 @@ def main() -> None:
     print(machine())
     for method in METHODS.values():  # compiles, or loads the compiled code
         method([cases.SHIFTS["normal"].draw(np.random.default_rng(0))])
-    rows = speed() | simulated()
+    rows = speed() | simulated() | real_kinds() | standard_signals()
     try:
         rows |= cell_lines()
     except FileNotFoundError as error:

@@ -18,6 +18,7 @@ from helpers import ROOT
 
 import cpdlib as cpd
 from cpdlib import cli
+from cpdlib._core.series import observe
 
 RECORD = ROOT / "tests/data/released.txt"
 INPUTS = ROOT / "tests/data/inputs"
@@ -122,6 +123,21 @@ def test_the_classes_inside_results_keep_their_fields(name):
     }[name]
     kind = pickle.loads(f"c{module}\n{name}\n.".encode())
     assert [field.name for field in dataclasses.fields(kind)] == fields
+
+
+def test_a_detection_with_the_fields_of_release_0_1_opens():
+    x = cpd.datasets.nile().astype(float).where(lambda flow: flow.index != 1880)
+    now, data = cpd.detect(x), observe(x)
+    kept = ["changepoints", "diagnostics", "warnings", "outliers", "noise_sd", "correlation"]
+    kept += ["model", "alpha", "n", "n_missing", "segments"]
+    state = {name: getattr(now, name) for name in kept} | {"_data": data, "_kept": data}
+    state["changes"] = now.changes.drop(columns=["slope_change", "spread_ratio"])
+    old = type(now).__new__(type(now))
+    old.__setstate__(state)
+    assert "1 change found" in repr(old)
+    assert old.fitted.equals(now.fitted)
+    assert old.evidence.idxmax() == 28
+    assert old.plot().get_ylabel() == "flow"
 
 
 if __name__ == "__main__":

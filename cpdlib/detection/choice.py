@@ -18,7 +18,7 @@ from cpdlib.partition.explanation import Explanation, Rules, explain, residuals,
 from cpdlib.partition.scale import running_median
 
 NOISE_PRICE = 3.0  # dependence is allowed for from 1.7 standard errors, since to miss it is worse
-_TYPICAL = 4  # times the price: the gain of a change twice as large as the least that is found
+_TYPICAL = 3  # times the price: up to this median gain, changes are of the size that it expects
 _MOST_ROUNDS = 6
 _LONGEST_FAINT = 2000  # values: in more, a step that ranks can find is clear by its size too
 _DOUBT = 4.0  # the margin for each of up to two changes; from 3 to 5 does about equally well

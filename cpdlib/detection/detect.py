@@ -160,7 +160,7 @@ def _result(fit: Fit, chosen: Options) -> Detection:
     flat = data.rows.as_series(fit.flat()[0]) if len(data.names) == 1 else None
     if chosen.scanner and flat is not None:
         segments, flat = _with_laws(segments, flat, chosen.scanner.model), None
-    fitted = data.as_given(account.with_seasons(trend))
+    fitted = data.as_given(fit.fitted())
     places = data.rows.positions[1:]
     return Detection(
         changepoints=changes["location"].tolist(),

@@ -57,7 +57,7 @@ class Fit:
         for strand in self.strands:
             # Trimming would round the rate of zeros and ones to one of them.
             centre = np.mean if len(np.unique(strand.values)) == 2 else level
-            parts.append([_part(strand, *ends, centre) for ends in stretches])
+            parts.append([_part(strand, *ends, centre, self.outcome.logs) for ends in stretches])
         return parts
 
     @property
@@ -90,7 +90,10 @@ class Fit:
 
     def shifts(self, i: int) -> list[float]:
         by_levels = [parts[i + 1].level - parts[i].level for parts in self.parts]
-        return self.changes[i].steps or by_levels
+        steps = self.changes[i].steps
+        if steps and self.outcome.logs:
+            return [float(self.parts[0][i].trend[-1]) * math.expm1(steps[0])]
+        return steps or by_levels
 
     def reach(self, i: int) -> FloatArray:
         """By column, how far change i moves the level: at once, or by its bend over a segment."""
@@ -98,6 +101,8 @@ class Fit:
             (parts[i + 1].slope - parts[i].slope) * min(parts[i].duration, parts[i + 1].duration)
             for parts in self.parts
         ]
+        if self.outcome.logs:
+            bends = [self.parts[0][i].trend[-1] * bends[0]]
         return np.nan_to_num(np.maximum(np.abs(self.shifts(i)), np.abs(bends)))
 
     def by_row(self, by_column: list[FloatArray]) -> FloatArray:
@@ -111,11 +116,24 @@ class Fit:
         trends = [np.concatenate([part.trend for part in parts]) for parts in self.parts]
         return self._with_outliers(trends)
 
+    def fitted(self) -> FloatArray:
+        """The trend with its season."""
+        if self.outcome.logs:
+            return np.exp(self.outcome.account.with_seasons(np.log(self.trend())))
+        return self.outcome.account.with_seasons(self.trend())
+
     def spread(self) -> FloatArray:
         """Each value's standard deviation: its segment's, times the pattern of its volatility."""
         spreads = []
         for strand, parts in zip(self.strands, self.parts, strict=True):
-            patterns = np.split(strand.volatility, np.cumsum([len(part.trend) for part in parts]))
+            volatility = strand.volatility
+            if self.outcome.logs:
+                volatility = (
+                    volatility
+                    * np.concatenate([part.trend for part in parts])
+                    / self.data.values.max()
+                )
+            patterns = np.split(volatility, np.cumsum([len(part.trend) for part in parts]))
             pairs = [
                 (part, pattern)
                 for part, pattern in zip(parts, patterns, strict=False)
@@ -131,7 +149,8 @@ class Fit:
         flats = []
         for strand, parts in zip(self.strands, self.parts, strict=True):
             flats.append(
-                strand.values - np.concatenate([part.trend - part.level for part in parts])
+                (np.exp(strand.values) if self.outcome.logs else strand.values)
+                - np.concatenate([part.trend - part.level for part in parts])
             )
         return self.by_row(flats)
 
@@ -201,7 +220,9 @@ def _ratio(after: float, before: float) -> float:
     return after / before
 
 
-def _part(strand: Strand, start: int, stop: int, centre: Callable[[FloatArray], Any]) -> Part:
+def _part(
+    strand: Strand, start: int, stop: int, centre: Callable[[FloatArray], Any], logs: bool
+) -> Part:
     span = strand.span(start, stop)
     values, time = strand.values[span], strand.time[span]
     if not len(values):
@@ -210,15 +231,19 @@ def _part(strand: Strand, start: int, stop: int, centre: Callable[[FloatArray], 
     trend = np.full(len(values), height)
     if strand.lines:
         height, slope, trend = fit_line(values, time)
-    residuals = values - trend
-    residuals -= np.median(residuals)
-    window = min(max(len(strand.rows) // _SMOOTHING, 5), len(values))
+    straight, window = trend, min(max(len(strand.rows) // _SMOOTHING, 5), len(values))
     if strand.noise.wanders and window >= 5:
         trend = trend + _smooth(values - trend, window)
-    left = values - trend
-    return Part(
-        height, slope, noise_sd(left - np.median(left)), float(np.ptp(time)), trend, residuals
-    )
+    if logs:  # back in the data's units, but for the slope, which stays a rate of growth
+        values, straight, trend, height = (
+            np.exp(values),
+            np.exp(straight),
+            np.exp(trend),
+            math.exp(height),
+        )
+    residuals, left = values - straight, values - trend
+    spread = noise_sd(left - np.median(left))
+    return Part(height, slope, spread, float(np.ptp(time)), trend, residuals - np.median(residuals))
 
 
 def _smooth(x: FloatArray, window: int) -> FloatArray:

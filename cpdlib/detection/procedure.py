@@ -18,18 +18,43 @@ from cpdlib.partition.account import Account
 from cpdlib.partition.explanation import Explanation, Rules
 from cpdlib.partition.noise import Noise
 
+_DOUBLING = 2  # over a smaller range, a logarithm is nearly straight
+
 
 class Outcome(NamedTuple):
     account: Account
     choice: Choice
     changes: list[Measured]
     evidence: FloatArray
+    logs: bool = False  # whether all of this is about the logarithms of the values
 
 
 def find(data: Columns, options: Options) -> Outcome:
     rules = Rules(options.min_size, options.shapes, options.dependence, options.alpha, NOISE_PRICE)
     account = Account.of(data, options.periods, rules)
-    chooser = Chooser(data, account, rules)
+    if _may_grow(data, account, options):
+        logs = replace(data, values=np.log(data.values))
+        in_logs = Account.of(logs, options.periods, rules)
+        jacobian = 2 * float(np.nansum(logs.values))
+        if in_logs.sic + jacobian + NOISE_PRICE < account.sic and _moves(in_logs):
+            return _under(Chooser(logs, in_logs, rules), options)._replace(logs=True)
+    return _under(Chooser(data, account, rules), options)
+
+
+def _moves(account: Account) -> bool:
+    best = account.rivals[0]
+    return best.lines or any(noise.wanders for noise in best.noises)
+
+
+def _may_grow(data: Columns, account: Account, options: Options) -> bool:
+    """Whether lines in the logarithm are a rival: growth by a steady share is no change."""
+    if options.trend is False or options.scanner or len(data.values) > 1:
+        return False
+    return _moves(account) and 0 < _DOUBLING * data.values.min() < data.values.max()
+
+
+def _under(chooser: Chooser, options: Options) -> Outcome:
+    data, account = chooser.data, chooser.account
     if _is_two_valued(data, account, options):
         return _of_two_values(chooser, options)
     choice = chooser.best()

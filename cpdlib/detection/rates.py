@@ -17,13 +17,14 @@ from cpdlib.partition.search import Effort, at_price
 
 _MOST_BLOCKS = 400_000  # a longer sequence is partitioned in blocks, and each change then placed
 _EFFORT = Effort(1000, 64)
-_CHANCE_PER_ALPHA = 3  # at this price, about half of alpha is spent on sequences without a change
+_CHANCE_PER_ALPHA = 2  # at this price, under half of alpha is spent on sequences without a change
 _REACH = 5000  # values on each side of a change that are searched for its exact place
 _MOST_LAGS, _SAMPLE = 20, 10**6  # for dependence beyond the nearest neighbour
 
 
 class RateChange(NamedTuple):
     k: int
+    gain: float
     pvalue: float
     shift: float
     places: IntArray  # its confidence set
@@ -45,7 +46,10 @@ def find(
     cuts = blocks.cuts(allowed * tariff.price(0), size)
     while True:
         changes = _measured(bits, cuts, allowed, min_size, max(_REACH, 2 * blocks.length))
-        faults = [max(c.pvalue - alpha, min_step - abs(c.shift)) for c in changes]
+        faults = [
+            max(1 - c.gain / tariff.price(len(cuts) - 1), c.pvalue - alpha, min_step - abs(c.shift))
+            for c in changes
+        ]
         if max(faults, default=0) <= 0:
             return Rates(changes, inflation)
         cuts = [changes[i].k for i in survivors(faults)]
@@ -116,8 +120,10 @@ def _measured(
     bits: Bits, cuts: list[int], inflation: float, min_size: int, reach: int
 ) -> list[RateChange]:
     """Move each change to its best place between its neighbours, and then test it there."""
-    borders, sets = [0, *cuts, len(bits)], []
-    for i in range(1, len(borders) - 1):
+    borders, sets = [0, *cuts, len(bits)], {}
+    for i in [
+        *range(1, len(cuts) + 1)
+    ] * 2:  # twice, since the first time its neighbour had not moved
         start, k, stop = borders[i - 1 : i + 2]
         places = np.arange(max(k - reach, start + min_size), min(k + reach, stop - min_size) + 1)
         left = np.count_nonzero(bits[start : places[0] - 1]) + np.cumsum(
@@ -127,26 +133,25 @@ def _measured(
         misfit = _deviance(places - start, left) + _deviance(stop - places, right)
         located = Located(places, -misfit / 2 / inflation)
         borders[i] = located.k
-        sets.append(located.confidence_set())
+        sets[i - 1] = located.confidence_set()
     n = np.diff(borders)
     ones = np.array([np.count_nonzero(bits[start:stop]) for start, stop in pairwise(borders)])
-    own = _deviance(n, ones)
-    gains = _deviance(n[:-1] + n[1:], ones[:-1] + ones[1:]) - own[:-1] - own[1:]
-    return [
-        RateChange(
-            borders[i + 1],
-            _pvalue(gains[i] / inflation, n[i], n[i + 1], min_size),
-            float(shift),
-            sets[i],
-        )
-        for i, shift in enumerate(np.diff(ones / n))
-    ]
+    both, pooled, own = n[:-1] + n[1:], ones[:-1] + ones[1:], _deviance(n, ones)
+    gains, shifts = (_deviance(both, pooled) - own[:-1] - own[1:]) / inflation, np.diff(ones / n)
+    # The likelihood ratio overrates a short pure run, and Pearson's statistic a few rare events.
+    variances = pooled / both * (1 - pooled / both) * both / n[:-1] / n[1:]
+    cautious = np.minimum(gains, shifts**2 / (inflation * variances + 1e-300))
+    pvalues = [_pvalue(gain, length, min_size) for gain, length in zip(cautious, both, strict=True)]
+    columns = zip(
+        borders[1:-1], gains.tolist(), pvalues, shifts.tolist(), sets.values(), strict=True
+    )
+    return [RateChange(*row) for row in columns]
 
 
-def _pvalue(gain: float, left: int, right: int, min_size: int) -> float:
+def _pvalue(gain: float, length: int, min_size: int) -> float:
     """Of the best split of a stretch, by Miller and Siegmund's (1982) approximation."""
     if gain <= 1:
         return 1.0
-    b, width = math.sqrt(gain), 2 * math.log(max((left + right) / min_size - 1, 1))
+    b, width = math.sqrt(gain), 2 * math.log(max(length / min_size - 1, 1))
     density = math.exp(-gain / 2) / math.sqrt(2 * math.pi)
     return min(density * ((b - 1 / b) * width + 4 / b), 1.0)

@@ -63,7 +63,8 @@ def explanation(fit: Fit) -> str:
     if choice.habits:
         shape += f", with a spread that {' or '.join(choice.habits)}"
     season = fit.outcome.account.season_in_words()
-    return f"{season} and {shape}" if season else shape
+    words = f"{season} and {shape}" if season else shape
+    return f"{words}, all on a log scale" if fit.outcome.logs else words
 
 
 def _were(n: int, noun: str) -> str:

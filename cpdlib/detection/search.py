@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from cpdlib._core.types import FloatArray
 from cpdlib.detection import choice, ranks
 from cpdlib.detection.location import Located, locate
 from cpdlib.detection.sizes import BEND, BOTH, STEP, Shape, Sizes
@@ -14,6 +15,7 @@ from cpdlib.simulation import child
 
 _CLEAR = 3.0  # standard deviations: the mean places such a step as well as anything can
 _NEAR = 30  # rows around a window, beyond three times its length, from which its ends are placed
+_RUN = 8  # equal values in a row
 _LONG = 1000  # rows: a longer stretch is halved as well as cut
 
 
@@ -24,6 +26,11 @@ class Change:
     shape: Shape | None = None  # if its size shows it; otherwise its ranks do, in this column
     column: int = 0
     by_model: bool = False  # only the model saw it, so the ranks must not move it
+
+
+def _has_run(x: FloatArray) -> bool:
+    moves = np.flatnonzero(np.diff(x))
+    return bool(np.diff(moves, prepend=-1, append=len(x) - 1).max() >= _RUN)
 
 
 def cuts_of(changes: list[Change]) -> list[int]:
@@ -140,7 +147,11 @@ class Search:
         if len(rows) < 2 * size:
             return Located(np.array([k]), np.zeros(1))
         guess = int(np.clip(np.searchsorted(rows, k), size, len(rows) - size))
-        places, curve = locate(strand.innovations(start, stop), guess, size)
+        x = strand.values[strand.span(start, stop)]
+        # Filtering would blur the ends of a constant run, so the values stand unless they move.
+        if strand.lines or strand.noise.wanders or not _has_run(x):
+            x = strand.innovations(start, stop)
+        places, curve = locate(x, guess, size)
         return Located(rows[places], curve)
 
     def is_faint(self, start: int, k: int, stop: int) -> bool:

@@ -48,8 +48,11 @@ class StretchTest:
 
     def _test(self, column: int, start: int, stop: int, windows: bool) -> Finding:
         strand = self.strands[column]
-        x, rows = strand.innovations(start, stop), strand.rows[strand.span(start, stop)]
-        if len(x) < 2 * max(self.options.min_size, ranks.MIN_SIZE) or x.min() == x.max():
+        span = strand.span(start, stop)
+        x, rows, values = strand.innovations(start, stop), strand.rows[span], strand.values[span]
+        if len(x) < 2 * max(self.options.min_size, ranks.MIN_SIZE) or not (
+            np.ptp(x) and np.ptp(values)
+        ):
             return Finding(1.0)
         # Tails fall off like exp(-evidence), so a share of the level costs this much evidence.
         handicap = 0.0
@@ -81,7 +84,7 @@ class StretchTest:
                 pvalue, tuple(int(rows[k]) for k in (best.start, best.stop) if k), column
             )
         # A model may depend on the units, as one of counts does.
-        own_units = strand.values[strand.span(start, stop)] if strand.is_plain else x
+        own_units = values if strand.is_plain else x
         pvalue, k = _by_model(
             scanner, own_units, handicap, share * _MODEL_SHARE * self.options.alpha, rng
         )

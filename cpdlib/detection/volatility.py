@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import signal
+from scipy import signal, stats
 
 from cpdlib._core.types import FloatArray
 from cpdlib.partition import harmonics
@@ -21,6 +21,7 @@ _GARCH = [(0.2, 0.5), (0.4, 0.6), (0.1, 0.85), (0.25, 0.85), (0.08, 0.95), (0.17
 _GARCH += [(0.04, 0.985), (0.09, 0.985), (0.15, 0.985)]
 _MEMORIES = 7  # a series must last so many times as long as a cluster, or that is a change
 _CLUSTER_PRICE = 3.0  # less than two parameters, since to miss clusters is worse
+_RECENT = 0.8  # the weight with which past sizes fade, in a first look for clusters
 _POWERS = (0.5, 1.0)  # of the level: the spread of counts, and that of prices
 _DEGREES = 8  # of the t law by which all are judged, so that a few wild values decide nothing
 _CAP = 6  # standard deviations, for the same reason
@@ -64,9 +65,10 @@ def explain(
     tariff = rules.tariff(cost.x, lines=False)
     price, best = float(tariff.price(0)), (math.inf, Spread(np.ones(n), np.ones(n)))
     floor = max(least_sd, _FLOOR * sd)
+    may_cluster = bool(rules.dependence) and _sizes_persist(innovations)
     while True:
         cuts = at_price(cost, price, SHORTEST_REGIME, QUICK).cuts
-        for spread, extra in _rivals(innovations, cuts, level, rules, floor):
+        for spread, extra in _rivals(innovations, cuts, level, may_cluster, floor):
             sic = _deviance(innovations, spread, floor) + tariff.bill(len(cuts)) + extra
             if sic < best[0]:
                 best = sic, spread
@@ -75,8 +77,15 @@ def explain(
         price *= 1.6
 
 
+def _sizes_persist(x: FloatArray) -> bool:
+    """A hint of clusters from the ranks of the sizes, which no law of the noise can feign."""
+    ranks = stats.zscore(stats.rankdata(np.abs(x))) if np.ptp(np.abs(x)) else 0 * x
+    recent = signal.lfilter([0, 1], [1, -_RECENT], ranks)
+    return bool(ranks @ recent > np.linalg.norm(recent))  # one standard error
+
+
 def _rivals(
-    x: FloatArray, cuts: list[int], level: FloatArray | None, rules: Rules, floor: float
+    x: FloatArray, cuts: list[int], level: FloatArray | None, may_cluster: bool, floor: float
 ) -> Iterator[tuple[Spread, float]]:
     """Each with the price of its pattern."""
     plain = Spread(_regimes(x, cuts, floor), np.ones(len(x)))
@@ -85,7 +94,7 @@ def _rivals(
         for power in _POWERS:
             pattern = (level / level.mean()) ** power
             yield Spread(_regimes(x / pattern, cuts, floor), pattern, LEVEL), 0.0
-    if rules.dependence:
+    if may_cluster:
         for law in [law for law in _GARCH if len(x) * (1 - law[1]) >= _MEMORIES]:
             pattern = _garch(x / plain.regimes, *law)
             yield Spread(plain.regimes, pattern, CLUSTERS, law), _CLUSTER_PRICE

@@ -105,7 +105,7 @@ def dyadic_test(
     data = observe_binary(x)
     n, ones = len(data), data.ones
     constant = ones in (0, n)
-    spread = math.inf if constant else math.sqrt(ones * (1 - ones / n))
+    spread = math.inf if constant else math.sqrt(ones * (n - ones) / n)
     increments = level_maxima(_rarer_as_one(data.bits, ones), bool(sliding)) / spread
     weights = weight.at(len(increments))
     statistic = float((increments / weights).max())

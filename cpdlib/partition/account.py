@@ -9,7 +9,7 @@ from cpdlib._core.types import BoolArray, FloatArray
 from cpdlib.partition.clock import Clock
 from cpdlib.partition.explanation import Explanation, Rules, explain
 from cpdlib.partition.harmonics import Season
-from cpdlib.partition.seasons import adjust
+from cpdlib.partition.seasons import adjust, total_sic
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +32,7 @@ class Account:
             present = ~np.isnan(column)
             time = clock.time[present]
             adjusted = adjust(
-                column[present], Clock(time - time[0], clock.calendar), periods, rules
+                column[present], Clock(time - time.min(), clock.calendar), periods, rules
             )
             column[present], flags[present] = adjusted.values, adjusted.wild
             whole[present] = adjusted.season.remove(whole[present])
@@ -43,6 +43,10 @@ class Account:
     @property
     def periods(self) -> list[float]:
         return sorted({float(period) for season in self.seasons for period in season.periods})
+
+    @property
+    def sic(self) -> float:
+        return total_sic(self.rivals[0], self.seasons, self.wild)
 
     def with_seasons(self, fitted: FloatArray) -> FloatArray:
         restored = fitted.copy()

@@ -1,6 +1,7 @@
 """`model="auto"`: take out a season, choose levels or lines, and set a price to suit the noise."""
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -9,16 +10,20 @@ from cpdlib._core.columns import Columns
 from cpdlib._core.wording import counted
 from cpdlib.partition.account import Account
 from cpdlib.partition.costs.base import Cost
+from cpdlib.partition.costs.bernoulli import Bernoulli
 from cpdlib.partition.costs.line import Line
 from cpdlib.partition.costs.mean import Mean
-from cpdlib.partition.explanation import QUICK, Rules
+from cpdlib.partition.costs.robust import Robust
+from cpdlib.partition.explanation import QUICK, Explanation, Rules, explain
 from cpdlib.partition.penalty import Tariff, by_default
+from cpdlib.partition.scale import running_median
 from cpdlib.partition.search import FEW, THOROUGH, Found, at_least, at_price, with_count
 
 # A person marks only what is large beside the whole picture. So a share of the total sum of squares
 # counts as noise, and each change must lower the logarithm of what is left by a fixed amount.
 # On the Turing series, shares from 0.02 to 0.08 and amounts from 0.1 to 0.2 do about equally well.
 _UNSEEN, _LEAST_FALL = 0.04, 0.15
+_PART, _MOST_PARTS = 50, 8  # the values in a part whose noise is measured, and the most parts
 _LADDER = 6  # prices tried, from that of a perfect fit to that of none
 _LONGEST_EXACT = 2000  # values: the phases of a longer series are sought by the quick search
 
@@ -31,24 +36,61 @@ class Choice(NamedTuple):
 
 
 def choose(data: Columns, min_size: int | None) -> Choice:
-    account = Account.of(data, None, Rules(min_size or Mean.min_size))
-    best, levels = account.rivals[0], Mean(account.values, account.clock.time)
+    rules = Rules(min_size or Mean.min_size)
+    account = Account.of(data, None, rules)
+    time, best = account.clock.time, account.rivals[0]
+    values, levels = account.values, Mean(account.values, time)
+    if np.isin(data.values[~np.isnan(data.values)], (0, 1)).all():
+        if not account.periods:
+            rates = Bernoulli(data.values, time)
+            return Choice(rates, by_default(rates, rules.min_size), account, rates.meaning)
+    elif not _wanders(best) and _has_heavy_tails(Mean(account.with_outliers, time)):
+        levels = Robust(values, time)
+        values = levels.centres[:, np.newaxis] + levels.scales[:, np.newaxis] * levels.x
+        best = explain(values, time, rules)[0]
     cost: Cost = levels
-    if best.lines or 2 * sum(noise.wanders for noise in best.noises) > len(best.noises):
-        cost, found = _phases([levels, Line(account.values, account.clock.time)], min_size)
+    size = min_size or levels.min_size
+    if best.lines or _wanders(best):
+        cost, found = _phases([levels, Line(values, time)], min_size)
         shape = "lines" if isinstance(cost, Line) else "levels"
         words = f"the main phases of a series that trends or wanders, as {shape}"
     elif best.dependent:
-        found = _about(levels, len(best.cuts), min_size or levels.min_size)
-        words = "levels, in dependent noise"
+        found, words = _about(levels, len(best.cuts), size), "levels, in dependent noise"
+    elif isinstance(levels, Robust):
+        found, words = _for_the_noisiest(levels, size), "levels, in heavy-tailed or uneven noise"
     else:
-        found = by_default(levels, min_size or levels.min_size)
-        words = "levels, in independent noise"
+        found, words = _for_the_noisiest(levels, size), "levels, in independent noise"
     if season := account.season_in_words():
         words += f", under {season}"
     if outliers := int(account.wild.sum()):
         words += f"; {counted(outliers, 'outlier')} set aside"
     return Choice(cost, found, account, words)
+
+
+def _wanders(explanation: Explanation) -> bool:
+    return 2 * sum(noise.wanders for noise in explanation.noises) > len(explanation.noises)
+
+
+def _has_heavy_tails(levels: Mean) -> bool:
+    """Whether clearly more than 1 value in 100 is over 3 sd from its neighbours."""
+    columns = [x[~np.isnan(x)] for x in levels.x]
+    far = sum(np.count_nonzero(np.abs(x - running_median(x, Mean.min_size)) > 3) for x in columns)
+    expected = sum(map(len, columns)) / 100
+    return bool(far > expected + 3 * math.sqrt(expected))
+
+
+def _for_the_noisiest(cost: Cost, min_size: int) -> Found:
+    """The default price, raised to suit any part of the series that is clearly noisier."""
+    found = by_default(cost, min_size)
+    parts = np.linspace(0, len(cost), min(len(cost) // _PART, _MOST_PARTS) + 1).astype(int)
+    stretches = pairwise([0, *found.cuts, len(cost)])
+    squares = np.concatenate([np.full(b - a, cost.of(a, b) / (b - a)) for a, b in stretches])
+    if len(parts) < 3 or not squares.any():
+        return found
+    ratio = max(squares[a:b].mean() for a, b in pairwise(parts)) / squares.mean()
+    if ratio < 1 + 3 * math.sqrt(2 / parts[1]):
+        return found
+    return at_price(cost, float(found.price or 0) * ratio, min_size)
 
 
 def _about(cost: Cost, count: int, min_size: int) -> Found:

@@ -31,7 +31,7 @@ class Clock(NamedTuple):
         if not (dated and index.is_monotonic_increasing and index.is_unique):
             return cls((data.positions - data.positions[0]).astype(np.float64), {})
         dates = pd.DatetimeIndex(index)
-        gaps = ((dates[1:] - dates[:-1]) / pd.Timedelta(days=1)).to_numpy(np.float64)
+        gaps = _in_days(dates[1:] - dates[:-1])
         step = float(np.median(gaps))
         if round(step) == 1 and gaps.min() > 1 - _UNEVEN and dates.day_of_week.max() < 5:
             days = dates.tz_localize(None).to_numpy("datetime64[D]")
@@ -44,12 +44,21 @@ class Clock(NamedTuple):
                 step = min(step, 1.0)
                 counts = gaps / step
             time = np.concatenate([[0.0], np.cumsum(counts)])
+            if dates.tz and step < 0.5:  # people keep to the wall clock when it is put forward
+                offsets = _in_days(dates.tz_localize(None) - dates.tz_convert(None))
+                time += np.round((offsets - offsets[0]) / step, 6)
             calendar = {name: _in_steps(days, step) for name, days in _DAYS.items()}
         time = time[data.positions]
-        return cls(time - time[0], {name: steps for name, steps in calendar.items() if steps >= 2})
+        return cls(
+            time - time.min(), {name: steps for name, steps in calendar.items() if steps >= 2}
+        )
 
     def name_of(self, period: float) -> str | None:
         return next((name for name, steps in self.calendar.items() if steps == period), None)
+
+
+def _in_days(durations: pd.TimedeltaIndex) -> FloatArray:
+    return np.asarray(durations / pd.Timedelta(days=1), np.float64)
 
 
 def _in_steps(days: float, step: float) -> float:

@@ -1,16 +1,20 @@
-"""A season of given periods, as a sum of sines, fitted together with levels or lines."""
+"""A season of given periods, as a sum of sines and steps, fitted together with levels or lines."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 from scipy import linalg
 
 from cpdlib._core.types import FloatArray, IntArray
+from cpdlib.partition.costs.mean import Mean
 from cpdlib.partition.noise import Noise, Residuals
+from cpdlib.partition.penalty import by_default
 
 _OVERTONE = 3.0  # the price of each coefficient beyond a period's first two: a gain of 5% chance
+_SHORTEST_EDGED, _EDGED_CYCLES, _MOST_EDGES = 24, 3, 30
 _LEAST_GROWTH = 0.95  # a level that varies less cannot show whether its season scales
 _LEAST_FACTOR = 0.1  # a season that scales may not bring the level lower than this share
 
@@ -37,11 +41,17 @@ def fit(
     noise: Noise,
     periods: Sequence[float],
     harmonics: Sequence[int],
+    edges: FloatArray | None = None,
     weight: FloatArray | float = 1.0,
 ) -> Season:
-    """Generalised least squares, with up to so many harmonics of each period."""
+    """Generalised least squares, with up to so many harmonics of each period.
+
+    `edges` are further rows to fit: see `find_edges`.
+    """
     n = len(around.x)
     waves, owners = _waves(around.time, periods, harmonics)
+    if edges is not None:
+        waves, owners = np.vstack([waves, edges]), np.r_[owners, np.full(len(edges), -1)]
     unit = float(np.ptp(around.x)) or 1.0  # so that no square overflows
     rows = _detrended(np.vstack([waves * weight, around.x / unit]), around)
     rows = noise.whiten(rows, around.borders)
@@ -56,6 +66,7 @@ def fit(
     order = np.flatnonzero(used)
     coefficients = np.linalg.solve(_ridged(gram[np.ix_(order, order)]), gram[order, -1])
     price = 2 * len(periods) * (math.log(n) - _OVERTONE) + _OVERTONE * len(order)
+    price += 2 * math.log(max(periods)) * int(np.sum(owners < 0))  # the place of each edge
     gain = -n * math.log(_shares_left(gram, order)[-1])
     return Season(tuple(periods), unit * (coefficients @ waves[order]), False, price, gain)
 
@@ -65,17 +76,37 @@ def fit_factors(
     noise: Noise,
     periods: Sequence[float],
     harmonics: Sequence[int],
+    edges: FloatArray | None,
     trend: FloatArray,
 ) -> Season | None:
     """The same for a season that is a share of the `trend`, if that varies and stays above 0."""
     if not 0 < trend.min() < _LEAST_GROWTH * trend.max():
         return None
-    season = fit(around, noise, periods, harmonics, trend / trend.max())
+    season = fit(around, noise, periods, harmonics, edges, trend / trend.max())
     factors = 1 + season.effect / trend.max()
     if factors.min() < _LEAST_FACTOR:
         return None
     jacobian = 2 * float(np.log(factors).sum())
     return replace(season, effect=factors, scales=True, price=season.price + jacobian)
+
+
+def find_edges(x: FloatArray, time: FloatArray, period: float) -> FloatArray | None:
+    """Steps that recur in each cycle, like a weekend, which sines would fit only at great cost.
+
+    They are the changes of the median cycle. Each row marks the phases from one of them on.
+    """
+    if period % 1 or not _SHORTEST_EDGED <= period <= time[-1] / _EDGED_CYCLES * 1.05:
+        return None
+    phase = np.round(time) % period
+    cycle = pd.Series(x).groupby(phase).median()
+    if len(cycle) < _SHORTEST_EDGED:
+        return None
+    phases = cycle.index.to_numpy(np.float64)
+    cuts = by_default(Mean(np.array([cycle], np.float64), phases), 2).cuts
+    if not 0 < len(cuts) <= _MOST_EDGES:
+        return None
+    rows = (phase >= phases[cuts, np.newaxis]).astype(np.float64)
+    return np.asarray(rows - rows.mean(axis=1, keepdims=True))
 
 
 def tuned(

@@ -20,6 +20,7 @@ _SHORTEST_SERIES = 12
 _SHORTEST_STEP = 4  # values: a shorter flat run is part of a pattern, like a weekend
 _BY_CHANCE = 5  # what a step gains in -2 log L, on average, from being placed freely
 _TUNING = 8  # harmonics that are enough to measure a period
+_FEW_CHANGES = 3  # too few to be following a season
 _MANY_CYCLES = 200  # a peak that holds over so many is no accident of steps or dependence
 
 
@@ -54,14 +55,21 @@ class Adjusted:
 
     @property
     def sic(self) -> float:
-        """An outlier pays for its value and for its place."""
-        outlying = 2 * int(self.wild.sum()) * math.log(len(self.x))
-        return self.rivals[0].sic + self.season.price + outlying
+        return total_sic(self.rivals[0], [self.season], self.wild)
+
+    def remainder(self) -> FloatArray:
+        return self.values - self.around(self.values).fitted(Noise(1.0))
 
     def around(self, values: FloatArray) -> Residuals:
         """These values around the best explanation's levels or lines."""
         best = self.rivals[0]
         return residuals(values, self.time, best.cuts, best.lines)
+
+
+def total_sic(best: Explanation, seasons: list[Season], wild: BoolArray) -> float:
+    """With the seasons' prices. An outlier pays for its value and for its place."""
+    outlying = 2 * int(wild.sum()) * math.log(wild.shape[-1])
+    return best.sic + sum(season.price for season in seasons) + outlying
 
 
 def adjust(
@@ -75,9 +83,12 @@ def adjust(
         return best
     accepted: list[Candidate] = []
     refused: list[float] = []
-    spectrum = Spectrum(x, clock)
+    spectrum, is_raw = Spectrum(x, clock), True
     for _ in range(_MOST_TRIALS):
         candidate = spectrum.best(accepted, refused)
+        if candidate is None and is_raw and best.rivals[0].cuts:  # changes can hide a slow season
+            spectrum, is_raw = Spectrum(best.remainder(), clock), False
+            candidate = spectrum.best(accepted, refused)
         if candidate is None:
             break
         proposed = [*accepted, candidate]
@@ -86,8 +97,8 @@ def adjust(
         rival = _winner(best, proposed)
         if rival is None:
             refused.append(candidate.period)
-            around = best.around(best.values)  # its changes made that peak, and may make others
-            spectrum = Spectrum(around.x - around.fitted(Noise(1.0)), clock)
+            if candidate.price:  # the changes made that peak, and may make others
+                spectrum, is_raw = Spectrum(best.remainder(), clock), False
         elif candidate.price and _is_steps(rival, best):
             # Their regularity has beaten lines and dependence, so those are rivals no more.
             dependence = rival.rivals[0].dependent and rules.dependence
@@ -96,7 +107,8 @@ def adjust(
         else:
             tuned = zip(proposed, rival.season.periods, strict=True)
             accepted = [each._replace(period=period) for each, period in tuned]
-            best, spectrum = rival, Spectrum(rival.values, clock)
+            best, is_raw = rival, len(rival.rivals[0].cuts) > _FEW_CHANGES
+            spectrum = Spectrum(best.values if is_raw else best.remainder(), clock)
     return best
 
 
@@ -126,7 +138,7 @@ def _with_season(series: Adjusted, candidates: list[Candidate]) -> Adjusted:
     wild, expected = outliers(x, rules.min_size, time % periods[0])
     clean = np.where(wild, expected, x)
     noise = Noise(1.0, min(lag_one(clean), 0.99))
-    first = harmonics.fit(residuals(clean, time, (), True), noise, periods, counts)
+    first, edges = _first_fit(residuals(clean, time, (), True), noise, candidates, counts)
     rough = Adjusted(x, time, rules, first)
 
     around, noise = rough.around(first.restore(rough.values)), rough.rivals[0].noises[0]
@@ -136,16 +148,37 @@ def _with_season(series: Adjusted, candidates: list[Candidate]) -> Adjusted:
             periods[i] = harmonics.tuned(
                 around, noise, periods, [min(count, _TUNING) for count in counts], i
             )
-    season = harmonics.fit(around, noise, periods, counts)
+    season = harmonics.fit(around, noise, periods, counts, edges)
     moved = np.std(noise.whiten((season.effect - first.effect) / noise.sd))
     is_settled = moved < 0.03 and time[-1] >= _MANY_CYCLES * max(periods)
     added = Adjusted(x, time, rules, season, rough.rivals if is_settled else None)
 
     trend = replace(around, x=season.remove(around.x)).fitted(Noise(1.0))
-    factors = harmonics.fit_factors(around, noise, periods, counts, trend)
+    factors = harmonics.fit_factors(around, noise, periods, counts, edges, trend)
     if factors is None or factors.gain < season.gain - math.log(len(x)):
         return added
     return min(added, Adjusted(x, time, rules, factors), key=lambda adjusted: adjusted.sic)
+
+
+def _first_fit(
+    around: Residuals, noise: Noise, candidates: list[Candidate], counts: list[int]
+) -> tuple[Season, FloatArray | None]:
+    """With edges if they pay, in the longest period that the calendar or the caller gave."""
+    periods = [each.period for each in candidates]
+    smooth = harmonics.fit(around, noise, periods, counts)
+    longest = int(np.argmax(periods))
+    if candidates[longest].price:
+        return smooth, None
+    x = around.x - around.fitted(Noise(1.0))
+    if others := [i for i in range(len(periods)) if i != longest]:
+        shorter = [periods[i] for i in others], [counts[i] for i in others]
+        x = harmonics.fit(around, noise, *shorter).remove(x)
+    edges = harmonics.find_edges(x, around.time, periods[longest])
+    if edges is not None:
+        sharp = harmonics.fit(around, noise, periods, counts, edges)
+        if sharp.gain - sharp.price > smooth.gain - smooth.price:
+            return sharp, edges
+    return smooth, None
 
 
 def _is_steps(rival: Adjusted, plain: Adjusted) -> bool:

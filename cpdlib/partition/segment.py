@@ -57,9 +57,7 @@ def segment(
     data.rows.require(min_size or 2, "a partition")
     choice = None
     if isinstance(model, str) and model == "auto":
-        if np.isin(data.values[~np.isnan(data.values)], (0, 1)).all():
-            model = "bernoulli"
-        elif len(data) < Line.min_size:
+        if len(data) < Line.min_size:
             model = "mean"
         else:
             choice = auto.choose(data, min_size)

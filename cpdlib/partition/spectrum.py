@@ -21,6 +21,7 @@ _SATURATION = (
 )
 _LENIENCY = 0.75  # of the price, since the taper loses power and the criterion decides later
 _APART = 3  # ordinates between two peaks that are told apart
+_STEPS_IN_A_DAY = (24, 48, 96, 144, 288)  # without dates, such a period suggests a week too
 _UNASKED = 6.0  # the price of any period that the calendar does not suggest
 _PEAKS, _DIVISORS = 3, 12  # each of the highest peaks may be any of so many harmonics
 
@@ -74,7 +75,8 @@ class Spectrum:
     def best(self, accepted: list[Candidate], refused: list[float]) -> Candidate | None:
         """A new period. Those of the calendar come first, the shortest first."""
         known = [each.period for each in accepted] + refused
-        for period in self._clock.calendar.values():
+        days = [each.period for each in accepted if each.period in _STEPS_IN_A_DAY]
+        for period in list(self._clock.calendar.values()) or [7 * day for day in days]:
             fits = self._span >= _CALENDAR_CYCLES * period * 0.99 and period not in known
             if fits and (candidate := self._best_of(np.array([period]), np.zeros(1))):
                 return candidate

@@ -20,6 +20,7 @@ from cpdlib.reporting import records
 from cpdlib.reporting.records import Record
 from cpdlib.reporting.settings import Settings
 
+_JUMP = "A lone extreme return is a jump in the price. --levels tests the prices themselves."
 _NOTABLE = 1.05  # a factor on the variance
 
 
@@ -43,9 +44,11 @@ class Analysis:
     def of(cls, path: str | Path, settings: Settings) -> "Analysis":
         reading = read(path, **settings.read_options)
         binary = reading.kind in ("binary", "dna")
-        return cls(
-            reading, settings, [_analyse(track, binary, settings) for track in reading.tracks]
-        )
+        series = [_analyse(track, binary, settings) for track in reading.tracks]
+        for record in (each.record for each in series):
+            if reading.kind == "returns" and record.get("outliers"):
+                record["warnings"] = [*record["warnings"], _JUMP]
+        return cls(reading, settings, series)
 
     @property
     def findings(self) -> Record:

@@ -29,8 +29,6 @@ FUNCTIONS = [
         ([*GOOD, "4.5"], "position 30 holds text: '4.5'"),
         (pd.Series(GOOD.astype(str)), "position 0 holds text"),
         ("1 2 3", "text"),
-        (GOOD.reshape(-1, 2), "not 2-D"),
-        (pd.DataFrame({"a": GOOD}), "not 2-D"),
         ([[1, 2], [3]], "one-dimensional"),
         (3.0, "one-dimensional"),
         (set(GOOD), "not set"),
@@ -43,6 +41,13 @@ FUNCTIONS = [
 )
 def test_bad_data_is_named(function, x, message):
     with pytest.raises(ValueError, match=message):
+        function(x)
+
+
+@pytest.mark.parametrize("function", FUNCTIONS[1:])
+@pytest.mark.parametrize("x", [GOOD.reshape(-1, 2), pd.DataFrame({"a": GOOD})])
+def test_the_papers_procedures_take_one_column(function, x):
+    with pytest.raises(ValueError, match="not 2-D"):
         function(x)
 
 

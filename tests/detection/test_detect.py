@@ -126,7 +126,7 @@ def test_confidence_sets_cover_and_are_not_idle(noise, step):
 
 @pytest.mark.parametrize("name", cases.DRIFTS)
 def test_drift_gives_few_changes_and_a_warning(name):
-    assert all(len(f.changepoints) <= 3 and f.warnings for f in runs(cases.DRIFTS[name], 8))
+    assert all(len(f.changepoints) <= 2 and f.warnings for f in runs(cases.DRIFTS[name], 8))
 
 
 def test_a_jump_on_a_trend_is_kept():
@@ -134,7 +134,7 @@ def test_a_jump_on_a_trend_is_kept():
     assert cpd.detect(x).changepoints == [200]
 
 
-@pytest.mark.parametrize(("min_shift", "most_others"), [(0, 60), (3, 0)])
+@pytest.mark.parametrize(("min_shift", "most_others"), [(0, 52), (3, 0)])
 def test_the_snijders_lines(min_shift, most_others):
     needs("snijders.RData")
     scores = [
@@ -223,6 +223,11 @@ def test_a_model_adds_its_likelihood():
         ({"dependence": "no"}, "dependence"),
         ({"model": "t"}, "unknown model"),
         ({"alpha": 0}, "alpha"),
+        ({"trend": "yes"}, "trend"),
+        ({"period": 1}, "period"),
+        ({"period": 12}, "too few points: a period of 12"),
+        ({"min_step": -1}, "min_step"),
+        ({"min_size": 11}, "too few points"),
     ],
 )
 def test_bad_options_are_named(options, message):

@@ -97,3 +97,14 @@ def test_the_turing_series():
     calls = [(s, cpd.segment(s.x).changepoints) for s in series]
     assert np.mean([s.f1(found) for s, found in calls]) >= 0.8
     assert np.mean([s.cover(found) for s, found in calls]) >= 0.72
+
+
+def test_noise_that_grows_with_the_level_adds_no_changes():
+    found = results(lambda rng: np.repeat([100, 300], 200) * rng.lognormal(0, 0.05, 400))
+    assert sum(f.changepoints == [200] for f in found) >= 8
+
+
+def test_a_slow_season_is_found_beside_a_large_step():
+    mean = 3 * wave(1344, 22) + 2 * wave(1344, 168) + 6 * (np.arange(1344) > 745)
+    found = results(lambda rng: rng.normal(mean))
+    assert sum(f.periods == pytest.approx([22, 168], rel=0.01) for f in found) >= 8

@@ -129,7 +129,7 @@ def test_the_notebook_under_plain_papermill(parameters, message):
         with pytest.raises(papermill.PapermillExecutionError, match=message):
             run()
     else:
-        assert "1 changed segment found in 5,600 values" in json.dumps(run())
+        assert "2 changes found in 5,600 values" in json.dumps(run())
 
 
 def test_seg_and_csv(capsys):
