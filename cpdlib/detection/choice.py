@@ -28,7 +28,7 @@ class Choice(NamedTuple):
     explanation: Explanation
     strands: list[Strand]
     sizes: Sizes  # the same columns, with each regime of spread allowed for
-    habits: list[str]  # of the spread
+    habits: list[str]  # of the spread, in most columns
     rivals: list[Explanation]
 
 
@@ -55,17 +55,13 @@ class Chooser:
     def _by_ranks(self, choice: Choice) -> Choice:
         """A weak step in skewed noise can pass for dependence or a slope. Normal scores tell."""
         own, values = choice.explanation, self.account.values
-        is_plain = not own.lines and not own.dependent
-        if (
-            is_plain
-            or own.cuts
-            or len(values) > 1
-            or own.noises[0].wanders
-            or len(self.data) > _LONGEST_FAINT
-        ):
+        if own.cuts or len(values) > 1 or len(self.data) > _LONGEST_FAINT:
+            return choice
+        is_normal = choice.sizes.tails[0].gain < math.log(len(self.data))
+        if is_normal or own.noises[0].wanders or not (own.lines or own.dependent):
             return choice
         scores = special.ndtri((stats.rankdata(values, axis=1) - 0.5) / len(self.data))
-        best = _doubted(explain(scores, self.account.clock.time, self.rules))
+        best = explain(scores, self.account.clock.time, self.rules)[0]
         if best.lines or best.dependent or len(best.cuts) > 2:
             return choice
         plain = [e for e in self._with_cuts(()) if not e.lines and not e.dependent]
@@ -104,8 +100,11 @@ class Chooser:
         columns = [self._column(j, explanation) for j in range(len(explanation.noises))]
         strands, evened, tails, habits = (list(each) for each in zip(*columns, strict=True))
         tariff = self.rules.tariff(self.account.values, explanation.lines)
+        common = sorted(
+            {habit for habit in habits if habit and 2 * habits.count(habit) >= len(habits)}
+        )
         sizes = Sizes(evened, tails, len(self.data), list(explanation.cuts), tariff)
-        return Choice(explanation, strands, sizes, sorted(set(habits) - {""}), rivals)
+        return Choice(explanation, strands, sizes, common, rivals)
 
     def _column(self, j: int, explanation: Explanation) -> tuple[Strand, Strand, Tails, str]:
         account, cuts, n = self.account, list(explanation.cuts), len(self.data)

@@ -59,7 +59,7 @@ def explanation(fit: Fit) -> str:
             f"{shape}, around which the series wanders" if chosen.lines else "a level that wanders"
         )
     else:
-        shape += ", in dependent noise" if chosen.dependent else ", in independent noise"
+        shape += ", in dependent noise" if _is_dependent(chosen) else ", in independent noise"
     if choice.habits:
         shape += f", with a spread that {' or '.join(choice.habits)}"
     season = fit.outcome.account.season_in_words()
@@ -69,6 +69,11 @@ def explanation(fit: Fit) -> str:
 
 def _were(n: int, noun: str) -> str:
     return f"{headcount(n, noun)} {'were' if n > 1 else 'was'}"
+
+
+def _is_dependent(chosen: Explanation) -> bool:
+    """In most columns, since among many a few seem so by chance."""
+    return 2 * sum(noise.n_params > 0 for noise in chosen.noises) >= len(chosen.noises)
 
 
 def _wanders(fit: Fit) -> bool:
@@ -115,7 +120,7 @@ def _selection(
 
 def _dependence(fit: Fit, options: Options) -> Remark:
     chosen = fit.outcome.choice.explanation
-    if chosen.dependent:
+    if _is_dependent(chosen):
         rho = max(noise.correlation for noise in chosen.noises)
         allowed = "The tests allow for that, at a cost in power."
         caution = rho > _STRONG and not _wanders(fit)

@@ -73,8 +73,15 @@ def explain(
             if sic < best[0]:
                 best = sic, spread
         if not cuts:
-            return best[1]
+            return _unless_faint(best[1], innovations, floor)
         price *= 1.6
+
+
+def _unless_faint(spread: Spread, x: FloatArray, floor: float) -> Spread:
+    """A pattern may keep a change out cheaply, but is itself kept only at Schwarz's price."""
+    plain = Spread(spread.regimes, np.ones(len(x)))
+    gain = _deviance(x, plain, floor) - _deviance(x, spread, floor)
+    return spread if gain > math.log(len(x)) + 2 else plain
 
 
 def _sizes_persist(x: FloatArray) -> bool:
