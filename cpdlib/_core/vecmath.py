@@ -43,14 +43,11 @@ def _estrin(typing_context: Any, coefficients: Any, x: Any) -> Any:
         terms = [builder.extract_value(arguments[0], j) for j in range(len(coefficients))]
         power, fused = arguments[1], ["contract"]
         while len(terms) > 1:
-            terms = [
-                (
-                    low
-                    if high is None
-                    else builder.fadd(low, builder.fmul(high, power, flags=fused), flags=fused)
-                )
-                for low, high in zip_longest(terms[::2], terms[1::2])
-            ]
+            pairs, terms = zip_longest(terms[::2], terms[1::2]), []
+            for low, high in pairs:
+                if high is not None:
+                    low = builder.fadd(low, builder.fmul(high, power, flags=fused), flags=fused)
+                terms.append(low)
             power = builder.fmul(power, power)
         return terms[0]
 

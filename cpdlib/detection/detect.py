@@ -15,7 +15,7 @@ from cpdlib._core.series import observe
 from cpdlib._core.types import Seed
 from cpdlib._core.wording import headcount
 from cpdlib.criteria import Scanner
-from cpdlib.detection import options, procedure, remarks, stored
+from cpdlib.detection import options, procedure, remarks, stored, tables
 from cpdlib.detection.fits import Fit
 from cpdlib.detection.options import Options
 from cpdlib.fitting import segment_table
@@ -155,12 +155,13 @@ def _require_enough(data: Columns, chosen: Options) -> None:
 
 def _result(fit: Fit, chosen: Options) -> Detection:
     data, account = fit.data, fit.outcome.account
-    changes, segments, trend = fit.change_table(), fit.segment_table(), fit.trend()
+    changes, segments, trend = tables.changes(fit), tables.segments(fit), fit.trend()
     diagnostics, warnings = remarks.describe(fit, chosen)
     flat = data.rows.as_series(fit.flat()[0]) if len(data.names) == 1 else None
     if chosen.scanner and flat is not None:
         segments, flat = _with_laws(segments, flat, chosen.scanner.model), None
     fitted = data.as_given(fit.fitted())
+    sds = dict(zip(data.names, fit.noise_sds, strict=True))
     places = data.rows.positions[1:]
     return Detection(
         changepoints=changes["location"].tolist(),
@@ -169,9 +170,7 @@ def _result(fit: Fit, chosen: Options) -> Detection:
         diagnostics=diagnostics,
         warnings=warnings,
         outliers=data.rows.positions[account.wild.any(axis=0)].tolist(),
-        noise_sd=fit.noise_sds[0]
-        if len(data.names) == 1
-        else dict(zip(data.names, fit.noise_sds, strict=True)),
+        noise_sd=sds if len(sds) > 1 else fit.noise_sds[0],
         correlation=max(noise.correlation for noise in fit.outcome.choice.explanation.noises),
         model=chosen.scanner.model.name if chosen.scanner else "skewnormal",
         alpha=chosen.alpha,
@@ -186,7 +185,7 @@ def _result(fit: Fit, chosen: Options) -> Detection:
             kept=data.as_given(np.where(account.wild, np.nan, data.values)),
             trend=data.as_given(trend),
             seasonal=fitted if account.periods else None,
-            spread=data.as_given(fit.spread()),
+            spread=data.as_given(fit.sds()),
             outliers=data.as_given(np.where(account.wild, data.values, np.nan)),
         ),
     )

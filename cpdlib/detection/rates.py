@@ -1,15 +1,16 @@
 """Every change in the rate of zeros and ones, at any length, allowing for dependent neighbours."""
 
 import math
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import xlogy
 
 from cpdlib._core.types import FloatArray, IntArray
-from cpdlib.detection.choice import NOISE_PRICE, survivors
+from cpdlib.detection.choice import NOISE_PRICE
 from cpdlib.detection.location import Located
+from cpdlib.detection.pruning import survivors
 from cpdlib.epidemic.binary import Bits
 from cpdlib.partition.costs.bernoulli import Bernoulli
 from cpdlib.partition.penalty import Tariff
@@ -121,9 +122,8 @@ def _measured(
 ) -> list[RateChange]:
     """Move each change to its best place between its neighbours, and then test it there."""
     borders, sets = [0, *cuts, len(bits)], {}
-    for i in [
-        *range(1, len(cuts) + 1)
-    ] * 2:  # twice, since the first time its neighbour had not moved
+    inner = range(1, len(cuts) + 1)
+    for i in chain(inner, inner):  # twice, since the first time its neighbour has not moved
         start, k, stop = borders[i - 1 : i + 2]
         places = np.arange(max(k - reach, start + min_size), min(k + reach, stop - min_size) + 1)
         left = np.count_nonzero(bits[start : places[0] - 1]) + np.cumsum(

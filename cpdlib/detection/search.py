@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from cpdlib._core.types import FloatArray
-from cpdlib.detection import choice, ranks
+from cpdlib.detection import pruning, ranks
 from cpdlib.detection.location import Located, locate
 from cpdlib.detection.sizes import BEND, BOTH, STEP, Shape, Sizes
 from cpdlib.detection.stretch import StretchTest
@@ -105,7 +105,7 @@ class Search:
             faults = [change.pvalue - self.test.options.alpha for change in tested]
             if max(faults, default=0) <= 0:
                 return tested
-            changes = [changes[i] for i in choice.survivors(faults)]
+            changes = [changes[i] for i in pruning.survivors(faults)]
 
     def _tested(self, change: Change, start: int, stop: int) -> Change:
         if change.shape:

@@ -19,7 +19,7 @@ from cpdlib.partition.penalty import Tariff
 
 _DENSE, _GROWTH = 12, 1.15  # every place so near a change is tried, and then ever fewer
 _REACH = 1500  # rows on each side of a change that are enough to place it
-_SURE = 2.0  # times the price: no resample would come near such a gain
+_SURE = 4.0  # times log(1/p), beyond the price: no resample would come near such a gain
 
 
 class Shape(NamedTuple):
@@ -54,9 +54,8 @@ class Sizes:
             for column, strand in enumerate(self.strands):
                 span = strand.span(borders[0], borders[-1])
                 rows = np.concatenate(_templates(strand, span, np.array(borders[1:-1]), shape))
-                scores = self.tails[column].normal_scores(
-                    strand.innovations(borders[0], borders[-1])
-                )
+                innovations = strand.innovations(borders[0], borders[-1])
+                scores = self.tails[column].normal_scores(innovations)
                 gains[column] = np.sum((np.linalg.lstsq(rows.T, scores)[0] @ rows) ** 2)
             self._known[borders, shape] = gains
         return self._known[borders, shape]
@@ -79,7 +78,7 @@ class Sizes:
     ) -> float:
         """How often the explanation without this change gains as much, at its best place."""
         floor = alpha * resampling.FLOOR
-        if gain > self.tariff.price(0) - 2 * _SURE * math.log(floor):
+        if gain > self.tariff.price(0) - _SURE * math.log(floor):
             return floor
         start, stop = max(start, k - _REACH), min(stop, k + _REACH)
         places = np.union1d(_around(start, start + 1, stop - 1), _around(stop, start + 1, stop - 1))
@@ -89,16 +88,14 @@ class Sizes:
             present = strand.rows[span] - start
             sides = np.concatenate([strand.innovations(start, k), strand.innovations(k, stop)])
             scores[column, present] = self.tails[column].normal_scores(sides)
-            tests.append(
-                (present, np.array(_orthonormal(_templates(strand, span, places, self.widest))))
-            )
+            bases = _orthonormal(_templates(strand, span, places, self.widest))
+            tests.append((present, np.array(bases)))
         mixing = _mixing(scores)
         jumpy = sum(strand.noise.wanders for strand in self.strands)
 
         def matches(count: int) -> BoolArray:
-            noises = np.tensordot(
-                mixing, rng.standard_normal((mixing.shape[1], stop - start, count)), 1
-            )
+            white = rng.standard_normal((mixing.shape[1], stop - start, count))
+            noises = np.tensordot(mixing, white, 1)
             gains = np.zeros((len(places), count))
             for noise, (present, bases) in zip(noises, tests, strict=True):
                 gains += np.sum((bases @ noise[present]) ** 2, axis=0)
@@ -128,9 +125,8 @@ def _mixing(scores: FloatArray) -> FloatArray:
 
 def _around(k: int, low: int, high: int) -> IntArray:
     steps = math.ceil(math.log(max(high - low, _DENSE) / _DENSE, _GROWTH)) + 1
-    offsets = np.r_[np.arange(_DENSE), np.round(_DENSE * _GROWTH ** np.arange(steps))].astype(
-        np.int64
-    )
+    sparse = np.round(_DENSE * _GROWTH ** np.arange(steps)).astype(np.int64)
+    offsets = np.r_[np.arange(_DENSE), sparse]
     return np.unique(np.clip(np.r_[k - offsets, k + offsets], low, high))
 
 

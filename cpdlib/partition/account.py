@@ -6,10 +6,11 @@ import numpy as np
 
 from cpdlib._core.columns import Columns
 from cpdlib._core.types import BoolArray, FloatArray
+from cpdlib.partition.adjusted import total_sic
 from cpdlib.partition.clock import Clock
 from cpdlib.partition.explanation import Explanation, Rules, explain
 from cpdlib.partition.harmonics import Season
-from cpdlib.partition.seasons import adjust, total_sic
+from cpdlib.partition.seasons import adjust
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,6 +24,7 @@ from cpdlib.partition.search import FEW, THOROUGH, Found, at_least, at_price, wi
 # On the Turing series, shares from 0.02 to 0.08 and amounts from 0.1 to 0.2 do about equally well.
 _UNSEEN, _LEAST_FALL = 0.04, 0.15
 _PART, _MOST_PARTS = 50, 8  # the values in a part whose noise is measured, and the most parts
+_FAR, _RARE = 3, 0.01  # standard deviations, and the share of normal values that are so far out
 _LADDER = 6  # prices tried, from that of a perfect fit to that of none
 _LONGEST_EXACT = 2000  # values: the phases of a longer series are sought by the quick search
 
@@ -72,10 +73,10 @@ def _wanders(explanation: Explanation) -> bool:
 
 
 def _has_heavy_tails(levels: Mean) -> bool:
-    """Whether clearly more than 1 value in 100 is over 3 sd from its neighbours."""
+    """Whether clearly more values are far from their neighbours than in normal noise."""
     columns = [x[~np.isnan(x)] for x in levels.x]
-    far = sum(np.count_nonzero(np.abs(x - running_median(x, Mean.min_size)) > 3) for x in columns)
-    expected = sum(map(len, columns)) / 100
+    deviations = np.concatenate([x - running_median(x, Mean.min_size) for x in columns])
+    far, expected = np.count_nonzero(np.abs(deviations) > _FAR), _RARE * len(deviations)
     return bool(far > expected + 3 * math.sqrt(expected))
 
 

@@ -16,7 +16,7 @@ from cpdlib.partition.costs.line import Line
 from cpdlib.partition.costs.mean import Mean
 from cpdlib.partition.noise import Noise, Residuals
 from cpdlib.partition.penalty import CHANCE, Tariff, by_default
-from cpdlib.partition.search import THOROUGH, Effort, at_price
+from cpdlib.partition.search import Effort, at_price
 
 QUICK = Effort(32, 16)
 _MOST_ROUNDS = 4  # of partitioning and measuring the noise in turn
@@ -83,12 +83,12 @@ class _Contest:
     tried: dict[tuple[bool, tuple[int, ...]], tuple[Explanation, Explanation]] = field(
         default_factory=dict
     )
-    _settled: dict[bool, tuple[int, ...]] = field(default_factory=dict)
+    _exact: tuple[int, ...] | None = None  # the best cuts for levels in independent noise
 
     def ranking(self) -> list[Explanation]:
         tried = {explanation for pair in self.tried.values() for explanation in pair}
-        if False in self._settled:  # for levels in independent noise, the exact search has decided
-            tried = {e for e in tried if e.lines or e.dependent or e.cuts == self._settled[False]}
+        if self._exact is not None:
+            tried = {e for e in tried if e.lines or e.dependent or e.cuts == self._exact}
         if self.rules.dependence == "always":
             tried = {e for e in tried if e.dependent} or tried
         return sorted(tried, key=lambda e: (e.sic, e.lines, e.dependent, len(e.cuts), e.cuts))
@@ -99,10 +99,8 @@ class _Contest:
             white = tuple(Noise(scale) for scale in self.data.scales)
             cuts = self._descend(Explanation((), lines, white, math.inf), dependence=False)
         else:
-            cuts = tuple(
-                by_default(self.data, self.rules.min_size, THOROUGH, self.rules.chance).cuts
-            )
-        self._settled[lines] = cuts
+            found = by_default(self.data, self.rules.min_size, chance=self.rules.chance)
+            cuts = self._exact = tuple(found.cuts)
         for start in (cuts, ()):
             explanation = self.judge(start, lines)[1]
             if explanation.dependent:
@@ -135,11 +133,8 @@ class _Contest:
                 around = residuals(column, self.data.time, cuts, lines, self.data.rounding)
                 priced = []
                 for noise, deviance in around.noises(bool(self.rules.dependence)):
-                    sic = (
-                        deviance
-                        + _price(around, noise, self.rules)
-                        + 2 * len(around.x) * math.log(scale)
-                    )
+                    in_units = deviance + 2 * len(around.x) * math.log(scale)
+                    sic = in_units + _price(around, noise, self.rules)
                     priced.append((sic, noise._replace(sd=noise.sd * float(scale))))
                 white.append(priced[0])
                 best.append(min(priced[1:] if self.rules.dependence == "always" else priced))

@@ -10,7 +10,7 @@ from scipy import special
 from cpdlib._core.types import FloatArray
 from cpdlib.partition.costs.base import Cost
 from cpdlib.partition.scale import robust_sd
-from cpdlib.partition.search import THOROUGH, Effort, Found, at_price
+from cpdlib.partition.search import Found, at_price
 
 # Of n places without a change, so many would gain the first change's price, if each were tried
 # alone. From 0.15 to 0.25 does about equally well on the standard signals.
@@ -82,14 +82,12 @@ def dispersion(cost: Cost, found: Found) -> tuple[float, float]:
     return max(found.cost / dof, cost.least_dispersion), dof
 
 
-def by_default(
-    cost: Cost, min_size: int, effort: Effort = THOROUGH, chance: float = CHANCE
-) -> Found:
+def by_default(cost: Cost, min_size: int, chance: float = CHANCE) -> Found:
     """The best partition at a price that suits its own number of changes and its own residuals."""
     tariff = Tariff.of(cost.x, cost.n_params, chance / cost.caution)
     price = _FIRST_DISCOUNT * cost.first_dispersion * tariff.price(0)
     for _ in range(_MOST_ROUNDS):
-        found = at_price(cost, price, min_size, effort)
+        found = at_price(cost, price, min_size)
         scale, dof = dispersion(cost, found)
         tried, price = price, scale * tariff.price(len(found.cuts), dof)
         if abs(price - tried) <= _SETTLED * price:
