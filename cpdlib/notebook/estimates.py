@@ -2,6 +2,7 @@
 
 import math
 import zlib
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,10 @@ from scipy.stats import mstats
 
 from cpdlib._core import checks
 from cpdlib._core.types import FloatArray
+
+_RESAMPLES = 100  # gives a standard error to within 7%
+
+Pick = Callable[[FloatArray], FloatArray]
 
 
 @dataclass(frozen=True)
@@ -58,3 +63,23 @@ def power(statistics: FloatArray, critical: Simulated) -> Simulated:
     plain = rate(statistics > critical.value)
     undecided = float(np.mean(np.abs(statistics - critical.value) < critical.se))
     return Simulated(plain.value, math.hypot(plain.se, undecided / 2), len(statistics))
+
+
+def difference(first: Simulated, second: Simulated) -> Simulated:
+    """Of two figures from independent samples."""
+    replications = min(first.replications, second.replications)
+    return Simulated(first.value - second.value, math.hypot(first.se, second.se), replications)
+
+
+def resampled(measure: Callable[[Pick], float], replications: int) -> Simulated:
+    """Any figure from simulated arrays, with its bootstrap error.
+
+    `measure(pick)` passes each array through `pick`. Arrays of one length are resampled alike, so
+    the error allows for tests that share their samples or their critical values.
+    """
+
+    def picker(i: int) -> Pick:
+        return lambda values: np.random.default_rng([i, len(values)]).choice(values, len(values))
+
+    repeats = [measure(picker(i)) for i in range(_RESAMPLES)]
+    return Simulated(float(measure(np.asarray)), float(np.std(repeats, ddof=1)), replications)

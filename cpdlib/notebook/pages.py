@@ -12,6 +12,7 @@ from latex2mathml.converter import convert
 from nbconvert import HTMLExporter
 from nbconvert.filters.markdown_mistune import markdown2html_mistune
 from nbformat import NotebookNode
+from nbformat.v4 import new_markdown_cell
 
 from cpdlib._core import markup
 
@@ -57,10 +58,21 @@ def notebook_page(notebook: NotebookNode, title: str) -> str:
             text = _FORMULA.sub(hold, cell.source)
             text = re.sub(r"\]\((?:papers/|\.\./)?(\w+)\.ipynb", r"](\1.html", text)
             cell.source = re.sub(r"\[([^]]*)\]\([^)]*\.md\)", r"\1", text)  # the docs are not here
+    notebook.cells = [part for cell in notebook.cells for part in _folded(cell)]
     page = to_html(notebook, title)
     page = re.sub(r"<script\b.*?</script>", "", page, flags=re.DOTALL)
     page = re.sub(r"FORMULA(\d+)END", lambda match: formulas[int(match[1])], page)
     return page.replace("</head>", f"{_STYLE}</head>", 1)
+
+
+def _folded(cell: NotebookNode) -> list[NotebookNode]:
+    """Code that JupyterLab would show collapsed goes behind a label, and its output stays."""
+    if not cell.metadata.get("jupyter", {}).get("source_hidden"):
+        return [cell]
+    code = escape(cell.source).replace("\n", "&#10;")  # an empty line would end the HTML block
+    fold = f"<details><summary>Bookkeeping code</summary><pre>{code}</pre></details>"
+    cell.metadata["transient"] = {"remove_source": True}
+    return [new_markdown_cell(fold), cell]
 
 
 def markdown_page(text: str, title: str) -> str:

@@ -1,6 +1,5 @@
 """`make refresh`: rewrite the committed outputs and figures of a clone from a default run."""
 
-import re
 import shutil
 import sys
 from collections.abc import Sequence
@@ -13,7 +12,7 @@ from nbformat import NotebookNode
 
 from cpdlib._core.resources import NOTEBOOKS
 from cpdlib.notebook import pages, reproduce, running
-from cpdlib.notebook.scorecard import scorecard
+from cpdlib.notebook.scorecard import every_cell, scorecard
 
 
 def copy_outputs(executed: NotebookNode, source: NotebookNode) -> None:
@@ -66,15 +65,13 @@ def _rewrite(path: Path, has_figures: bool) -> bool:
 
 
 def publish_scorecard(out: Path) -> None:
-    """Rewrite docs/scorecard.md and the README's totals from a full run in `out`."""
+    """Rewrite docs/scorecard.md and docs/scorecard.csv from a full run in `out`."""
     notebooks, root = reproduce.executed(out), NOTEBOOKS.parent
     card = scorecard(
         notebooks, "cpdlib reproduce --full", "../notebooks/papers/{}.ipynb".format, "../figures"
     )
     (root / "docs" / "scorecard.md").write_text(card, encoding="utf-8")
-    totals = re.compile(r"\| Paper \| Reproduced.*?\n\n", re.DOTALL)
-    readme = (root / "README.md").read_text(encoding="utf-8")
-    (root / "README.md").write_text(totals.sub(totals.findall(card)[0], readme), encoding="utf-8")
+    (root / "docs" / "scorecard.csv").write_text(every_cell(notebooks), encoding="utf-8")
 
 
 if __name__ == "__main__":

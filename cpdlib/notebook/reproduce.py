@@ -13,7 +13,7 @@ from tqdm import tqdm
 from cpdlib._core import checks, downloads
 from cpdlib._core.resources import NOTEBOOKS
 from cpdlib.notebook import pages, running
-from cpdlib.notebook.scorecard import scorecard
+from cpdlib.notebook.scorecard import every_cell, scorecard
 from cpdlib.simulation import n_threads
 
 
@@ -108,9 +108,10 @@ def _write_index(out: Path, full: bool) -> None:
     command = "cpdlib reproduce --full" if full else "cpdlib reproduce"
     card = scorecard(notebooks, command, "{}.html".format, "figures")
     (out / "scorecard.html").write_text(pages.markdown_page(card, "Scorecard"), encoding="utf-8")
+    (out / "scorecard.csv").write_text(every_cell(notebooks), encoding="utf-8")
     lines = [
         "# cpdlib\n",
-        "- [Scorecard](scorecard.html): every printed number beside ours, and the errata",
+        "- [Scorecard](scorecard.html): what held in each paper, and the errata",
     ]
     for name in sorted(notebooks, key=lambda name: name != "start_here"):
         title = notebooks[name].cells[0].source.partition("\n")[0].lstrip("# ")

@@ -1,47 +1,87 @@
 """The committed scorecard covers every published number, and pages need no network."""
 
 import re
-from html import escape
 from urllib.parse import unquote
 
 import pandas as pd
 import pytest
 from helpers import ROOT
+from nbformat.v4 import new_code_cell, new_notebook, new_output
 
-from cpdlib.notebook import pages, reproduce, running
+from cpdlib.notebook import pages, reproduce, running, scorecard
 
 CARD = (ROOT / "docs/scorecard.md").read_text(encoding="utf-8")
-SECTIONS = dict(re.findall(r"^### (\w+)\n(.*?)(?=^##)", CARD, re.DOTALL | re.MULTILINE))
+CELLS = pd.read_csv(ROOT / "docs/scorecard.csv", dtype=str, keep_default_na=False)
+PAPERS = dict(zip(scorecard.PAPERS, CARD.split("\n## ")[1:], strict=True))
+
+
+def verdict_on(paper, title):
+    row = rf"^\| {re.escape(title)} \(§.*?\) \| (.*?) \|"
+    return re.search(row, PAPERS[paper], re.MULTILINE | re.IGNORECASE)[1]
+
+
+@pytest.mark.parametrize("name", sorted(set(CELLS["notebook"])))
+def test_every_published_number_has_a_row_and_belongs_to_a_finding(name):
+    published = []
+    for path in (ROOT / "data/published").glob(f"{name}_*.csv"):
+        if path.stem.rpartition("_")[0] == name:
+            table = pd.read_csv(path, dtype=str)
+            published += table.dropna()["printed"].tolist()
+    cells = CELLS[CELLS["notebook"] == name]
+    assert sorted(cells["printed"]) == sorted(published)
+    (paper,) = [paper for paper in PAPERS if name.startswith(paper)]
+    assert all(verdict_on(paper, title) for title in set(cells["finding"]))
+
+
+def test_the_page_is_short_and_has_every_notebook_and_figure():
+    assert len(CARD.encode()) < 20_000
+    assert "No cause is known" not in CARD
+    assert set(CELLS["notebook"]) == {path.stem for path in ROOT.glob("notebooks/papers/*.ipynb")}
+    for figure in pd.read_csv(ROOT / "data/published/figures.csv").itertuples():
+        assert f"[{figure.item}](../figures/{figure.notebook}/{figure.file})" in CARD
 
 
 @pytest.mark.parametrize(
-    "path", sorted((ROOT / "data/published").glob("*_*.csv")), ids=lambda path: path.stem
+    ("paper", "title", "verdict"),
+    [
+        ("skew_normal_sic", "Table 1", "holds but for slips"),
+        ("skew_normal_sic", "the change in GM13330", "holds"),
+        ("skew_normal_sic", "the powers of Table 2", "differs"),
+        ("gld_sic", "the GLD columns of the power table", "holds"),
+        ("gld_sic", "the two changes in GM01750", "holds"),
+        ("gld_sic", "Table 1", "differs"),
+        ("gld_sic", "the lead of the GLD over the normal test", "differs"),
+        ("skew_normal_mic", "Table 1", "holds"),
+        ("skew_normal_mic", "Table 2", "holds"),
+        ("skew_normal_mic", "the lead of MIC over BIC", "holds"),
+        ("skew_normal_mic", "the claim that MIC gains most near the ends", "differs"),
+        ("dyadic_increments", "Table 1", "holds"),
+        ("dyadic_increments", "Table 2", "holds"),
+        ("dyadic_increments", "the six effects of Figure 1", "holds"),
+    ],
 )
-def test_every_published_number_has_a_row(path):
-    name, _, part = path.stem.rpartition("_")
-    text = SECTIONS[name]
-    if part != "quoted":
-        title = f"Table {part[5:]}" if part.startswith("table") else f"{part.capitalize()} table"
-        text = text.partition(f"**{title}**")[2].partition("</details>")[0]
-    for row in pd.read_csv(path, dtype={"printed": str}).to_dict("records"):
-        printed = row.pop("printed")
-        item = row["item"] if part == "quoted" else ", ".join(f"{k} = {v}" for k, v in row.items())
-        assert escape(f"| {item} | {printed} |", quote=False) in text
+def test_the_verdicts_that_the_readme_rests_on(paper, title, verdict):
+    assert verdict_on(paper, title) == verdict
 
 
-def test_every_figure_has_a_row():
-    for figure in pd.read_csv(ROOT / "data/published/figures.csv").itertuples():
-        assert (
-            f"| {figure.item} | | [redrawn](../figures/{figure.notebook}/{figure.file})"
-            in SECTIONS[figure.notebook]
-        )
+def test_a_notebook_that_release_0_1_ran_keeps_its_cells():
+    entry = {"section": "4", "item": "n", "printed": "167", "ours": "167", "verdict": "reproduced"}
+    ledger = {"settings": "`seed=1`", "note": "", "entries": [entry | {"title": "n", "cause": ""}]}
+    output = new_output("execute_result", {"text/markdown": ""}, metadata={"text/markdown": ledger})
+    cell = new_code_cell(outputs=[output], metadata={"tags": ["ledger"]})
+    notebooks = {"skew_normal_sic": new_notebook(cells=[cell])}
+    assert "Run it again" in scorecard.scorecard(notebooks, "command", str, "figures")
+    assert "skew_normal_sic,4,,n,167,167,,reproduced" in scorecard.every_cell(notebooks)
 
 
-def test_the_readme_repeats_the_totals_and_they_count_the_rows():
-    totals = re.search(r"\| Paper \| Reproduced.*?\n\n", CARD, re.DOTALL)[0]
-    assert totals in (ROOT / "README.md").read_text(encoding="utf-8")
-    rows = re.findall(r"\| (?:reproduced|within simulation error|differs|not compared) \| \[", CARD)
-    assert sum(map(int, re.findall(r"\| (\d+)", totals))) == len(rows)
+def test_collapsed_code_is_folded_on_the_page_and_its_output_is_not():
+    cell = new_code_cell("a = 1 < 2\n\nprint(a)", metadata={"jupyter": {"source_hidden": True}})
+    cell.outputs = [new_output("stream", text="the output")]
+    page = pages.notebook_page(new_notebook(cells=[cell]), "title")
+    folded, rest = page.partition("<details>")[2].split("</details>")
+    assert "a = 1 &lt; 2" in folded
+    assert "the output" in rest
+    assert "print" not in rest
 
 
 @pytest.mark.parametrize("path", reproduce.select([]), ids=lambda path: path.stem)

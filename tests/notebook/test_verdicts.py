@@ -1,9 +1,25 @@
 import numpy as np
+import pandas as pd
 import pytest
 
-from cpdlib.notebook import estimates
-from cpdlib.notebook.estimates import Simulated
-from cpdlib.notebook.verdicts import CLOSE, DIFFERS, REPRODUCED, SKIPPED, Ledger, judge
+from cpdlib.notebook.estimates import Simulated, rate
+from cpdlib.notebook.rules import (
+    CLOSE,
+    DIFFERS,
+    HOLDS,
+    INCONCLUSIVE,
+    REPRODUCED,
+    SKIPPED,
+    SLIPS,
+    STAND_IN_AGREES,
+    STAND_IN_DIFFERS,
+    judge,
+)
+from cpdlib.notebook.verdicts import STAND_IN, Cause, Claim, Ledger
+
+
+def lead(value, se, **options):
+    return Claim("lead", Simulated(value, se, 1000), **options)
 
 
 @pytest.mark.parametrize(
@@ -21,32 +37,86 @@ from cpdlib.notebook.verdicts import CLOSE, DIFFERS, REPRODUCED, SKIPPED, Ledger
         ("<0.001", 0.0012, DIFFERS),
         ("0.500", Simulated(0.54, 0.01, 1000), CLOSE),  # 3 sqrt(2) errors are 0.042
         ("0.500", Simulated(0.545, 0.01, 1000), DIFFERS),
+        ("0.500", Simulated(np.nan, 0.01, 1000), DIFFERS),
+        ("0.168", Simulated(0.438, 0.08, 1000), INCONCLUSIVE),
+        ("0.168", Simulated(0.168, 0.08, 1000), INCONCLUSIVE),
+        ("16.4", Simulated(17.0, 0.5, 1000), CLOSE),
+        ("16.4", Simulated(17.0, 1.0, 1000), INCONCLUSIVE),
+        ("yes", lead(0.04, 0.01), REPRODUCED),
+        ("yes", lead(0.02, 0.01), INCONCLUSIVE),
+        ("yes", lead(-0.02, 0.01), INCONCLUSIVE),
+        ("yes", lead(-0.04, 0.01), DIFFERS),
+        ("yes", lead(-0.02, 0.01, negligible=0.02), DIFFERS),
+        ("yes", lead(0.5, 0.1, low=-1, high=1), REPRODUCED),
+        ("yes", lead(0.9, 0.1, low=-1, high=1), INCONCLUSIVE),
+        ("yes", lead(1.4, 0.1, low=-1, high=1), DIFFERS),
     ],
 )
 def test_judge(printed, ours, verdict):
     assert judge(printed, ours, 0, 1000) == verdict
 
 
-def test_the_summary_follows_the_latest_results():
-    ledger = Ledger("skew_normal_sic", seed=1)
-    ledger.quoted({"n": 167, "k": 149}, {"k": "Off by one."})
-    held, failed = ledger.summary().data.split("**Did not hold**")
-    assert "Clones on chromosome 4 (167)" in held
-    assert "(printed 150, ours 149). *Off by one.*" in failed
-    ledger.quoted({"k": 150})
-    assert "**Did not hold**" not in ledger.summary().data
+def judged(printed, ours, **options):
+    """The finding on a table of these cells, and the verdicts of the cells."""
+    ledger = Ledger("none")
+    index = np.arange(len(ours))
+    cells = pd.DataFrame({"row": index // 2, "side": index % 2, "printed": printed, "ours": ours})
+    ledger.table("1", "Table 1", cells, ["side"], "Because.", **options)
+    (finding,) = ledger.summary().metadata["findings"]
+    return finding, ledger.verdicts("Table 1")
+
+
+def test_a_steady_bias_fails_a_table_whose_every_cell_passes():
+    ours = [Simulated(0.54, 0.015, 1000)] * 40
+    finding, cells = judged("0.500", ours)
+    assert set(cells) == {CLOSE}
+    assert (finding["verdict"], finding["cause"]) == (DIFFERS, "Because.")
+    # If all rest on one sample, they are one comparison, and too rough a one.
+    assert judged("0.500", ours, samples=[])[0]["verdict"] == INCONCLUSIVE
+
+
+def test_scatter_fails_a_table_without_a_bias():
+    ours = [Simulated(value, 0.015, 1000) for value in [0.4, 0.6] * 20]
+    assert judged("0.500", ours)[0]["verdict"] == DIFFERS
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_true_table_holds_and_blames_nobody(seed):
+    rng = np.random.default_rng(seed)
+    truth = rng.uniform(0.05, 0.95, 100)
+    printed = [f"{hits / 1000:.3f}" for hits in rng.binomial(1000, truth)]
+    finding, _ = judged(printed, [rate(rng.random(1000) < p) for p in truth])
+    assert (finding["verdict"], finding["cause"]) == (HOLDS, "")
+
+
+@pytest.mark.parametrize(("wrong", "verdict"), [(0, HOLDS), (1, SLIPS), (10, DIFFERS)])
+def test_an_exact_table_is_one_finding(wrong, verdict):
+    finding, _ = judged("1.0", [2.0] * wrong + [1.0] * (40 - wrong))
+    assert finding["verdict"] == verdict
 
 
 @pytest.mark.parametrize(
-    "estimate",
+    ("k", "cause", "verdict", "told"),
     [
-        lambda null, other: estimates.rate(other > 1),
-        lambda null, other: estimates.mean(other),
-        lambda null, other: estimates.threshold(null, 0.05),
-        lambda null, other: estimates.power(other + 2, estimates.threshold(null, 0.05)),
+        (150, STAND_IN, STAND_IN_AGREES, "Stand-in data bear out"),
+        (149, STAND_IN, STAND_IN_DIFFERS, "cannot settle"),
+        (149, Cause("our bounds.", "ours", matters=True), INCONCLUSIVE, "cannot settle"),
+        (149, Cause("a slip.", "guess"), DIFFERS, "A guess: a slip. | no |"),
+        (149, Cause("A slip.", matters=True), DIFFERS, "A slip. | **yes** |"),
     ],
 )
-def test_standard_errors_match_the_spread_over_repeats(estimate):
-    results = [estimate(*pair) for pair in np.random.default_rng(0).normal(size=(400, 2, 500))]
-    spread = np.std([result.value for result in results])
-    assert np.mean([result.se for result in results]) == pytest.approx(spread, rel=0.15)
+def test_the_paper_is_faulted_only_for_what_is_its_own(k, cause, verdict, told):
+    ledger = Ledger("skew_normal_sic")
+    ledger.quoted({"k": k}, other_cause=cause)
+    summary = ledger.summary()
+    assert summary.metadata["findings"][0]["verdict"] == verdict
+    assert told in summary.data
+
+
+def test_the_summary_follows_the_latest_results():
+    ledger = Ledger("skew_normal_sic", seed=1)
+    ledger.quoted({"n": 167, "k": 149}, {"k": "Off by one."})
+    assert "printed 150, ours 149. Off by one." in ledger.summary().data
+    ledger.quoted({"k": 150})
+    assert "We confirm the change in GM13330." in ledger.summary().data
+    assert "Off by one" not in ledger.summary().data

@@ -1,0 +1,90 @@
+"""Findings and their causes, told in a few sentences and in a table."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from html import escape
+
+from cpdlib.notebook import rules
+
+_OPENINGS = {
+    "shown": "",
+    "probable": "Probable cause: ",
+    "guess": "A guess: ",
+    "ours": "Not held against the paper: ",
+}
+
+
+@dataclass(frozen=True)
+class Cause:
+    """Why a result differs. `matters` says that a conclusion of the paper changes with it.
+
+    `basis` is "shown" if a cell demonstrates the cause, and otherwise "probable" or "guess". It is
+    "ours" if the difference comes from a choice of our own, which is not held against the paper.
+    """
+
+    text: str
+    basis: str = "shown"
+    matters: bool = False
+
+    def __str__(self) -> str:
+        return _OPENINGS[self.basis] + self.text
+
+
+@dataclass(frozen=True)
+class Finding:
+    title: str  # a noun phrase, which fits into a sentence
+    section: str
+    verdict: str
+    evidence: str
+    cause: str
+    matters: bool
+
+
+def sentences(findings: Sequence[Finding]) -> str:
+    def titles(*verdicts: str, matters: bool = False) -> str:
+        chosen = [f.title for f in findings if f.verdict in verdicts and f.matters == matters]
+        return " and ".join(filter(None, [", ".join(chosen[:-1]), *chosen[-1:]]))
+
+    told = [
+        ("We confirm {}.", titles(rules.HOLDS, rules.SLIPS)),
+        ("**We cannot confirm {}.**", titles(rules.DIFFERS, matters=True)),
+        ("We also differ on {}, but no conclusion turns on that.", titles(rules.DIFFERS)),
+        ("Stand-in data bear out {}.", titles(rules.STAND_IN_AGREES)),
+        ("This run cannot settle {}.", titles(rules.INCONCLUSIVE, rules.STAND_IN_DIFFERS)),
+        ("It does not compare {}.", titles(rules.SKIPPED)),
+    ]
+    return " ".join(form.format(subject) for form, subject in told if subject)
+
+
+def table(findings: Sequence[Finding], links: Sequence[str] = ()) -> str:
+    """In Markdown. `links` gives the address of each finding's section."""
+    lines = [
+        "| Finding | Verdict | Evidence and cause | Changes a conclusion |",
+        "|---|---|---|---|",
+    ]
+    for i, finding in enumerate(findings):
+        title = finding.title[0].upper() + finding.title[1:]
+        section = f"[{finding.section}]({links[i]})" if links else finding.section
+        why = escape(f"{finding.evidence} {finding.cause}".strip(), quote=False).replace("|", r"\|")
+        faulted = finding.verdict in (rules.DIFFERS, rules.SLIPS)
+        effect = ("**yes**" if finding.matters else "no") if faulted else ""
+        lines.append(f"| {title} (§{section}) | {finding.verdict} | {why} | {effect} |")
+    return "\n".join(lines)
+
+
+def evidence(entries: Sequence[Mapping[str, str]]) -> str:
+    """For numbers and claims from the text: those that do not agree, or else a count."""
+    agreeing = (rules.REPRODUCED, rules.CLOSE, rules.STAND_IN_AGREES)
+    compared = [entry for entry in entries if entry["verdict"] != rules.SKIPPED]
+    others = [entry for entry in compared if entry["verdict"] not in agreeing]
+    named = others or compared
+    if len(named) > 3 or any(entry["ours"] in ("yes", "no") for entry in named):
+        count = f"{len(compared) - len(others)} of {len(compared)} agree."
+        return count if len(compared) > 1 else ""
+    return " ".join(_comparison(entry) for entry in named)
+
+
+def _comparison(entry: Mapping[str, str]) -> str:
+    if entry["printed"] == "yes":
+        return f"{entry['ours'][0].upper()}{entry['ours'][1:]}."  # a claim's quantity
+    return f"{entry['item']}: printed {entry['printed']}, ours {entry['ours']}."
