@@ -48,7 +48,7 @@ def sentences(findings: Sequence[Finding]) -> str:
     told = [
         ("We confirm {}.", titles(rules.HOLDS, rules.SLIPS)),
         ("**We cannot confirm {}.**", titles(rules.DIFFERS, matters=True)),
-        ("We also differ on {}, but no conclusion turns on that.", titles(rules.DIFFERS)),
+        ("We differ on {}, but no conclusion turns on that.", titles(rules.DIFFERS)),
         ("Stand-in data bear out {}.", titles(rules.STAND_IN_AGREES)),
         ("This run cannot settle {}.", titles(rules.INCONCLUSIVE, rules.STAND_IN_DIFFERS)),
         ("It does not compare {}.", titles(rules.SKIPPED)),

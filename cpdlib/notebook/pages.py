@@ -70,7 +70,7 @@ def _folded(cell: NotebookNode) -> list[NotebookNode]:
     if not cell.metadata.get("jupyter", {}).get("source_hidden"):
         return [cell]
     code = escape(cell.source).replace("\n", "&#10;")  # an empty line would end the HTML block
-    fold = f"<details><summary>Bookkeeping code</summary><pre>{code}</pre></details>"
+    fold = f"<details><summary>Code</summary><pre>{code}</pre></details>"
     cell.metadata["transient"] = {"remove_source": True}
     return [new_markdown_cell(fold), cell]
 

@@ -67,6 +67,7 @@ def reproduce(names: Sequence[str], out: Path, full: bool) -> int:
     if any(out.resolve() == path.parent for path in paths):
         raise ValueError(f"--out {out} would overwrite the notebooks themselves")
     out.mkdir(parents=True, exist_ok=True)
+    paths.sort(key=lambda path: path.stem != "which_method")  # it is long, and mostly on one core
 
     def attempt(i: int, path: Path) -> bool:
         _say(f"[{i}/{len(paths)}] {path.stem}")

@@ -249,5 +249,5 @@ def _text(ours: Any, decimals: int) -> str:
         return ""
     if isinstance(ours, Claim):
         least, most = ours.interval
-        return f"{ours.quantity} {ours.estimate.value:z.3f} ({least:z.3f} to {most:z.3f})"
+        return f"{ours.quantity}: {ours.estimate.value:z.3f} ({least:z.3f} to {most:z.3f})"
     return rules.word(ours) if rules.is_word(ours) else f"{ours:.{decimals}f}"
