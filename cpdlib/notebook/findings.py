@@ -1,6 +1,7 @@
 """Findings and their causes, told in a few sentences and in a table."""
 
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
 
@@ -40,10 +41,12 @@ class Finding:
     matters: bool
 
 
-def sentences(findings: Sequence[Finding]) -> str:
+def sentences(findings: Sequence[Finding], main: Collection[str] = ()) -> str:
+    """The `main` findings by title, with any that changes a conclusion. The rest are counted."""
+    named = [f for f in findings if not main or f.title in main or f.matters]
+
     def titles(*verdicts: str, matters: bool = False) -> str:
-        chosen = [f.title for f in findings if f.verdict in verdicts and f.matters == matters]
-        return " and ".join(filter(None, [", ".join(chosen[:-1]), *chosen[-1:]]))
+        return _joined([f.title for f in named if f.verdict in verdicts and f.matters == matters])
 
     told = [
         ("We confirm {}.", titles(rules.HOLDS, rules.SLIPS)),
@@ -52,8 +55,24 @@ def sentences(findings: Sequence[Finding]) -> str:
         ("Stand-in data bear out {}.", titles(rules.STAND_IN_AGREES)),
         ("This run cannot settle {}.", titles(rules.INCONCLUSIVE, rules.STAND_IN_DIFFERS)),
         ("It does not compare {}.", titles(rules.SKIPPED)),
+        ("Of the lesser points, {}.", _counts([f for f in findings if f not in named])),
     ]
     return " ".join(form.format(subject) for form, subject in told if subject)
+
+
+def _counts(findings: Sequence[Finding]) -> str:
+    verdicts = Counter(finding.verdict for finding in findings)
+    held, differ = verdicts[rules.HOLDS] + verdicts[rules.SLIPS], verdicts[rules.DIFFERS]
+    told = [
+        ("we confirm {}", held),
+        ("we differ on {} with no effect on a conclusion", differ),
+        ("this run leaves {} open", len(findings) - held - differ),
+    ]
+    return _joined([form.format(count) for form, count in told if count])
+
+
+def _joined(phrases: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(phrases[:-1]), *phrases[-1:]]))
 
 
 def table(findings: Sequence[Finding], links: Sequence[str] = ()) -> str:

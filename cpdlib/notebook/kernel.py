@@ -37,7 +37,10 @@ def environment(folder: Path) -> dict[str, str]:
         named = filter(None, entries.split(os.pathsep))  # an empty entry is the working folder
         variables["PYTHONPATH"] = os.pathsep.join(map(os.path.abspath, named))
     (folder / "matplotlibrc").touch()
+    # Notebooks spread their own work over the cores, where idle BLAS threads would spin.
+    one_thread = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
     return variables | {
+        **one_thread,
         "IPYTHONDIR": str(folder / "ipython"),
         "MATPLOTLIBRC": str(folder / "matplotlibrc"),
         "MPLBACKEND": "module://matplotlib_inline.backend_inline",

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from IPython.display import Markdown
 
+from cpdlib._core import checks
 from cpdlib._core.resources import DATA
 from cpdlib.notebook import display, findings, rules
 from cpdlib.notebook.display import MARKS, Shown
@@ -135,17 +136,22 @@ class Ledger:
     def verdicts(self, title: str) -> list[str]:
         return [entry["verdict"] for entry in self._entries[title].values()]
 
-    def summary(self, note: str = "") -> Markdown:
-        """What held and what did not. `cpdlib reproduce` copies this to the top of the notebook."""
+    def summary(self, note: str = "", main: Sequence[str] = ()) -> Markdown:
+        """What held and what did not. `cpdlib reproduce` copies this to the top of the notebook.
+
+        The opening sentences name the findings whose titles are in `main`, by default all.
+        """
+        for title in main:
+            checks.one_of("finding", title, self._findings)
         found = list(self._findings.values())
         settings = ", ".join(f"`{name}={value!r}`" for name, value in self._settings.items())
         parts = [
             "## What held and what did not",
-            findings.sentences(found),
+            findings.sentences(found, main),
             note,
+            f"This is from a run with {settings}.",
             "<details><summary>Each finding, with its evidence and cause</summary>",
             findings.table(found),
-            f"From a run with {settings}.",
             "</details>",
         ]
         fields = ("section", "item", "printed", "ours", "verdict")
@@ -199,6 +205,8 @@ class Ledger:
         evidence += f" Ours less printed is {bias} on average."
         # A simulated table is explained as a whole: its few stray cells are chance or our noise.
         entries = [entry | {"explained": verdict == DIFFERS} for entry in entries]
+        if verdict == DIFFERS and all(cause.basis == "ours" for cause in _causes(entries)):
+            verdict = rules.INCONCLUSIVE
         return _finding(title, verdict, evidence, entries)
 
     def _draw(self, title: str, cells: pd.DataFrame) -> None:

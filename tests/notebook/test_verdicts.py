@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from cpdlib.notebook import findings
 from cpdlib.notebook.estimates import Simulated, rate
 from cpdlib.notebook.rules import (
     CLOSE,
@@ -120,3 +121,26 @@ def test_the_summary_follows_the_latest_results():
     ledger.quoted({"k": 150})
     assert "We confirm the change in GM13330." in ledger.summary().data
     assert "Off by one" not in ledger.summary().data
+
+
+def test_the_opening_names_the_main_findings_and_counts_the_rest():
+    def finding(title, verdict, matters=False):
+        return findings.Finding(title, "1", verdict, "", "", matters)
+
+    found = [finding("A", "holds"), finding("B", "differs", matters=True), finding("C", "holds")]
+    found += [finding("D", "differs"), finding("E", "differs"), finding("F", "inconclusive")]
+    assert findings.sentences(found, ["A"]) == (
+        "We confirm A. **We cannot confirm B.** Of the lesser points, we confirm 1, we differ on 2"
+        " with no effect on a conclusion and this run leaves 1 open."
+    )
+
+
+@pytest.mark.parametrize(("basis", "verdict"), [("guess", DIFFERS), ("ours", INCONCLUSIVE)])
+def test_a_table_that_differs_by_our_choice_is_not_held_against_the_paper(basis, verdict):
+    ledger = Ledger("skew_normal_sic")
+    cells = pd.DataFrame({"n": range(9), "k": 1, "printed": "0.500"})
+    cells["ours"] = [Simulated(0.8, 0.01, 1000)] * 9
+    ledger.table("3", "Table 2", cells, ["k"], Cause("a reading.", basis))
+    (finding,) = ledger.summary().metadata["findings"]
+    assert finding["verdict"] == verdict
+    assert finding["cause"].endswith("a reading.")
