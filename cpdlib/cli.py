@@ -12,7 +12,7 @@ from typing import Any
 from cpdlib import __version__
 from cpdlib._core import checks, cluster
 from cpdlib._core.files import expand, write_out
-from cpdlib.readers.options import ReadOptions
+from cpdlib.readers.options import REPEATABLE, ReadOptions
 from cpdlib.reporting.settings import SegmentSettings, Settings
 
 
@@ -195,9 +195,12 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     )
     for option in fields(ReadOptions):
         if about := option.metadata:
-            kind = int if option.name == "header" else str
             reading.add_argument(
-                f"--{option.name}", type=kind, choices=about["choices"] or None, help=about["help"]
+                f"--{option.name}",
+                action="append" if option.name in REPEATABLE else "store",
+                type=int if option.name == "header" else str,
+                choices=about["choices"] or None,
+                help=about["help"],
             )
 
 

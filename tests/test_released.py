@@ -122,7 +122,9 @@ def test_the_classes_inside_results_keep_their_fields(name):
         "Track": ("cpdlib.readers.layout", ["name", "values", "sample", "chromosome", "ends"]),
     }[name]
     kind = pickle.loads(f"c{module}\n{name}\n.".encode())
-    assert [field.name for field in dataclasses.fields(kind)] == fields
+    now = dataclasses.fields(kind)
+    assert [field.name for field in now[: len(fields)]] == fields
+    assert all(getattr(kind, field.name) is None for field in now[len(fields) :])
 
 
 def test_a_detection_with_the_fields_of_release_0_1_opens():

@@ -17,3 +17,8 @@ def listed(names: Sequence[str], most: int) -> str:
     """The first few names."""
     shown = ", ".join(names[:most])
     return f"{shown} and more" if len(names) > most else shown
+
+
+def were(n: int, noun: str) -> str:
+    """As in "No change was" or "3 changes were"."""
+    return f"{headcount(n, noun)} {'were' if n > 1 else 'was'}"

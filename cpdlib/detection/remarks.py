@@ -7,7 +7,7 @@ import numpy as np
 
 from cpdlib._core.result import show
 from cpdlib._core.series import label_at
-from cpdlib._core.wording import counted, headcount, listed
+from cpdlib._core.wording import counted, listed, were
 from cpdlib.detection import procedure, volatility
 from cpdlib.detection.fits import Fit
 from cpdlib.detection.options import Options
@@ -33,10 +33,10 @@ def describe(fit: Fit, options: Options) -> tuple[dict[str, str], list[str]]:
         "volatility": _volatility(fit),
         "end": _end(fit),
         "outliers": _outliers(fit),
-        "missing": (f"{_were(missing, 'missing value')} dropped.", False),
+        "missing": (f"{were(missing, 'missing value')} dropped.", False),
     }
     if small := len(fit.outcome.changes) - len(fit.changes):
-        remarks["min_shift"] = f"{_were(small, 'change')} dropped as too small.", False
+        remarks["min_shift"] = f"{were(small, 'change')} dropped as too small.", False
     if len(fit.data) < _SHORT:
         remarks["length"] = "So short a series can hide even a large change.", True
     said = {topic: remark for topic, remark in remarks.items() if remark}
@@ -65,10 +65,6 @@ def explanation(fit: Fit) -> str:
     season = fit.outcome.account.season_in_words()
     words = f"{season} and {shape}" if season else shape
     return f"{words}, all on a log scale" if fit.outcome.logs else words
-
-
-def _were(n: int, noun: str) -> str:
-    return f"{headcount(n, noun)} {'were' if n > 1 else 'was'}"
 
 
 def _is_dependent(chosen: Explanation) -> bool:
@@ -177,7 +173,7 @@ def _end(fit: Fit) -> Remark | None:
 
 def _outliers(fit: Fit) -> Remark:
     positions = fit.data.rows.positions[fit.outcome.account.wild.any(axis=0)].tolist()
-    text = f"{_were(len(positions), 'isolated extreme value')} set aside"
+    text = f"{were(len(positions), 'isolated extreme value')} set aside"
     return f"{text}, at {_labels(fit, positions)}." if positions else f"{text}.", False
 
 

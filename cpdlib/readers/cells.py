@@ -8,29 +8,63 @@ import warnings
 import zipfile
 from collections import Counter
 from collections.abc import Iterable
+from itertools import islice
 from typing import Any
 
-from cpdlib.readers import dates, numbers, source
+from cpdlib.readers import aligned, dates, numbers, source
 
 Rows = dict[int, list[str]]
 
 _NAMED = {"tab": "\t", r"\t": "\t", "space": " ", "none": "\0"}
+_PROSE = re.compile(r"[#%](\s|[#%]|$)")  # a mark that touches a word may open a header
+# What genome browsers and SAM-like files put above their data.
+_DIRECTIVE = re.compile(r"track\s.*=|browser\s+(position|hide|pack|full|dense)\b|@[A-Z]{2}\t")
+_SAMPLE = 300  # lines
 
 
 def from_text(text: str, separator: str | None) -> tuple[Rows, str]:
     """The rows that are not blank, and the separator."""
-    source.check_size(len(text), source.MOST_TABLE_BYTES, "table")
     lines = io.StringIO(text, newline=None).readlines()
     if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0]):
         separator, lines[0] = separator or declared[1], "\n"
-    sample = [line for line in lines[:300] if line.strip() and not re.match(r"#(\s|#|$)", line)]
+    if sum(line.startswith("track ") and "=" in line for line in lines) > 1:
+        raise ValueError("the file holds several tracks; save each as a file of its own")
+    lines = ["#\n" if _DIRECTIVE.match(line) else line for line in lines]
+    sample = list(islice((x for x in lines if x.strip() and not _PROSE.match(x)), _SAMPLE))
     separator = _NAMED.get(separator, separator) if separator else _guess_separator(sample)
-    return _split(lines, separator), separator
+    rows = _split(lines, separator)
+    if separator == " " and rows:
+        _mend_spaced(rows, lines, aligned.spans_of(sample))
+    return rows, separator
+
+
+def _mend_spaced(rows: Rows, lines: list[str], spans: list[aligned.Span]) -> None:
+    """Spaces also stand inside names and for blank cells, and may be lacking between numbers."""
+    plain = [row for line, row in rows.items() if not _PROSE.match(lines[line - 1])]
+    ((width, _),) = Counter(map(len, plain or [[]])).most_common(1)
+    comments: list[int] = []
+    for line, row in rows.items():
+        text = lines[line - 1].rstrip()
+        if text.startswith(("#", "%")):
+            comments.append(line)
+            continue
+        if comments and spans and len(rows[comments[-1]]) != width + 1:
+            names = aligned.headings([lines[i - 1].rstrip() for i in comments], spans)
+            rows[comments[-1]] = ["#", *map(source.plain, names)] if names else rows[comments[-1]]
+        comments = []
+        if len(row) < len(spans):
+            rows[line] = aligned.cut(text, spans) or row
+        elif len(row) == width + 1 and row[-1] in ("*", "Provisional"):  # a flag on the whole row
+            del row[-1]
+        elif len(row) > width and len(phrases := re.split(" {2,}", text.strip())) == width:
+            rows[line] = list(map(source.plain, phrases))
 
 
 def _split(lines: Iterable[str], separator: str) -> Rows:
     if separator == " ":
         lines = (line.strip() + "\n" for line in lines)
+    # A quotation mark in a comment need not be closed.
+    lines = (x.replace('"', "") if _PROSE.match(x) and separator == " " else x for x in lines)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=separator != "\t")
     rows, start = {}, 1
     try:

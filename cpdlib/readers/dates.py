@@ -27,10 +27,38 @@ def _month(word: str) -> int:
     return next((i for i, stems in enumerate(_MONTH_STEMS, 1) if re.match(stems, word)), 0)
 
 
+def month_of(cell: str) -> int:
+    """From a name, or a code such as M07. It is 0 if the cell is neither."""
+    text = _ascii(cell).rstrip(".")
+    if code := re.fullmatch(r"m(0[1-9]|1[0-2])", text):
+        return int(code[1])
+    return _month(text) if text.isalpha() and len(text) <= 10 else 0
+
+
+def quarter_of(cell: str) -> int:
+    code = re.fullmatch(r"(?:q|qtr) ?0?([1-4])", cell.lower())
+    return int(code[1]) if code else 0
+
+
+def year_in(heading: str) -> str | None:
+    """As in 1990, or Y1990, X1990 and 1990 [YR1990], which programs make of it."""
+    found = re.fullmatch(r"(?:[XYF]|YR)?(1[5-9]\d\d|2[01]\d\d)(?:\.0| \[YR\d{4}\])?", heading)
+    return found[1] if found else None
+
+
+def are_times(headings: list[str]) -> bool:
+    """Whether most of them are years or dates."""
+    count = sum(bool(year_in(heading)) or is_date(heading) for heading in headings)
+    return count >= 4 and 3 * count > len(headings)
+
+
+def _ascii(cell: str) -> str:
+    return unicodedata.normalize("NFKD", cell.lower()).encode("ascii", "ignore").decode()
+
+
 def _readings(cell: str) -> dict[str, tuple[float, ...]]:
     """For each order that the spelling allows: year, month, day and seconds."""
-    text = re.sub("[年月]", "-", cell.lower()).replace("日", "")
-    text = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
+    text = _ascii(re.sub("[年月]", "-", cell).replace("日", ""))
     text = re.sub(r"(?<=\d)(st|nd|rd|th)\b| de(?= )", "", _WEEKDAY.sub("", text))
     seconds = 0.0
     if clock := _CLOCK.search(text):
@@ -85,6 +113,13 @@ def is_date(cell: str) -> bool:
 
 def parse(cells: "pd.Series[str]", order: str | None, notes: list[str]) -> pd.DatetimeIndex:
     """A column, indexed by line, as dates. The whole column settles the order of day and month."""
+    codes, _ = pd.factorize(cells)
+    return _parse_distinct(cells.drop_duplicates(), order, notes)[codes]
+
+
+def _parse_distinct(
+    cells: "pd.Series[str]", order: str | None, notes: list[str]
+) -> pd.DatetimeIndex:
     if cells.str.fullmatch(_ISO).all():
         zones = cells.str.extract(r"(?<=:\d\d)(?:\.\d+)? ?(Z|[+-]\d\d:?\d\d)$")[0].dropna()
         # Daily rows keep their local date; only a clock that changes zone within a day needs UTC.
@@ -153,11 +188,39 @@ def _likeliest(
     )
 
 
+def from_digits(values: "pd.Series[float]") -> pd.DatetimeIndex | None:
+    """Dates that are written as 20210131, or months as 202101."""
+    for low, high in [(10_000_101, 29_991_231), (150_001, 220_012)]:
+        if (values.between(low, high) & (values % 1 == 0)).all():
+            texts = values.astype(int).astype(str).str.replace(r"^(\d{6})$", r"\g<1>01", regex=True)
+            stamps = pd.to_datetime(texts, format="%Y%m%d", errors="coerce")
+            return pd.DatetimeIndex(stamps) if stamps.notna().all() else None
+    return None
+
+
+def from_decimal_years(values: "pd.Series[float]", notes: list[str]) -> pd.DatetimeIndex | None:
+    """Values that are whole months apart get the first of their month, and others their day."""
+    steps = np.diff(np.unique(values))
+    if not (len(steps) and values.between(1680, 2200).all() and steps.min() < 0.9):
+        return None
+    months = np.floor(12 * values.to_numpy() + 0.25).astype(int)  # 0.08 and 0.125 are February
+    if np.abs(12 * steps - np.round(12 * steps)).max() < 0.2 and steps.min() > 0.06:
+        stamps = pd.DatetimeIndex(np.datetime64("0000-01") + months)
+    else:
+        years = np.datetime64("0000") + values.to_numpy().astype(int)
+        first, following = pd.DatetimeIndex(years), pd.DatetimeIndex(years + 1)
+        exact = first + (following - first) * (values.to_numpy() % 1)
+        stamps = (exact + pd.Timedelta(hours=6)).floor("D")  # a day's start or middle, rounded
+        if stamps.nunique() < values.nunique():
+            stamps = exact.round("s")
+    if stamps.nunique() < values.nunique():
+        return None
+    notes.append("Decimal years were read as dates.")
+    return stamps
+
+
 def from_numbers(values: "pd.Series[float]", notes: list[str]) -> pd.DatetimeIndex | None:
-    """Dates that are stored as numbers, in a column that is named as dates."""
-    if values.between(10_000_101, 29_991_231).all():
-        stamps = pd.to_datetime(values.astype(int).astype(str), format="%Y%m%d", errors="coerce")
-        return pd.DatetimeIndex(stamps) if stamps.notna().all() else None
+    """Dates that are stored as a count of days or seconds."""
     for low, high, unit, origin, name in [
         (2e4, 7e4, "D", "1899-12-30", "spreadsheet day numbers"),
         (3e8, 4e9, "s", "1970-01-01", "Unix time"),

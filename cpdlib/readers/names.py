@@ -5,24 +5,30 @@ import unicodedata
 
 ROLES = {
     "date": (
-        "date|dates|datum|fecha|data|datetime|timestamp|observationdate|tradedate|"
-        "zeit|time|дата|日付|日期"
+        "date|dates|datum|fecha|data|datetime|timestamp|observationdate|tradedate|timeperiod|"
+        "refdate|decimaldate|decimalyear|zeit|time|дата|日付|日期"
     ),
-    "index": (
-        "year|jahr|annee|ano|month|week|day|quarter|period|t|index|i|n|no|nr|"
-        "row|obs|step|id|unnamed0"
-    ),
+    "year": "year|yr|yyyy|jahr|annee|ano|anno|jaar|rok|год|年",
+    "month": "month|mon|mo|monat|mois|mes|mese|maand|месяц|月",
+    "day": "day|dy|doy|dayofyear|julianday|jday|tag|jour|dia|giorno|день|日",
+    "quarter": "quarter|qtr|quartal|trimestre",
+    "week": "week|woche|semaine|semana",
+    "hour": "hour|hr|hh|stunde|heure|hora",
+    "minute": "minute",
+    "index": "period|t|index|i|n|no|nr|row|rownames?|obs|step|id|unnamed0",
     "chromosome": "chromosome|chrom|chr|seqnames|contig|chromosomename",
     "position": (
         "position|pos|start|chromstart|locstart|maploc|posbase|positionkb|positionbp|"
+        "positionmb|startkb|poskb|"
         "startposition|bp"
     ),
     "end": "end|stop|chromend|locend|endposition",
     "sample": "sample|sampleid|samplename|cellline|patient|ticker|symbol|series",
     "log2": "log2|log2ratio|logratio|logr|lrr|logrratio|log2r|ratio|log2copyratio",
+    "gene": "genes?|genename|genesymbol",
+    "depth": "depth",
     "annotation": (
-        "gene|depth|weight|probes?|probeid|clone|cloneid|bac|name|gc|rmask|spread|"
-        "posorder|baf|strand"
+        "weight|probes?|probeid|clone|cloneid|bac|name|gc|rmask|spread|posorder|baf|strand"
     ),
     "adjusted": "adjclose|adjustedclose|closeadj",
     "close": (
@@ -32,7 +38,9 @@ ROLES = {
     "price": "price|kurs|preis|prix|precio|цена",
     "other price": "open|high|low|bid|ask",
     "volume": "volume|vol",
+    "value": "value|obsvalue|wert|valeur|valor|valore",
 }
+COUNTERS = ("year", "quarter", "month", "week", "day", "hour", "minute", "index")
 
 
 def role_of(name: str) -> str | None:

@@ -10,12 +10,15 @@ import pandas as pd
 from cpdlib._core.types import FloatArray
 
 _MISSING = re.compile(
-    r"|[.?*_\-–—]{1,3}|…|#?n[./]?a\.?|<na>|-?nan|nat|null|none|nil|missing|n\.?d\.?|k\.a\.|\\n|#[a-z/0]+[!?]|#nv",
+    r"|[.?_\-–—]{1,3}|\*+|…|:( ?[a-z]{1,2})?|#?n[./]?a\.?|<na>|-?nan|nat|null|none|nil|missing"
+    r"|n\.?d\.?|k\.a\.|\\n|#[a-z/0]+[!?]|#nv",
     re.IGNORECASE,
 )
 _CODES = "USD|EUR|GBP|CHF|JPY|CNY|CAD|AUD|INR|BRL|MXN|CLP|SEK|NOK|DKK|PLN|CZK|kr\\.?|zł|Kč|Fr\\."
 _DECORATION = re.compile(rf"[A-Z]{{0,2}}\$|[€£¥₹₩₽₺₪%]|{_CODES}")
 _GROUPING = re.compile(r"(?<=\d)[\s'’_](?=\d{3}(?!\d))")
+# Agencies mark an estimate or a break with a star, or with letters. "bn" would be billions.
+FLAG = re.compile(r"(?<=\d)(?:[*#]| (?!bn)[bcdefnprsuz]{1,3})$")
 _WORDS = {"true": "1", "yes": "1", "false": "0", "no": "0"}
 _STYLES = {
     mark: re.compile(
@@ -31,12 +34,11 @@ def is_missing(cell: str) -> bool:
 
 @lru_cache(maxsize=4096)
 def _bare(cell: str) -> str:
-    """Without currency, spaces between thousands, or an accountant's minus."""
+    """Without currency, a flag, spaces between thousands, or an accountant's minus."""
     if cell.lower() in _WORDS:
         return _WORDS[cell.lower()]
-    text = _GROUPING.sub(
-        "", _DECORATION.sub("", unicodedata.normalize("NFKC", cell).lstrip("'=").strip('"'))
-    )
+    text = unicodedata.normalize("NFKC", cell).lstrip("'=").strip('"')
+    text = _GROUPING.sub("", _DECORATION.sub("", FLAG.sub("", text)))
     text = re.sub(r"^([+-]?)\s+", r"\1", text.strip().replace("−", "-").replace("–", "-"))
     if text == "-" != cell:  # an accountant's zero, as in "$ -"
         return "0"
@@ -55,39 +57,46 @@ def is_number(cell: str) -> bool:
     return bool(marks_of(cell))
 
 
+def _value(cell: str, mark: str) -> float:
+    """NaN if it is no number with this decimal mark."""
+    text = _bare(cell)
+    if not _STYLES[mark].fullmatch(text):
+        return np.nan
+    return float(text.replace("," if mark == "." else ".", "").replace(",", "."))
+
+
+def roughly(cells: "pd.Series[str]", mark: str) -> FloatArray:
+    """The cells as floats, with NaN for whatever is no number with this decimal mark."""
+    values = np.full(len(cells), np.nan)
+    if mark == ".":
+        values[:] = pd.to_numeric(cells, errors="coerce")
+    unread = np.isnan(values)
+    codes, spellings = pd.factorize(cells[unread])
+    values[unread] = np.array([_value(cell, mark) for cell in spellings])[codes]
+    return values
+
+
 def parse(
     cells: "pd.Series[str]", decimal: str | None, hint: str | None, missing: str | None
 ) -> FloatArray:
     """A column, indexed by line, as floats. `hint` is the decimal mark that the file suggests."""
     cells = cells.mask(cells == missing, "")
-    values = pd.to_numeric(cells, errors="coerce").to_numpy(np.float64, copy=True)
-    simple = (
-        decimal != "," and hint != "," and all(map(is_missing, cells[np.isnan(values)].unique()))
-    )
-    if not simple:
-        present = cells[~cells.map(is_missing).astype(bool)]
-        mark = decimal or _decimal_mark(present, hint)
-        for line, cell in present.items():
-            if mark not in marks_of(cell):
-                raise ValueError(
-                    f"line {line}, column {cells.name!r}: {cell!r} is not a number with the decimal"
-                    f" mark {mark!r}; see --missing and --decimal"
-                )
-        texts = (
-            present.map(_bare).str.replace("," if mark == "." else ".", "").str.replace(",", ".")
-        )
-        values = texts.astype(float).reindex(cells.index).to_numpy(np.float64, copy=True)
+    mark = decimal or _decimal_mark(cells, hint)
+    values = roughly(cells, mark)
+    for line, cell in cells[np.isnan(values)].drop_duplicates().items():
+        if not is_missing(cell):
+            raise ValueError(
+                f"line {line}, column {cells.name!r}: {cell!r} is not a number with the decimal"
+                f" mark {mark!r}; see --missing and --decimal"
+            )
     if (packed := cells.str.fullmatch("0[01]{11,}")).any():
         raise ValueError(
             f"line {packed.idxmax()} holds many zeros and ones; put each on a line of its own"
         )
-    if np.isinf(values).any():
-        line = cells.index[int(np.isinf(values).argmax())]
-        raise ValueError(
-            f"line {line}, column {cells.name!r}: {cells[line]!r} is infinite; see --missing"
-        )
-    if missing and "." in marks_of(missing):
-        values[values == float(_bare(missing).replace(",", ""))] = np.nan
+    for line, cell in cells[np.isinf(values)].items():
+        raise ValueError(f"line {line}, column {cells.name!r}: {cell!r} is infinite; see --missing")
+    if missing:
+        values[values == _value(missing, ".")] = np.nan
     return values
 
 
@@ -97,7 +106,10 @@ def telling_mark(cells: list[str]) -> str | None:
     return max(".,", key=votes.count) if votes else None
 
 
-def _decimal_mark(present: "pd.Series[str]", hint: str | None) -> str:
+def _decimal_mark(cells: "pd.Series[str]", hint: str | None) -> str:
+    if hint != "," and not cells.str.contains(",", regex=False).any():
+        return "."
+    present = cells.drop_duplicates()
     if mark := telling_mark(present.tolist()) or hint:
         return mark
     doubtful = present[

@@ -6,6 +6,9 @@ from typing import Any
 
 from cpdlib._core import checks
 
+Names = str | list[str] | None
+REPEATABLE = ("column", "only")
+
 
 def _option(text: str, choices: tuple[str, ...] = ()) -> Any:
     return field(default=None, metadata={"help": text, "choices": choices})
@@ -15,7 +18,9 @@ def _option(text: str, choices: tuple[str, ...] = ()) -> Any:
 class ReadOptions:
     """None leaves the choice to the reader."""
 
-    column: str | None = _option("the column to analyse, by name or by number from 1")
+    column: Names = _option(
+        "a column to analyse, by name or by number from 1, or 'all'; it may repeat"
+    )
     label: str | None = _option("the column of dates or positions, or 'none'")
     sample: str | None = _option("the column that names each row's series, or 'none'")
     returns: bool | None = field(default=None, metadata={})
@@ -27,9 +32,12 @@ class ReadOptions:
     decimal: str | None = _option("the decimal mark", (".", ","))
     separator: str | None = _option("the character between columns, or 'tab', 'space' or 'none'")
     header: int | None = _option("the line that names the columns, or 0 if there is none")
-    missing: str | None = _option("a further mark for a missing value, such as -999")
+    missing: str | None = _option(
+        "a further mark for a missing value, or 'none' to take no number for one"
+    )
     encoding: str | None = _option("the text encoding, such as cp1251")
     sheet: str | None = _option("the sheet of an xlsx file")
+    only: Names = _option("a series to keep, by its name; it may repeat")
 
     def __post_init__(self) -> None:
         for option in fields(self):
@@ -42,10 +50,11 @@ class ReadOptions:
                 checks.whole_number(name, value, 0)
             elif option.metadata["choices"]:
                 checks.one_of(name, value, option.metadata["choices"])
-            elif isinstance(value, bool) or not isinstance(value, str | int | float):
-                raise ValueError(f"{name} must be text, not {value!r}")
-            else:  # papermill turns `-p column 2` into a number
-                object.__setattr__(self, name, str(value))
+            elif name in REPEATABLE and isinstance(value, list | tuple):
+                texts = list(dict.fromkeys(_text(name, each) for each in value))
+                object.__setattr__(self, name, texts[0] if len(texts) == 1 else texts or None)
+            else:
+                object.__setattr__(self, name, _text(name, value))
         if (
             self.separator not in (None, "tab", "space", "none", r"\t")
             and len(str(self.separator)) != 1
@@ -58,3 +67,16 @@ class ReadOptions:
             "".encode(self.encoding or "ascii")
         except LookupError:
             raise ValueError(f"unknown encoding {self.encoding!r}") from None
+
+
+def _text(name: str, value: Any) -> str:
+    """papermill turns `-p column 2` into a number."""
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        raise ValueError(f"{name} must be text, not {value!r}")
+    return str(value)
+
+
+def as_list(option: Names) -> list[str]:
+    if not option:
+        return []
+    return [option] if isinstance(option, str) else option

@@ -5,9 +5,9 @@ import re
 import numpy as np
 import pandas as pd
 
-from cpdlib.readers.layout import Track
 from cpdlib.readers.names import natural
 from cpdlib.readers.source import plain
+from cpdlib.readers.track import Track
 
 _UNKNOWN, _FOREIGN = 2, 3
 _CODE_OF = dict.fromkeys("GCS", 1) | dict.fromkeys("ATUW", 0)
@@ -17,6 +17,18 @@ _CODES = bytes(_CODE_OF.get(c, _FOREIGN) for c in bytes(range(256)).upper().deco
 
 def is_fasta(text: str) -> bool:
     return bool(re.match(r"(\s*;.*\n)*\s*>", text[:100_000]))
+
+
+def opens_fasta(opening: bytes) -> bool:
+    """From the first bytes, in any encoding that keeps ASCII's codes."""
+    return is_fasta(opening.replace(b"\0", b"").decode("ascii", "ignore"))
+
+
+def is_digits(content: bytes) -> bool:
+    """Whether it holds nothing but a 0 or a 1 on each line."""
+    if content[:1] not in (b"0", b"1") or content.translate(None, b"01\r\n"):
+        return False
+    return not any(pair in content for pair in (b"00", b"01", b"10", b"11"))
 
 
 def fasta(text: str, notes: list[str]) -> list[Track]:
@@ -47,11 +59,6 @@ def fasta(text: str, notes: list[str]) -> list[Track]:
 
 
 def digits(content: bytes, name: str, notes: list[str]) -> list[Track]:
-    """A file that holds nothing but a 0 or a 1 on each line; otherwise no tracks."""
-    if content[:1] not in (b"0", b"1") or content.translate(None, b"01\r\n"):
-        return []
-    if any(pair in content for pair in (b"00", b"01", b"10", b"11")):
-        return []
     values = np.frombuffer(content.translate(None, b"\r\n"), np.uint8) == ord("1")
     notes.append("The values were analysed as zeros and ones (--kind), in the order of the rows.")
     index = pd.RangeIndex(1, len(values) + 1, name="row")

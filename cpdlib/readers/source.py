@@ -5,12 +5,14 @@ import gzip
 import re
 import unicodedata
 import zlib
+from collections.abc import Callable
 from pathlib import Path
 
 import charset_normalizer
 
 MOST_BYTES = 10**9  # four times the longest human chromosome
 MOST_TABLE_BYTES = 2 * 10**8  # a table takes some twenty times its size in memory
+OPENING = 100_000  # bytes
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -39,25 +41,24 @@ def check_size(size: int, limit: int, what: str = "file") -> None:
         )
 
 
-def load(path: Path) -> bytes:
-    """The file's content, unpacked if it is gzip."""
+def load(path: Path, is_sequence: Callable[[bytes], bool]) -> bytes:
+    """The file's content, unpacked if it is gzip. It is measured first, so that a refusal takes no
+    memory. `is_sequence` tells from its opening whether it has the higher limit."""
     if not path.is_file():
         raise ValueError(
             "this is a folder, not a file" if path.is_dir() else "there is no such file"
         )
-    check_size(path.stat().st_size, MOST_BYTES)
     with path.open("rb") as file:
-        if file.read(2) != b"\x1f\x8b":
-            file.seek(0)
-            return file.read()
+        packed = file.read(2) == b"\x1f\x8b"
     try:
-        with gzip.open(path) as packed:  # measured first, so that a refusal takes no memory
-            size = 0
-            while chunk := packed.read(1 << 22):
-                size += len(chunk)
-                check_size(size, MOST_BYTES)
-            packed.seek(0)
-            return packed.read()
+        with gzip.open(path) if packed else path.open("rb") as stream:
+            opening = stream.read(OPENING)
+            limit = (MOST_BYTES, "file") if is_sequence(opening) else (MOST_TABLE_BYTES, "table")
+            check_size(path.stat().st_size, *limit)
+            while packed and stream.read(1 << 22):
+                check_size(stream.tell(), *limit)
+            stream.seek(0)
+            return stream.read()
     except (EOFError, zlib.error, gzip.BadGzipFile):
         raise ValueError("the gzip file is damaged or cut off") from None
 

@@ -14,8 +14,8 @@ from cpdlib.detection.detect import SHORTEST_SERIES, Detection, detect
 from cpdlib.epidemic.binary import observe_binary
 from cpdlib.epidemic.dyadic import DyadicTest, dyadic_test
 from cpdlib.epidemic.segment import Segment, locate_segment
-from cpdlib.readers.layout import Track
 from cpdlib.readers.reading import Reading, read
+from cpdlib.readers.track import Track
 from cpdlib.reporting import records
 from cpdlib.reporting.records import Record
 from cpdlib.reporting.settings import Settings

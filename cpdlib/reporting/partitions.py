@@ -4,8 +4,8 @@ from pathlib import Path
 
 from cpdlib._core.series import TooFewPoints
 from cpdlib.partition.segment import segment
-from cpdlib.readers.layout import Track
 from cpdlib.readers.reading import read
+from cpdlib.readers.track import Track
 from cpdlib.reporting import records
 from cpdlib.reporting.records import Record
 from cpdlib.reporting.settings import SegmentSettings

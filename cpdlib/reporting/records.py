@@ -9,9 +9,9 @@ import pandas as pd
 
 from cpdlib import __version__
 from cpdlib._core.series import label_at
-from cpdlib.readers.layout import Track
 from cpdlib.readers.options import ReadOptions
 from cpdlib.readers.reading import Reading
+from cpdlib.readers.track import Track
 
 FORMAT_VERSION = 1
 Record = dict[str, Any]

@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import tracemalloc
 
 import numpy as np
 import pandas as pd
@@ -17,15 +18,6 @@ INPUTS = ROOT / "tests/data/inputs"
 EXPECTED = json.loads((INPUTS / "expected.json").read_text(encoding="utf-8"))
 DAYS = pd.date_range("2021-01-25", periods=40)
 VALUES = np.round(np.random.default_rng(0).normal(0, 900, 40), 2)
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, name="data.csv", **options):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return cpd.read(tmp_path / name, **options)
-
-    return read
 
 
 def rows(number="{:.2f}".format, day="%Y-%m-%d", between=","):
@@ -69,7 +61,7 @@ def test_copy_number_files(name, capsys):
         assert_allclose(places(found[chromosome]), expected, atol=2)
     if "chrY" in found:
         assert "too short" in found["chrY"]["skipped"]
-        assert sum(len(series.get("outliers", [])) for series in found.values()) == 3
+        assert sum(series["n"] for series in found.values()) == 291 - 3  # of depth 0
 
 
 def test_two_samples(capsys):
@@ -305,7 +297,7 @@ def test_fasta(read):
         ),
         ("3,5\n1,25\n7,5\n", "--separator", {"separator": "none"}, (1, 3.5)),
         (
-            "d,x\n2021-01-05,5\n2021-01-05,6\n",
+            "d,x\n2021-01-05,5\n2021-01-05,6\n2021-01-06,7\n",
             "--order label",
             {"order": "label"},
             (pd.Timestamp("2021-01-05"), 5),
@@ -357,6 +349,18 @@ def test_the_size_limit_holds_for_gzip_too(read, monkeypatch):
     for content in (b"1\n" * 10**6, gzip.compress(b"1\n" * 10**6) + gzip.compress(b"1\n")):
         with pytest.raises(ValueError, match="limit of 1 MB"):
             read(content)
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_a_table_over_its_limit_is_refused_before_it_is_loaded(tmp_path, monkeypatch, pack):
+    monkeypatch.setattr(source, "MOST_TABLE_BYTES", 10**6)
+    (tmp_path / "big").write_bytes(pack(b"1,2.5\n" * 10**7))
+    tracemalloc.start()
+    with pytest.raises(ValueError, match="table is larger than the limit of 1 MB"):
+        cpd.read(tmp_path / "big")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 20e6  # a third of the content
 
 
 def test_an_unknown_option_is_named(read):
