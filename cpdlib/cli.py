@@ -193,6 +193,9 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
         dest="returns",
         help="analyse the values as they stand",
     )
+    reading.add_argument(
+        "--joint", action="store_true", help="seek the changes that the series have in common"
+    )
     for option in fields(ReadOptions):
         if about := option.metadata:
             reading.add_argument(

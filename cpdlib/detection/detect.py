@@ -36,6 +36,8 @@ class Detection(Result):
 
     `diagnostics` holds sentences by topic, and `warnings` those of them that call for caution.
     `outliers` are the positions set aside, and `correlation` is the dependence allowed for.
+    `wanders` says that the noise is near a random walk, and `log_scale` that the lines were fitted
+    to logarithms, so that slopes are rates of growth.
     """
 
     changepoints: list[int]
@@ -56,6 +58,8 @@ class Detection(Result):
     _segments: pd.DataFrame = field(compare=False)
     _flat: "pd.Series[float] | None" = field(compare=False)  # if a law is still to be fitted to it
     _picture: plots.Fitted = field(compare=False)
+    wanders: bool = False
+    log_scale: bool = False
 
     @cached_property
     def segments(self) -> pd.DataFrame:
@@ -179,6 +183,8 @@ def _result(fit: Fit, chosen: Options) -> Detection:
         changes=changes,
         fitted=fitted,
         evidence=pd.Series(fit.outcome.evidence[1:], pd.Index(places, name="k"), name="evidence"),
+        wanders=fit.wanders,
+        log_scale=fit.outcome.logs,
         _segments=segments,
         _flat=flat,
         _picture=plots.Fitted(

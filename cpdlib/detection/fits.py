@@ -35,6 +35,10 @@ class Fit:
     def strands(self) -> list[Strand]:
         return self.outcome.choice.strands
 
+    @property
+    def wanders(self) -> bool:
+        return any(strand.noise.wanders for strand in self.strands)
+
     @cached_property
     def kept(self) -> IntArray:
         """The rows that are no outliers."""

@@ -1,16 +1,19 @@
 """Each change in its own terms: its kind, the columns that moved, and where it may lie."""
 
+import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from cpdlib._core.types import FloatArray, IntArray
-from cpdlib.detection import location, ranks
+from cpdlib.detection import location, ranks, resampling
 from cpdlib.detection.search import Change, Search
 from cpdlib.detection.sizes import BEND, BOTH, STEP
 
 _FALSE_SHARE = 0.05  # of the columns that are named as having moved
+_SIMULATED, _LONGEST_SIMULATED = 400, 2000
 
 
 class Measured(NamedTuple):
@@ -66,6 +69,20 @@ def evidence(search: Search, changes: list[Change]) -> FloatArray:
             rows = np.arange(places[0], places[-1] + 1)
             curve[rows] = np.maximum(curve[rows], np.interp(rows, places, by_size))
     return curve
+
+
+@cache
+def chance_peak(n: int, alpha: float) -> float:
+    """The height that the evidence passes with chance `alpha`, in n independent values.
+
+    Its ninth decile is simulated, and from there its tail falls off like exp(-evidence). It grows
+    so slowly with n that a long series is stood in for by a shorter one.
+    """
+    ranked = ranks.rank(np.arange(float(min(n, _LONGEST_SIMULATED))))
+    orders = resampling.shuffles(len(ranked.order), _SIMULATED, np.random.default_rng(0))
+    peaks = [ranks.split_curves(ranked._replace(order=order)).max() for order in orders]
+    share = max(alpha, 0.1)
+    return float(np.quantile(peaks, 1 - share)) + math.log(share / alpha)
 
 
 def add_rank_evidence(curve: FloatArray, x: FloatArray, rows: IntArray) -> None:

@@ -54,7 +54,7 @@ def explanation(fit: Fit) -> str:
         shape = "straight lines"
     else:
         shape = "a falling line" if slopes == {-1} else "a rising line"
-    if _wanders(fit):
+    if fit.wanders:
         shape = (
             f"{shape}, around which the series wanders" if chosen.lines else "a level that wanders"
         )
@@ -70,10 +70,6 @@ def explanation(fit: Fit) -> str:
 def _is_dependent(chosen: Explanation) -> bool:
     """In most columns, since among many a few seem so by chance."""
     return 2 * sum(noise.n_params > 0 for noise in chosen.noises) >= len(chosen.noises)
-
-
-def _wanders(fit: Fit) -> bool:
-    return any(strand.noise.wanders for strand in fit.strands)
 
 
 def _rival(fit: Fit, options: Options) -> Remark | None:
@@ -119,7 +115,7 @@ def _dependence(fit: Fit, options: Options) -> Remark:
     if _is_dependent(chosen):
         rho = max(noise.correlation for noise in chosen.noises)
         allowed = "The tests allow for that, at a cost in power."
-        caution = rho > _STRONG and not _wanders(fit)
+        caution = rho > _STRONG and not fit.wanders
         return f"Neighbouring values move together (correlation {rho:.2f}). {allowed}", caution
     rho = max(map(lag_one, fit.residuals))
     if not options.dependence and rho > 2 / math.sqrt(len(fit.data)):
@@ -129,7 +125,7 @@ def _dependence(fit: Fit, options: Options) -> Remark:
 
 
 def _trend(fit: Fit, options: Options) -> Remark:
-    if _wanders(fit):
+    if fit.wanders:
         return (
             "The series wanders, so only jumps and bends beyond its usual moves are reported."
             " For its main phases, use `segment`.",

@@ -4,6 +4,8 @@ import copy
 import logging
 import re
 import sys
+import threading
+from functools import cache
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -17,6 +19,7 @@ from nbformat.v4 import new_markdown_cell
 from cpdlib._core import markup
 
 WIDGET = "application/vnd.jupyter.widget-view+json"
+_EXPORTING = threading.Lock()
 _FORMULA = re.compile(r"\$\$(.+?)\$\$|\$(.+?)\$", re.DOTALL)
 _STYLE = """<style>
 body.jp-Notebook { max-width: 70rem; margin: auto; }
@@ -35,12 +38,18 @@ def mathml(tex: str, display: bool) -> str:
 
 
 def to_html(notebook: NotebookNode, title: str = "", **options: Any) -> str:
-    """By nbconvert's own templates, which it would otherwise seek in the working folder first."""
+    with _EXPORTING:
+        exporter = _exporter(**options)
+        page: str = exporter.from_notebook_node(notebook, {"metadata": {"name": title}})[0]
+    return page
+
+
+@cache  # its templates take longer to compile than a report to run
+def _exporter(**options: Any) -> HTMLExporter:
+    """With nbconvert's own templates, which it would otherwise seek in the working folder first."""
     logging.getLogger("traitlets").setLevel(logging.ERROR)  # it counts images without alt text
     installed = Path(sys.prefix, "share", "jupyter", "nbconvert", "templates")
-    exporter = HTMLExporter(extra_template_basedirs=[str(installed)], **options)
-    page: str = exporter.from_notebook_node(notebook, {"metadata": {"name": title}})[0]
-    return page
+    return HTMLExporter(extra_template_basedirs=[str(installed)], **options)
 
 
 def notebook_page(notebook: NotebookNode, title: str) -> str:

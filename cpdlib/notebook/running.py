@@ -4,6 +4,7 @@ import logging
 import re
 import sys
 from collections.abc import Mapping
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ import nbformat
 import papermill
 from nbformat import NotebookNode
 
-from cpdlib.notebook import kernel
+from cpdlib.notebook.kernel import Kernel, Kernels
 
 
 class NotebookFailed(Exception):
@@ -32,20 +33,27 @@ def tagged(notebook: NotebookNode, tag: str) -> list[NotebookNode]:
 
 
 def execute(
-    source: Path, target: Path, parameters: Mapping[str, Any], progress: bool
+    source: Path,
+    target: Path,
+    parameters: Mapping[str, Any],
+    progress: bool,
+    kernels: Kernels | None = None,
 ) -> NotebookNode:
-    """Run `source` into `target`, which is written even when a cell fails."""
+    """Run `source` into `target`, which is written even when a cell fails.
+
+    It gets a kernel of its own, unless `kernels` lends one.
+    """
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
     bar = {"desc": source.stem, "leave": False} if progress and sys.stderr.isatty() else False
     target.unlink(missing_ok=True)  # so that an earlier run cannot pass for this one
     try:
-        with kernel.isolated() as manager:
+        with kernels.borrowed() if kernels else closing(Kernel()) as kernel:
             notebook: NotebookNode = papermill.execute_notebook(
                 _literal(source),
                 _literal(target),
                 parameters=dict(parameters),
                 progress_bar=bar,
-                kernel_manager_class=manager,
+                km=kernel,
             )
         return notebook
     except papermill.PapermillExecutionError as error:

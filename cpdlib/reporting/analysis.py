@@ -1,37 +1,19 @@
 """Each series of a file through the test that suits it, into one plain record of findings."""
 
-import warnings
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
+from scipy import stats
 
-from cpdlib._core.series import TooFewPoints
-from cpdlib.detection import options, rates
-from cpdlib.detection.detect import SHORTEST_SERIES, Detection, detect
-from cpdlib.epidemic.binary import observe_binary
-from cpdlib.epidemic.dyadic import DyadicTest, dyadic_test
-from cpdlib.epidemic.segment import Segment, locate_segment
+from cpdlib.detection.detect import SHORTEST_SERIES
+from cpdlib.detection.resampling import FLOOR
 from cpdlib.readers.reading import Reading, read
 from cpdlib.readers.track import Track
-from cpdlib.reporting import records
+from cpdlib.reporting import bits, copy_number, joint, records, values
+from cpdlib.reporting.analysed import Analysed
 from cpdlib.reporting.records import Record
 from cpdlib.reporting.settings import Settings
-
-_JUMP = "A lone extreme return is a jump in the price. --levels tests the prices themselves."
-_NOTABLE = 1.05  # a factor on the variance
-
-
-@dataclass(frozen=True)
-class Analysed:
-    """One series: its record for the JSON, and the results behind it for the figures."""
-
-    track: Track
-    record: Record
-    result: Detection | DyadicTest | None = None
-    segment: Segment | None = None
 
 
 @dataclass(frozen=True)
@@ -43,105 +25,49 @@ class Analysis:
     @classmethod
     def of(cls, path: str | Path, settings: Settings) -> "Analysis":
         reading = read(path, **settings.read_options)
-        binary = reading.kind in ("binary", "dna")
-        series = [_analyse(track, binary, settings) for track in reading.tracks]
-        for record in (each.record for each in series):
-            if reading.kind == "returns" and record.get("outliers"):
-                record["warnings"] = [*record["warnings"], _JUMP]
-        return cls(reading, settings, series)
+        groups = joint.groups(reading, settings.joint, SHORTEST_SERIES)
+        found = [_analyse(tracks, reading.kind, settings) for tracks in groups]
+        _add_qvalues([group for group in found if group[0].result], reading.kind, settings)
+        by_name = {each.track.name: each for group in found for each in group}
+        return cls(reading, settings, [by_name[track.name] for track in reading.tracks])
 
     @property
     def findings(self) -> Record:
         """What `cpdlib detect --json` prints. docs/files.md describes it."""
-        return records.of_file(self.reading, self.settings, [s.record for s in self.series])
+        findings = records.of_file(self.reading, self.settings, [s.record for s in self.series])
+        if self.reading.kind == "copy-number":
+            findings["samples"] = copy_number.of_samples(self.series, self.settings.min_step)
+        return findings
 
 
-def _analyse(track: Track, binary: bool, settings: Settings) -> Analysed:
-    record = records.of_series(track)
-    n = record["n"]
-    if n < SHORTEST_SERIES:
-        return Analysed(
-            track,
-            record | {"skipped": f"too short to test: {n} of the {SHORTEST_SERIES} values needed"},
-        )
-    return (_changes_of_rate if binary else _changes)(track, record, settings)
+def _analyse(tracks: list[Track], kind: str, settings: Settings) -> list[Analysed]:
+    first = tracks[0]
+    if (n := first.values.count()) < SHORTEST_SERIES:
+        reason = f"too short to test: {n} of the {SHORTEST_SERIES} values needed"
+        return [Analysed(first, records.of_series(first) | {"skipped": reason})]
+    if kind in ("binary", "dna") and len(tracks) == 1:
+        return [bits.analyse(first, settings)]
+    return values.analyse(tracks, settings)
 
 
-def _changes(track: Track, record: Record, s: Settings) -> Analysed:
-    try:
-        found = detect(track.values, s.alpha, s.min_shift, s.seed, **s.detect_options)
-    except TooFewPoints as error:
-        return Analysed(track, record | {"skipped": str(error)})
-    index = track.values.index
-    for row in found.changes.drop(columns="confidence_set").to_dict("records"):
-        change = {key: records.plain(value) for key, value in row.items()}
-        record["changes"].append(change | _labels_of_set(index, row["ci_low"], row["ci_high"]))
-    for row in found.brief_segments.to_dict("records"):
-        measures = {key: row[key] for key in ("level", "spread", "slope") if key in row}
-        record["segments"].append(records.of_segment(track, row["start"], row["stop"]) | measures)
-    for key in ("explanation", "periods", "diagnostics", "warnings", "noise_sd"):
-        record[key] = getattr(found, key)
-    record["outliers"] = [records.label(index, position) for position in found.outliers]
-    return Analysed(track, record, found)
+def _add_qvalues(tests: list[list[Analysed]], kind: str, settings: Settings) -> None:
+    """By Benjamini and Hochberg's rule, from the smallest p-value of each test.
+
+    Among many tests, even the floor of a p-value may not pass. Those at it are then tested again,
+    at a level whose floor is low enough.
+    """
+    pvalues = np.array([_least_pvalue(test) for test in tests])
+    floor = FLOOR * settings.alpha
+    at_floor = np.flatnonzero(np.abs(pvalues / floor - 1) < 0.01)
+    if 0 < len(at_floor) <= FLOOR * len(tests):
+        stricter = replace(settings, alpha=settings.alpha / (2 * FLOOR * len(tests)))
+        for i in at_floor:
+            again = _analyse([each.track for each in tests[i]], kind, stricter)
+            pvalues[i] = min(pvalues[i], _least_pvalue(again))
+    for test, qvalue in zip(tests, stats.false_discovery_control(pvalues), strict=True):
+        for each in test:
+            each.record["qvalue"] = float(qvalue)
 
 
-def _labels_of_set(index: pd.Index, low: int, high: int) -> Record:
-    return {"earliest": records.label(index, low), "latest": records.label(index, high)}
-
-
-def _changes_of_rate(track: Track, record: Record, s: Settings) -> Analysed:
-    """Every change of rate, and beside them the dyadic test for one changed segment."""
-    x, data = track.values, observe_binary(track.values)
-    size = min(options.min_size(s.min_size), len(data))
-    found = rates.find(data.bits, s.alpha, s.dependence, size, s.min_step)
-    around = [(c.k - 1, c.k, c.places[0], c.places[-1]) for c in found.changes]
-    for change, places in zip(found.changes, data.positions(around).tolist(), strict=True):
-        before, after, low, high = places
-        record["changes"].append(
-            {
-                "location": after,
-                "last_before": records.label(x.index, before),
-                "first_after": records.label(x.index, after),
-                "pvalue": change.pvalue,
-                "kind": "rate",
-                "shift": change.shift,
-                "ci_low": low,
-                "ci_high": high,
-                **_labels_of_set(x.index, low, high),
-            }
-        )
-    locations = [0, *(change["location"] for change in record["changes"]), len(x)]
-    borders = [0, *(change.k for change in found.changes), len(data)]
-    for (start, stop), (a, b) in zip(pairwise(locations), pairwise(borders), strict=True):
-        first, last = records.label(x.index, start), records.label(x.index, stop - 1)
-        ends = {"start": start, "stop": stop, "first": first, "last": last}
-        rate = int(np.count_nonzero(data.bits[a:b])) / (b - a)
-        record["segments"].append(ends | {"n": b - a, "level": rate})
-
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        test = dyadic_test(x, a="auto", alpha=s.alpha, rng=s.seed)
-    segment = locate_segment(x)
-    record["pvalue"] = test.pvalue
-    if test.reject:
-        keys = ("start", "stop", "first", "last", "rate_inside", "rate_outside")
-        record["segment"] = {key: records.plain(getattr(segment, key)) for key in keys}
-    dependence, caution = _dependence(found.inflation, bool(s.dependence))
-    missing = f"Missing values dropped: {data.n_missing}."
-    record["diagnostics"] = {"dependence": dependence, "missing": missing}
-    record["warnings"] = [dependence] if caution else []
-    record["warnings"] += [f"Note: {warning.message}." for warning in caught or []]
-    if test.reject and not found.changes:
-        record["warnings"].append(
-            "No single change holds, yet the dyadic test, which assumes independent values,"
-            f" finds a changed segment (p = {test.pvalue:.2g})."
-        )
-    return Analysed(track, record, test, segment)
-
-
-def _dependence(inflation: float, allowed: bool) -> tuple[str, bool]:
-    if inflation < _NOTABLE:
-        return "There is no clear sign that neighbouring values move together.", False
-    seen = f"Dependence between neighbours multiplies the variance of a count by {inflation:.1f}."
-    if allowed:
-        return f"{seen} The changes' p-values allow for that; the dyadic test's does not.", False
-    return f"{seen} That was not allowed for, so p-values are too small.", True
+def _least_pvalue(test: list[Analysed]) -> float:
+    return min((change["pvalue"] for change in test[0].record["changes"]), default=1.0)

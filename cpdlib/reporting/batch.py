@@ -6,6 +6,7 @@ import re
 import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import closing
 from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import Path
@@ -16,6 +17,7 @@ from cpdlib import __version__
 from cpdlib._core import markup
 from cpdlib._core.files import refuse_to_overwrite, write_atomically
 from cpdlib._core.wording import counted
+from cpdlib.notebook.kernel import Kernels
 from cpdlib.notebook.running import NotebookFailed
 from cpdlib.readers import source
 from cpdlib.readers.reading import checksum
@@ -68,21 +70,24 @@ class Job:
 
 def report(paths: Sequence[Path], out: Path | None, settings: Settings, client: Any = None) -> int:
     """Returns the exit status. One file gives one page, unless `out` is a folder."""
-    work = partial(render, settings=settings)
-    if client:
-        work = partial(render_on, client, settings=settings)
     paths = list({path.resolve(): path for path in paths}.values())
     to_page = out is not None and out.suffix.lower() in (".html", ".htm") and not out.is_dir()
     if to_page and len(paths) > 1:
         raise ValueError(f"-o {out} is one page, but there are several inputs; name a folder")
+    work = partial(render, settings=settings)
+    if client:
+        work = partial(render_on, client, settings=settings)
     if to_page or (out is None and len(paths) == 1):
         job = Job(paths[0], out or Path(f"{_slug(paths[0])}.report.html"))
         refuse_to_overwrite(paths, [job.page, job.notebook, job.wreck])
         _refuse_foreign(job.notebook, _NOTEBOOK_MARK)
         _say(f"{words.headline(job.run(work))} Report: {job.page}")
         return 0
-    at_once = sum(client.nthreads().values()) if client else n_threads()
-    return _batch(paths, out or Path("reports"), settings, work, at_once)
+    folder = out or Path("reports")
+    if client:
+        return _batch(paths, folder, settings, work, sum(client.nthreads().values()))
+    with closing(Kernels()) as kernels:
+        return _batch(paths, folder, settings, partial(work, kernels=kernels), n_threads())
 
 
 def _batch(

@@ -10,7 +10,8 @@ import pandas as pd
 
 from cpdlib._core.result import show
 from cpdlib._core.wording import listed
-from cpdlib.reporting.records import Record
+from cpdlib.reporting.records import Record, moved
+from cpdlib.reporting.words import call_in_words
 
 _CHANGE = [
     "location",
@@ -29,7 +30,7 @@ _SHOWN = [*_CHANGE[:6], *_MEASURES, *_CHANGE[6:]]
 
 
 def status(series: Record) -> str:
-    return str(series["skipped"] or ("change" if series["changes"] else "no change"))
+    return str(series["skipped"] or ("change" if moved(series) else "no change"))
 
 
 def messages(findings: Record) -> list[str]:
@@ -44,6 +45,13 @@ def messages(findings: Record) -> list[str]:
         for remark in remarks:
             named.setdefault(remark, []).append(series["name"])
     by_series = [f"{listed(names, 30)}: {remark}" for remark, names in named.items()]
+    for sample in findings.get("samples", []):
+        if calls := [call_in_words(call) for call in sample["gains_and_losses"]]:
+            by_series.append(f"{sample['name']}, against its baseline: {listed(calls, 12)}.")
+    tested = [series for series in findings["series"] if "qvalue" in series]
+    alpha = findings["parameters"].get("alpha")
+    if weak := [s["name"] for s in tested if moved(s) and s["qvalue"] > alpha]:
+        by_series.append(f"{listed(weak, 30)}: Among {len(tested)} series, this may be chance.")
     return [*findings["assumed"], *by_series]
 
 
@@ -56,7 +64,7 @@ def as_text(findings: Record) -> str:
             *(_short(_telling(change).get(key, "")) for key in _SHOWN),
         ]
         for series in findings["series"]
-        for change in series["changes"] or [{}]
+        for change in moved(series) or [{}]
     ]
     table = pd.DataFrame(rows, columns=["series", "n", "result", *_SHOWN])
     return table.loc[:, (table != "").any()].to_string(index=False) + "\n"
@@ -77,7 +85,7 @@ def _short(value: Any) -> str:
 
 def as_csv(files: Sequence[Record]) -> str:
     """A row for each change, and one for each series or file that has none to show."""
-    head = ["file", "series", "n", "result", *_CHANGE, "warnings", *_MEASURES]
+    head = ["file", "series", "n", "result", *_CHANGE, "warnings", *_MEASURES, "size", "qvalue"]
     rows = []
     for findings in files:
         name = findings.get("shown_as") or findings["input"]["name"]
@@ -86,12 +94,13 @@ def as_csv(files: Sequence[Record]) -> str:
         for series in findings.get("series", []):
             about = {"file": name, "series": series["name"], "n": series["n"]}
             about |= {"result": status(series), "warnings": " ".join(series["warnings"])}
-            rows += [about | change for change in series["changes"] or [{}]]
+            about["qvalue"] = series.get("qvalue", "")
+            rows += [about | change for change in moved(series) or [{}]]
     return as_rows([head, *([row.get(key, "") for key in head] for row in rows)], ",")
 
 
 def as_seg(findings: Record) -> str:
-    """IGV's segmented-data format."""
+    """IGV's segmented-data format: base pairs from 1, with both ends included."""
     if findings["kind"] != "copy-number":
         raise ValueError(
             "SEG is for copy-number tables, and this file has no column of chromosomes"
@@ -99,16 +108,11 @@ def as_seg(findings: Record) -> str:
     rows: list[list[Any]] = [["ID", "chrom", "loc.start", "loc.end", "num.mark", "seg.mean"]]
     for series in findings["series"]:
         for s in series["segments"]:
-            rows.append(
-                [
-                    series["sample"],
-                    series["chromosome"],
-                    s["first"],
-                    s["last"],
-                    s["n"],
-                    round(s["level"], 4),
-                ]
-            )
+            if s["n"]:
+                span = s.get("start_bp", s["first"]), s.get("end_bp", s["last"])
+                rows.append(
+                    [series["sample"], series["chromosome"], *span, s["n"], round(s["level"], 4)]
+                )
     return as_rows(rows, "\t")
 
 

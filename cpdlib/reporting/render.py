@@ -10,6 +10,7 @@ import nbformat
 from cpdlib._core import cluster, markup
 from cpdlib._core.resources import NOTEBOOKS
 from cpdlib.notebook import pages, running
+from cpdlib.notebook.kernel import Kernels
 from cpdlib.readers.reading import read
 from cpdlib.readers.source import MOST_BYTES
 from cpdlib.reporting.records import Record
@@ -22,20 +23,22 @@ class Rendered(NamedTuple):
     findings: Record
 
 
-def render(path: Path, settings: Settings) -> Rendered:
+def render(path: Path, settings: Settings, kernels: Kernels | None = None) -> Rendered:
     name = read(path, **settings.read_options).name  # bad input is refused before a kernel starts
     parameters = {"path": str(path.resolve())} | asdict(settings)
     with TemporaryDirectory() as folder:
         notebook = running.execute(
-            NOTEBOOKS / "report.ipynb", Path(folder) / "report.ipynb", parameters, progress=False
+            NOTEBOOKS / "report.ipynb", Path(folder) / "report.ipynb", parameters, False, kernels
         )
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     (findings,) = (o.metadata.cpdlib for o in outputs if "cpdlib" in o.get("metadata", {}))
     executed = nbformat.writes(notebook)
 
-    notebook.cells = [
-        cell for cell in notebook.cells if cell not in running.tagged(notebook, "not-in-page")
+    hidden = [
+        *running.tagged(notebook, "not-in-page"),
+        *running.tagged(notebook, "injected-parameters"),
     ]
+    notebook.cells = [cell for cell in notebook.cells if cell not in hidden]
     for cell in notebook.cells:
         if cell.cell_type == "code":
             cell.outputs = [output for output in cell.outputs if output.output_type != "stream"]

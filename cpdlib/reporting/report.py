@@ -8,18 +8,21 @@ from typing import Any
 from IPython.display import display
 
 from cpdlib._core import checks
-from cpdlib._core.markup import Html, bullets, join, table, tag
+from cpdlib._core.markup import bullets, join, table, tag
 from cpdlib._core.resources import DATA
-from cpdlib.reporting import figures, words
+from cpdlib.readers.options import REPEATABLE
+from cpdlib.reporting import copy_number, figures, genome_figures, methods, summary, tables, words
+from cpdlib.reporting.analysed import Analysed
 from cpdlib.reporting.analysis import Analysis
 from cpdlib.reporting.records import Record
 from cpdlib.reporting.settings import Settings
 
-_MOST_SENTENCES = 12
+_MOST_PICTURES, _MOST_EVIDENCE = 12, 4
 
 _SWITCHES = {
     ("returns", True): "--returns",
     ("returns", False): "--levels",
+    ("joint", True): "--joint",
     ("dependence", False): "--no-dependence",
     ("dependence", "always"): "--assume-dependence",
     ("trend", True): "--trend=yes",
@@ -28,10 +31,13 @@ _SWITCHES = {
 }
 
 
-def _flag(name: str, value: Any) -> str:
-    if isinstance(value, list):
-        value = ",".join(map(str, value))
-    return _SWITCHES.get((name, value), f"--{name.replace('_', '-')}={value}")
+def _flags(name: str, value: Any) -> list[str]:
+    flag = f"--{name.replace('_', '-')}"
+    if not isinstance(value, list):
+        return [_SWITCHES.get((name, value), f"{flag}={value}")]
+    if name in REPEATABLE:
+        return [f"{flag}={each}" for each in value]
+    return [f"{flag}={','.join(map(str, value))}"]
 
 
 class Report:
@@ -49,94 +55,75 @@ class Report:
         )
         self._findings = self._analysis.findings
         self._series: list[Record] = self._findings["series"]
+        self._alpha = self._analysis.settings.alpha
 
     def _show(self, *parts: Any, **metadata: Any) -> None:
         display({"text/html": join(parts)._repr_html_()}, raw=True, metadata=metadata)
 
-    def _named(self, series: Record, text: str) -> Html:
-        if len(self._series) == 1:
-            return join([text])
-        return join([tag("b", f"{words.series_name(series)}:"), text])
+    def _leading(self) -> list[Analysed]:
+        """Those worth a picture of their own, the foremost first. A joint test has one."""
+        ranked = summary.ranked(self._analysis.series, self._alpha)
+        if "samples" in self._findings:
+            calls = [c for sample in self._findings["samples"] for c in sample["gains_and_losses"]]
+            calls.sort(key=lambda call: -abs(call["log2"]))
+            by_name = {s.record["name"]: s for s in ranked}
+            names = dict.fromkeys(call["series"] for call in calls if not call["whole"])
+            return [by_name[name] for name in names] or [s for s in ranked if s.record["changes"]]
+        if self._analysis.settings.joint:
+            return ranked[:1]
+        changed = [s for s in ranked if s.record["changes"]]
+        return changed if changed and len(ranked) > _MOST_PICTURES else ranked
+
+    def _title(self, s: Analysed) -> str:
+        is_shared = self._analysis.settings.joint
+        if is_shared and s.track.chromosome:
+            return f"Chromosome {s.track.chromosome.removeprefix('chr')}, all samples"
+        return "All series" if is_shared else words.series_name(s.record)
 
     def findings(self) -> None:
-        alpha = self._analysis.settings.alpha
-        said = [self._named(s, text) for s in self._series for text in words.sentences(s, alpha)]
-        if len(said) > _MOST_SENTENCES:
-            more = len(said) - _MOST_SENTENCES
-            said[_MOST_SENTENCES:] = [join([f"And {more} more, in the table below."])]
-        explanations = {s["explanation"] for s in self._series if "explanation" in s}
-        short = [s["name"] for s in self._series if s["skipped"]]
-        cautions = [self._named(s, text) for s in self._series for text in s["warnings"]]
-        if len(cautions) > 3:
-            cautions = [join([f"{len(cautions)} cautions apply: see the checks of assumptions."])]
-        tested = len(self._series) - len(short)
-        chance = (
-            f"Each series is tested at level {alpha:g}, so about {tested * alpha:.0f} of them may"
-            " show a change by chance."
-        )
-        self._show(
-            tag("h1", f"Changes in {self._findings['input']['name']}"),
-            tag("p", words.headline(self._findings), class_="lead"),
-            bullets(said) if said else "",
-            tag("p", f"Fitted: {explanations.pop()}.") if len(explanations) == 1 else "",
-            tag("p", f"Too short to test: {', '.join(short)}.") if short else "",
-            tag("p", chance) if tested * alpha >= 0.75 else "",
-            *(tag("p", text, class_="caution") for text in cautions),
-            cpdlib=self._findings,
-        )
+        self._show(summary.opening(self._findings, self._analysis.series), cpdlib=self._findings)
 
     def plots(self) -> None:
-        genome = self._findings["kind"] == "copy-number"
-        display(*figures.overview(self._analysis.series, genome))
-        if sum(bool(s["changes"]) or not genome for s in self._series) > figures.MOST:
+        leading = self._leading()
+        if "samples" in self._findings:
+            self._genomes(leading[:_MOST_PICTURES])
+        else:
+            for s in leading[:_MOST_PICTURES]:
+                self._series_plots(s)
+        if len(leading) > _MOST_PICTURES:
             self._show(
-                tag("p", f"Only {figures.MOST} series are drawn singly. The tables hold all.")
+                tag("p", f"Only the first {_MOST_PICTURES} are drawn singly.", class_="note")
             )
 
+    def _genomes(self, leading: list[Analysed]) -> None:
+        samples = {sample["name"]: sample for sample in self._findings["samples"]}
+        chromosomes = copy_number.by_sample(self._analysis.series)
+        for name in sorted(samples, key=lambda name: not samples[name]["gains_and_losses"])[:50]:
+            display(genome_figures.genome(chromosomes[name], samples[name]))
+        for s in leading:
+            display(genome_figures.chromosome(s, samples[s.track.sample]))
+        if leading:
+            self._show(tag("p", "A grey band holds a change with 95% confidence.", class_="note"))
+
+    def _series_plots(self, s: Analysed) -> None:
+        display(figures.data(s, self._title(s)))
+        if len(s.record.get("phases", [])) > 1:
+            display(figures.phases(s, self._title(s)))
+        if (
+            sum(bool(x.result) for x in self._analysis.series) > 1
+            and not self._analysis.settings.joint
+        ):
+            self._show(*summary.of_one(s, self._alpha))
+
     def tables(self) -> None:
-        changes = [
-            [
-                s["name"],
-                c["last_before"],
-                c["first_after"],
-                c["kind"],
-                words.number(c["shift"]),
-                f"{c['pvalue']:.2g}",
-                f"{c['earliest']} to {c['latest']}",
-            ]
-            for s in self._series
-            for c in s["changes"]
-        ]
-        present = {key for s in self._series for part in s["segments"] for key in part}
-        measures = [name for name in ("level", "slope", "spread") if name in present]
-        segments = [
-            [
-                s["name"],
-                part["first"],
-                part["last"],
-                part["n"],
-                *(words.number(part[name]) if name in part else "" for name in measures),
-            ]
-            for s in self._series
-            for part in s["segments"]
-        ]
-        head = [
-            "Series",
-            "Last before",
-            "First after",
-            "Change of",
-            "Step in level",
-            "p-value",
-            "First after, with 95% confidence",
-        ]
-        of_changes = tag("p", "There are no changes to list.")
-        if changes:
-            of_changes = table(head, changes)
-        head = ["Series", "From", "To", "Values", *(name.capitalize() for name in measures)]
-        self._show(of_changes, table(head, segments))
+        self._show(
+            tables.changes(self._series),
+            tables.parts(self._series, "segments", "Segments"),
+            tables.parts(self._series, "phases", "Main phases: a description, not a test"),
+        )
 
     def evidence(self) -> None:
-        if self._findings["kind"] in ("binary", "dna"):
+        if self._findings["kind"] in ("binary", "dna") and not self._analysis.settings.joint:
             text = (
                 "The largest contrast between neighbouring stretches of each length. A point above"
                 " the dashed line is significant."
@@ -144,53 +131,39 @@ class Report:
         else:
             text = (
                 "How strongly the data favour a split at each place, between the neighbouring"
-                " changes. A sharp peak means a well-placed change."
+                " changes. A sharp peak means a well-placed change. Noise alone passes the"
+                f" threshold in {words.percent(self._alpha)} of series of this length. That is a"
+                " guide: the p-values also"
+                " allow for short events, and for the search after a first change."
             )
         self._show(tag("p", text))
-        display(*figures.evidence(self._analysis.series))
+        shown = self._leading() or summary.ranked(self._analysis.series, self._alpha)[:1]
+        for s in shown[:_MOST_EVIDENCE]:
+            display(figures.evidence(s, self._title(s)))
 
     def checks(self) -> None:
-        remarks: dict[tuple[str, str], list[str]] = {}
-        for series in self._series:
-            for remark in series["diagnostics"].items():
-                remarks.setdefault(remark, []).append(series["name"])
-        several = len(self._series) > 1
-        rows = []
-        for topic, text in sorted(remarks, key=lambda remark: (remark[0], -len(remarks[remark]))):
-            names = remarks[topic, text]
-            which = ", ".join(names) if len(names) <= 6 else f"{len(names)} series"
-            rows.append([topic, which, text] if several else [topic, text])
         self._show(
-            table(["Check", "Series", "Result"] if several else ["Check", "Result"], rows),
+            tables.checks(self._series),
             tag("p", "How the file was read, with the option that overrides each choice:"),
             bullets(self._findings["assumed"]),
         )
 
     def methods(self) -> None:
-        paragraph, references = words.methods(self._findings)
+        paragraph, references = methods.account(self._findings)
         self._show(tag("p", paragraph), bullets(references, "ol"))
 
     def provenance(self) -> None:
         used, defaults = asdict(self._analysis.settings), asdict(Settings())
-        flags = [_flag(name, value) for name, value in used.items() if value != defaults[name]]
-        source = self._findings["input"]
-        self._show(
-            table(
-                [],
-                [
-                    ["Input", source["name"]],
-                    ["SHA-256", source["sha256"]],
-                    [
-                        "Parameters",
-                        ", ".join(
-                            f"{name}: {value}"
-                            for name, value in used.items()
-                            if value is not None and name != "seed"
-                        ),
-                    ],
-                    ["Seed", used["seed"]],
-                    ["Version", f"cpdlib {self._findings['cpdlib_version']}"],
-                    ["Command", shlex.join(["cpdlib", "report", source["name"], *flags])],
-                ],
-            )
-        )
+        changed = {name: value for name, value in used.items() if value != defaults[name]}
+        flags = [flag for name, value in changed.items() for flag in _flags(name, value)]
+        seed, source = used.pop("seed"), self._findings["input"]
+        parameters = [f"{name}: {value}" for name, value in used.items() if value is not None]
+        rows = [
+            ["Input", source["name"]],
+            ["SHA-256", source["sha256"]],
+            ["Parameters", ", ".join(parameters)],
+            ["Seed", seed],
+            ["Version", f"cpdlib {self._findings['cpdlib_version']}"],
+            ["Command", shlex.join(["cpdlib", "report", source["name"], *flags])],
+        ]
+        self._show(table([], rows))

@@ -12,7 +12,10 @@ from cpdlib.readers.options import ReadOptions
 class _Options(ReadOptions):
     """The reader's options, to which a command adds its own."""
 
+    joint: bool = False
+
     def __post_init__(self) -> None:
+        checks.flag("joint", self.joint)
         for name, value in asdict(ReadOptions(**self.read_options)).items():
             object.__setattr__(self, name, value)
 

@@ -2,57 +2,69 @@
 
 import math
 
-from cpdlib._core.wording import headcount
-from cpdlib.reporting.records import Record
-
-_METHOD = (
-    "Rival explanations of each series were fitted by optimal partitioning [1] and compared by one"
-    " penalised likelihood: levels or lines, with a season or none. {dependence} The best one's"
-    " changes were tested against resampled noise. Further changes were sought between them by"
-    " circular binary segmentation [2] of rank scores for level, tails, spread and skewness,"
-    " calibrated by shuffling with early stopping [3]. For independent values with no change, the"
-    " chance that any is reported is at most {alpha:g}, and otherwise roughly so, for each"
-    " series by itself. A p-value is the largest among the tests that led to its change, and"
-    " {floor:g} is the smallest that can occur. Each location has a 95% confidence set from the"
-    " drop in evidence around it [4]. Flat levels are 20% trimmed means.{extras}"
-)
-_BINARY_METHOD = (
-    "Changes of rate were found by optimal partitioning [1] of the Bernoulli likelihood. Each was"
-    " tested at level {alpha:g} between its neighbours, allowing for its place having been chosen."
-    " {dependence} The figure of evidence shows a second test, for one changed segment, by the"
-    " dyadic increment statistic [2] with a weight chosen from the data. That test assumes"
-    " independent values."
-)
-_PARTITIONING = (
-    "Killick, Fearnhead and Eckley (2012). Optimal detection of changepoints with a linear"
-    " computational cost. Journal of the American Statistical Association 107, 1590–1598."
-)
-_REFERENCES = [
-    _PARTITIONING,
-    (
-        "Olshen, Venkatraman, Lucito and Wigler (2004). Circular binary segmentation for the"
-        " analysis of array-based DNA copy number data. Biostatistics 5, 557–572."
-    ),
-    "Besag and Clifford (1991). Sequential Monte Carlo p-values. Biometrika 78, 301–304.",
-    (
-        "Siegmund (1988). Confidence sets in change-point problems. International Statistical"
-        " Review 56, 31–48."
-    ),
-]
-_BINARY_REFERENCES = [_PARTITIONING, "Zuokas. Power analysis of dyadic increment (DI) statistic."]
+from cpdlib._core.wording import counted, headcount
+from cpdlib.reporting.records import Record, moved
+from cpdlib.reporting.values import SWINGING
 
 
 def headline(findings: Record) -> str:
     tested = [series for series in findings["series"] if not series["skipped"]]
-    changed = [series for series in tested if series["changes"]]
     if not tested:
         return "Nothing could be tested: there are too few values."
-    found = headcount(sum(len(series["changes"]) for series in changed), "change")
+    if "samples" in findings:
+        return _of_genomes(findings)
     if len(tested) == 1:
-        unit = "returns" if findings["kind"] == "returns" else "values"
-        return f"{found} found in {tested[0]['n']:,} {unit}."
-    among = f"{len(changed)} of the" if changed else "the"
-    return f"{found} found in {among} {len(tested)} series tested."
+        return _of_one(tested[0], "returns" if findings["kind"] == "returns" else "values")
+    if findings["parameters"]["joint"]:
+        found = headcount(len(tested[0]["changes"]), "common change")
+        return f"{found} found in the {len(tested)} series{_despite(tested[0])}."
+    changed = [series for series in tested if series["changes"]]
+    if not changed:
+        drifts = any(_despite(series) for series in tested)
+        return f"No {'abrupt ' if drifts else ''}change found in the {len(tested)} series tested."
+    found = f"Changes found in {len(changed)} of the {len(tested)} series tested"
+    sure = sum(series["qvalue"] <= findings["parameters"]["alpha"] for series in changed)
+    if sure == len(changed):
+        return f"{found}."
+    return f"{found}, and in {sure or 'none'} once their number is allowed for."
+
+
+def _of_one(series: Record, unit: str) -> str:
+    found = headcount(len(series["changes"]), "change")
+    return f"{found} found in {series['n']:,} {unit}{_despite(series)}."
+
+
+def _despite(series: Record) -> str:
+    """What moves a series in which no change is found."""
+    if series["changes"] or "explanation" not in series:
+        return ""
+    slope = series["segments"][0].get("slope")
+    causes = {
+        "a season": series["periods"],
+        "a steady rise" if (slope or 0) > 0 else "a steady fall": slope,
+        "a level that wanders": series["wanders"],
+        "slow swings": series["correlation"] > SWINGING and not series["wanders"],
+        "calm and wild spells": "volatility" in series["diagnostics"],
+        "steps below the size asked for": "min_shift" in series["diagnostics"],
+        "isolated extreme values": series["outliers"],
+    }
+    seen = [cause for cause, is_seen in causes.items() if is_seen]
+    return f", apart from {together(seen)}" if seen else ""
+
+
+def together(items: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
+
+
+def _of_genomes(findings: Record) -> str:
+    samples = findings["samples"]
+    kinds = [call["kind"] for sample in samples for call in sample["gains_and_losses"]]
+    gains, losses = kinds.count("gain"), kinds.count("loss")
+    found = [counted(gains, "gain")] if gains else []
+    if losses:
+        found.append("1 loss" if losses == 1 else f"{losses} losses")
+    where = f"in {len(samples)} samples" if len(samples) > 1 else "against the sample's baseline"
+    return f"{' and '.join(found) or 'No gain or loss'} {where}."
 
 
 def series_name(series: Record) -> str:
@@ -61,41 +73,120 @@ def series_name(series: Record) -> str:
     return str(series["name"])
 
 
-def sentences(series: Record, alpha: float) -> list[str]:
-    """What happened in one series."""
-    said = []
-    for change, before, after in zip(
-        series["changes"], series["segments"], series["segments"][1:], strict=False
-    ):
-        where = f"Between {change['last_before']} and {change['first_after']}"
-        what = _movement(change, before, after)
-        sentence = f"{where}, {what} ({pvalue(change['pvalue'], alpha / 50)})."
-        if change["earliest"] != change["latest"]:
-            span = f"from {change['earliest']} to {change['latest']}"
-            sentence += f" The first changed value is likely to lie {span}."
-        said.append(sentence)
+def region(part: Record) -> str:
+    """In Mb, with the digits that its length needs."""
+    if "start_bp" not in part:
+        return f"{part['first']} to {part['last']}"
+    start, end = part["start_bp"], part["end_bp"]
+    digits = min(max(8 - len(str(end - start + 1)), 1), 6)
+    return f"{start / 1e6:.{digits}f} to {end / 1e6:.{digits}f} Mb"
+
+
+def call_in_words(call: Record) -> str:
+    place = "whole" if call["whole"] else region(call)
+    return f"{call['kind']} on {call['chromosome']} ({place}, log2 {call['log2']:+.2f})"
+
+
+def sentence(series: Record, i: int, alpha: float) -> str:
+    """What happened at change i."""
+    change = series["changes"][i]
+    where = f"Between {change['last_before']} and {change['first_after']}"
+    return (
+        f"{where}, {movement(series, i)} ({pvalue(change['pvalue'], alpha / 50)}).{_doubt(change)}"
+    )
+
+
+def joint_sentence(tested: list[Record], i: int, alpha: float) -> str:
+    change = tested[0]["changes"][i]
+    movers = [series for series in tested if series["changes"][i] in moved(series)]
+    movers.sort(key=lambda series: -size(series["changes"][i]))
+    moves = [f"In {series['name']}, {movement(series, i)}." for series in movers[:4]]
+    if len(movers) > 4:
+        moves.append(f"{len(movers) - 4} more series moved.")
+    where = f"Between {change['last_before']} and {change['first_after']}"
+    return f"{where} ({pvalue(change['pvalue'], alpha / 50)}). {' '.join(moves)}{_doubt(change)}"
+
+
+def _doubt(change: Record) -> str:
+    if change["earliest"] == change["latest"]:
+        return ""
+    span = f"from {change['earliest']} to {change['latest']}"
+    return f" The first changed value is likely to lie {span}."
+
+
+def size(change: Record) -> float:
+    """A change in a series with no noise ranks above all others."""
+    return math.inf if change["size"] is None else float(change["size"])
+
+
+def movement(series: Record, i: int) -> str:
+    change, (before, after) = series["changes"][i], series["segments"][i : i + 2]
+    kind = change["kind"]
+    if kind == "shape" or not (before["n"] and after["n"]):
+        return "the shape of the distribution changed"
+    if kind == "slope":
+        what = "growth" if series["log_scale"] else "slope"
+        return (
+            f"the {what} went from {slope(series, before)} to {slope(series, after)} {per(series)}"
+        )
+    if kind == "spread" and before.get("volatility") and after.get("volatility"):
+        return _of_volatility(series, before, after)
+    if kind == "spread":
+        verb = "rose" if after[kind] > before[kind] else "fell"
+        return f"the spread {verb} from {number(before[kind])} to {number(after[kind])}"
+    verb = "rose" if (change["shift"] or 0) > 0 else "fell"
+    if kind == "rate":
+        return f"the rate {verb} from {before['level']:.1%} to {after['level']:.1%}"
+    if "volatility" in before:
+        levels = f"from {percent(before['level'])} to {percent(after['level'])}"
+        return f"the mean return {verb} {levels} {per(series)}"
+    if change["shift"] == after["level"] - before["level"]:
+        return f"the level {verb} from {number(before['level'])} to {number(after['level'])}"
+    return f"the level {verb} by {number(abs(change['shift'] or 0))}"
+
+
+def _of_volatility(series: Record, before: Record, after: Record) -> str:
+    old, new = before["volatility"], after["volatility"]
+    verb = "rose" if new > old else "fell"
+    said = f"the volatility {verb} from {percent(old)} to {percent(new)} {per(series)}"
+    if before["yearly_volatility"] and series["step"] != "year":
+        said += f", or {before['yearly_volatility']:.0%} to {after['yearly_volatility']:.0%} a year"
     return said
 
 
-def _movement(change: Record, before: Record, after: Record) -> str:
-    kind = change["kind"]
-    if kind == "shape":
-        return "the shape of the distribution changed"
-    if kind == "slope":
-        return f"the slope went from {number(before[kind])} to {number(after[kind])} a step"
-    if kind == "spread":
-        moved = "rose" if after[kind] > before[kind] else "fell"
-        return f"the spread {moved} from {number(before[kind])} to {number(after[kind])}"
-    moved = "rose" if change["shift"] > 0 else "fell"
-    if kind == "rate":
-        return f"the rate {moved} from {before['level']:.1%} to {after['level']:.1%}"
-    if change["shift"] == after["level"] - before["level"]:
-        return f"the level {moved} from {number(before['level'])} to {number(after['level'])}"
-    return f"the level {moved} by {number(abs(change['shift']))}"
+def per(series: Record) -> str:
+    return "an hour" if series["step"] == "hour" else f"a {series['step']}"
 
 
-def number(value: float) -> str:
-    return f"{value:,.0f}" if 1000 <= abs(value) < 1e12 else f"{value:.3g}"
+def slope(series: Record, part: Record) -> str:
+    return percent(math.expm1(part["slope"])) if series["log_scale"] else number(part["slope"])
+
+
+def fitted(series: Record) -> str:
+    """Which explanation was chosen, with its figures if one segment holds for the whole series."""
+    said = f"Of the rival explanations, this fits best: {series['explanation']}."
+    (part, *others) = series["segments"]
+    if others:
+        return said
+    if part.get("slope"):
+        what = "growth" if series["log_scale"] else "slope"
+        said += f" The {what} is {slope(series, part)} {per(series)}."
+    if part.get("volatility"):
+        said += f" The volatility is {percent(part['volatility'])} {per(series)}"
+        said += (
+            f", or {part['yearly_volatility']:.0%} a year." if part["yearly_volatility"] else "."
+        )
+    return said
+
+
+def number(value: float | None) -> str:
+    if value is None:
+        return ""
+    return f"{value:,.0f}" if 999.5 <= abs(value) < 1e12 else f"{value:.3g}"
+
+
+def percent(value: float | None) -> str:
+    return "" if value is None else f"{number(100 * value)}%"
 
 
 def pvalue(p: float, floor: float) -> str:
@@ -103,27 +194,3 @@ def pvalue(p: float, floor: float) -> str:
         return "p < 1e-300"
     relation = "≤" if math.isclose(p, floor, rel_tol=0.01) else "="
     return f"p {relation} {p:.2g}"
-
-
-def methods(findings: Record) -> tuple[str, list[str]]:
-    """A paragraph, and its numbered references."""
-    options = findings["parameters"]
-    alpha, dependence = options["alpha"], "The values were taken to be independent."
-    if findings["kind"] in ("binary", "dna"):
-        if options["dependence"]:
-            dependence = "Its likelihood ratio was divided by any variance that dependence adds."
-        return _BINARY_METHOD.format(alpha=alpha, dependence=dependence), _BINARY_REFERENCES
-    if options["dependence"]:
-        dependence = "The noise could be independent or ARMA(1, 1), with GARCH volatility or none."
-    extras = ""
-    if options["model"]:
-        extras += (
-            f" The likelihood of the {options['model']} model was tried too, by the modified"
-            " information criterion."
-        )
-    if options["min_shift"]:
-        extras += f" Steps under {options['min_shift']:g} robust standard deviations were dropped."
-    if options["min_step"]:
-        extras += f" Steps under {options['min_step']:g} were dropped."
-    paragraph = _METHOD.format(alpha=alpha, floor=alpha / 50, dependence=dependence, extras=extras)
-    return paragraph, _REFERENCES

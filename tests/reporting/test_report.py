@@ -7,6 +7,7 @@ import os
 import re
 import shutil
 import subprocess
+from contextlib import closing
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -19,6 +20,7 @@ from helpers import ROOT
 from cpdlib import cli
 from cpdlib._core import files
 from cpdlib.notebook import running
+from cpdlib.notebook.kernel import Kernel, Kernels
 from cpdlib.reporting import batch
 from cpdlib.reporting.analysis import Analysis
 from cpdlib.reporting.render import Rendered
@@ -76,8 +78,8 @@ def test_the_page_in_chromium(tmp_path):
 
     text = re.sub("<[^>]*>", "", show("--dump-dom").partition("<body>")[2])
     order = [
-        "3 changes found",
-        "Between 3000000 and 3050000",
+        "2 gains",
+        "3.05 to 4.25 Mb",
         "Too short to test: chrY",
         "Tables",
         "Evidence",
@@ -89,9 +91,7 @@ def test_the_page_in_chromium(tmp_path):
     assert sorted(order, key=text.index) == order
     show("--screenshot=shot.png", "--window-size=1000,1200", "--print-to-pdf=page.pdf")
     pixels = plt.imread("shot.png")[..., :3]
-    assert (
-        np.abs(pixels - [0, 0x72 / 255, 0xB2 / 255]).max(axis=-1) < 0.1
-    ).sum() > 500  # the levels
+    assert (np.abs(pixels - [0, 0x72 / 255, 0xB2 / 255]).max(axis=-1) < 0.1).sum() > 200  # the loss
     assert 2 <= len(re.findall(rb"/Type /Page\b", Path("page.pdf").read_bytes())) <= 5
 
 
@@ -136,7 +136,7 @@ def test_seg_and_csv(capsys):
     assert cli.main(["detect", str(INPUTS / "copy_number_dropouts.cnr"), "--seg"]) == 0
     head, _, gain, *_ = (line.split("\t") for line in capsys.readouterr().out.splitlines())
     assert head == ["ID", "chrom", "loc.start", "loc.end", "num.mark", "seg.mean"]
-    assert gain[:5] == ["copy_number_dropouts", "chr1", "3050000", "4250200", "25"]
+    assert gain[:5] == ["copy_number_dropouts", "chr1", "3050001", "4250200", "25"]
     assert float(gain[5]) == pytest.approx(0.58, abs=0.05)
     assert cli.main(["detect", str(INPUTS / "copy_number_clean.tsv"), "--csv"]) == 0
     rows = list(csv.DictReader(io.StringIO(capsys.readouterr().out)))
@@ -153,7 +153,7 @@ def rendered(monkeypatch):
     """The batch with its real analysis, but no kernels. Lists the files that it worked on."""
     done = []
 
-    def render(path, settings):
+    def render(path, settings, kernels):
         if path.name == "stop.csv" and path not in done:
             done.append(path)
             raise KeyboardInterrupt
@@ -198,10 +198,10 @@ def test_a_failed_report_keeps_the_notebook_that_it_names(tmp_path, monkeypatch,
 
 
 def test_any_error_in_one_file_leaves_the_others_and_the_index(rendered, monkeypatch, capsys):
-    def render(path, settings, render=batch.render):
+    def render(path, settings, kernels, render=batch.render):
         if path.name == "a.csv":
             raise MemoryError("no room")
-        return render(path, settings)
+        return render(path, settings, kernels)
 
     monkeypatch.setattr(batch, "render", render)
     write_step("a.csv")
@@ -211,6 +211,28 @@ def test_any_error_in_one_file_leaves_the_others_and_the_index(rendered, monkeyp
     index = Path("out/index.html").read_text(encoding="utf-8")
     assert "a.csv: MemoryError: no room" in index
     assert 'href="b.report.html"' in index
+
+
+def test_a_batch_shares_one_kernel_and_carries_nothing_over(monkeypatch):
+    monkeypatch.setenv("NUMBA_NUM_THREADS", "1")
+    started, start = [], Kernel.start_kernel
+    monkeypatch.setattr(Kernel, "start_kernel", lambda k, **o: started.append(k) or start(k, **o))
+    files = [write_step("a/x.csv"), str(INPUTS / "prices_clean.csv"), write_step("b/x.csv")]
+    assert cli.main(["report", *files, "-o", "out"]) == 0
+    assert len(started) == 1
+    assert not started[0].has_kernel
+    first, last = (page.read_text(encoding="utf-8") for page in Path("out").glob("x*.html"))
+    assert first == last
+
+
+def test_a_kernel_forgets_the_last_notebook(tmp_path):
+    notebook = running.read(ROOT / "notebooks/report.ipynb")
+    notebook.cells = [nbformat.v4.new_code_cell("assert 'left' not in globals(); left = 1")]
+    nbformat.write(notebook, "in.ipynb")
+    with closing(Kernels()) as kernels:
+        for _ in range(2):
+            done = running.execute(Path("in.ipynb"), Path("out.ipynb"), {}, False, kernels)
+            assert done.cells[0].execution_count == 1
 
 
 def test_an_interrupted_batch_resumes(rendered):
