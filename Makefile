@@ -2,12 +2,18 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: reproduce test test-portable test-oldest pins fetch lab refresh scorecard bench
+.PHONY: reproduce book test test-portable test-oldest test-nbgrader pins fetch lab refresh scorecard bench
 
 reproduce: $(READY)
 	$(BIN)/cpdlib reproduce $(ARGS)
 
-test: $(READY)
+# One site from docs/ and the committed notebooks. Any warning, such as a broken link, fails it.
+book: $(READY)
+	rm -rf build/book build/book-cache build/jupyter_execute
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs --doctree-dir build/book-cache . build/book
+	@echo "Open build/book/index.html"
+
+test: $(READY) book
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -25,6 +31,12 @@ test-oldest:
 	build/oldest/bin/python -m pip install --quiet -r build/oldest/bounds.txt -e . hypothesis pytest pytest-xdist pyyaml
 	build/oldest/bin/pytest -n 2 --dist worksteal -m "not outputs" $(ARGS)
 	build/oldest/bin/cpdlib report data/nile.csv -o build/oldest/nile.html
+
+# Grading with nbgrader itself. It gets its own environment, since it adds menus to JupyterLab.
+test-nbgrader:
+	$(PYTHON) -m venv --clear build/nbgrader
+	build/nbgrader/bin/python -m pip install --quiet -c requirements.txt -e . nbgrader pytest
+	build/nbgrader/bin/pytest tests/classroom/test_nbgrader.py $(ARGS)
 
 # Keeps each pin that still fits. ARGS=--upgrade moves them all.
 pins: $(READY)
@@ -53,8 +65,8 @@ bench: $(READY)
 $(READY): pyproject.toml requirements.txt
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "cpdlib needs Python 3.11+: make PYTHON=...")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --only-binary :all: -r requirements.txt -e '.[dask,test]' || { \
+	$(BIN)/python -m pip install --quiet --only-binary :all: -r requirements.txt -e '.[book,dask,test]' || { \
 		echo "cpdlib: the pinned versions cannot be installed here, so the ranges of pyproject.toml are used." >&2; \
 		echo "cpdlib: notebook outputs may then differ from the committed ones in digits or layout." >&2; \
-		$(BIN)/python -m pip install --quiet --prefer-binary -e '.[dask,test]'; }
+		$(BIN)/python -m pip install --quiet --prefer-binary -e '.[book,dask,test]'; }
 	touch $@

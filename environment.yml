@@ -8,4 +8,4 @@ dependencies:
   - pip
   - pip:
       - -r requirements.txt
-      - -e .[dask,test]
+      - -e .[book,dask,test]

@@ -146,6 +146,11 @@ def change_test(
     - "asymptotic": the Gumbel limit behind `critical_value`. It is the limit of the largest
       likelihood ratio, so it is conservative for "mic".
     - "none": any split that beats `null_value` is a change. `pvalue` is NaN.
+
+    >>> import cpdlib as cpd
+    >>> test = cpd.change_test(cpd.datasets.nile(), "normal", n_resamples=199)
+    >>> test.location, test.pvalue
+    (28, 0.005)
     """
     scanner = Scanner.of(model, criterion, min_size)
     calibrator = Calibrator(scanner, calibration, alpha, n_resamples, seed_sequence(rng), executor)

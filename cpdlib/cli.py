@@ -90,7 +90,7 @@ def _parser() -> argparse.ArgumentParser:
         "--roster",
         type=Path,
         metavar="FILE",
-        help="names, one a line: each gets own data, and you a key",
+        help="names, one a line, or a platform's CSV: each gets own data, and you a key",
     )
     exercises.add_argument("--seed", type=int, default=0, help="another number gives other data")
     exercises.set_defaults(run=_exercises)

@@ -149,6 +149,11 @@ def scan(
     the same without a change. `statistic` is S_n for "mic", and otherwise the largest likelihood
     ratio. Each side keeps at least `min_size` values: by default floor(log n), and more than the
     model has parameters.
+
+    >>> import cpdlib as cpd
+    >>> scanned = cpd.scan(cpd.datasets.nile(), "normal", "sic")
+    >>> scanned.location, round(scanned.statistic, 1)
+    (28, 57.6)
     """
     scanner = Scanner.of(model, criterion, min_size)
     data = scanner.observe(x)

@@ -47,6 +47,10 @@ def portmanteau(x: ArrayLike, lags: int | None = None) -> Portmanteau:
 
     `lags` defaults to that paper's 24, or to n/4 if that is less. Missing values are dropped, so
     the values on either side of a gap count as neighbours.
+
+    >>> import cpdlib as cpd
+    >>> cpd.portmanteau(cpd.datasets.nile()).pvalue < 0.05  # a change looks like dependence
+    True
     """
     data = observe(x)
     n = len(data)

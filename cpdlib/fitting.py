@@ -56,6 +56,11 @@ def fit(x: ArrayLike, model: Any = "skewnormal") -> Fit:
 
     The skew-normal likelihood is often largest in a half-normal limit. The fit is then that limit,
     with a shape of ±inf and `at_boundary` set.
+
+    >>> import cpdlib as cpd
+    >>> fitted = cpd.fit(cpd.datasets.nile(), "skewnormal")
+    >>> {name: round(value, 1) for name, value in fitted.params.items()}
+    {'loc': 736.5, 'scale': 248.5, 'shape': 2.3}
     """
     family, data = resolve(model), observe(x)
     data.require(family.min_size, f"a {family.name} fit")

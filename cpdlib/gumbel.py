@@ -27,6 +27,10 @@ def critical_value(n: int, alpha: float, d: int) -> float:
 
     A change is declared when SIC(n) > min SIC(k) + c_alpha, that is, when the largest likelihood
     ratio exceeds c_alpha + d log n.
+
+    >>> import cpdlib as cpd
+    >>> round(cpd.critical_value(100, alpha=0.05, d=2), 3)
+    7.486
     """
     n, d = checks.whole_number("n", n, 3), checks.whole_number("d", d, 1)
     alpha = checks.level(alpha)

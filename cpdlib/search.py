@@ -72,6 +72,11 @@ def binary_segmentation(
 
     The options are those of `change_test`. Each p-value is that of one test on its own stretch:
     none allows for the number of tests, or for the stretch having been chosen from the data.
+
+    >>> import cpdlib as cpd
+    >>> x = cpd.datasets.cell_line("GM13330", chromosome=4)
+    >>> cpd.binary_segmentation(x, "normal", calibration="asymptotic").changepoints
+    [10, 150]
     """
     scanner = Scanner.of(model, criterion, min_size)
     calibrator = Calibrator(scanner, calibration, alpha, n_resamples, seed_sequence(rng), executor)

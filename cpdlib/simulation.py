@@ -30,6 +30,11 @@ def simulate(
     and a longer run starts with the results of a shorter one. The default executor has a thread
     for each core, or NUMBA_NUM_THREADS of them. A process pool needs a `function` that pickles.
     A Dask client is an executor too, and the default if CPDLIB_SCHEDULER holds an address.
+
+    >>> import cpdlib as cpd
+    >>> means = cpd.simulate(lambda rng: rng.normal(size=100).mean(), 1000, rng=1)
+    >>> round(float(means.std()), 2)
+    0.1
     """
     n = checks.whole_number("n_replications", n_replications, 1)
     if not callable(function):

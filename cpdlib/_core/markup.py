@@ -24,6 +24,9 @@ td img { max-width: none; display: block; }
 .overview td { vertical-align: middle; }
 .overview td:first-child { min-width: 6em; }
 .calls td:not(:last-child), .overview th { white-space: nowrap; }
+.card { display: flex; flex-wrap: wrap; gap: 0 2rem; padding: 1rem 0; border-top: 1px solid #ccc; }
+.card > * { flex: 1 1 18rem; }
+.card img { max-height: 15rem; }
 summary { cursor: pointer; margin: .4rem 0; color: #0060a0; }
 .lead { font-size: 1.2rem; font-weight: 600; }
 .note { color: #555; font-size: .9rem; }
@@ -52,6 +55,8 @@ def join(parts: Iterable[Any]) -> Html:
 
 def tag(name: str, *content: Any, **attributes: str) -> Html:
     pairs = "".join(f' {key.rstrip("_")}="{escape(value)}"' for key, value in attributes.items())
+    if name == "img":  # which has no end tag
+        return Html(f"<img{pairs}>")
     return Html(f"<{name}{pairs}>{''.join(map(safe, content))}</{name}>")
 
 

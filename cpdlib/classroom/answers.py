@@ -6,7 +6,7 @@ itself, so that each checks the other.
 
 import copy
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ import cpdlib as cpd
 from cpdlib import gumbel
 from cpdlib._core import checks
 from cpdlib._core.resources import DATA
+from cpdlib.classroom import fooled, many_changes, project
 from cpdlib.epidemic import law
 
 Generator = np.random.Generator
@@ -25,6 +26,7 @@ Generator = np.random.Generator
 class Definition(NamedTuple):
     data: Callable[[Generator], Any]
     answers: Callable[[Any], list[Any]]
+    slack: Mapping[int, float] = {}  # by task, where an answer is an estimate of what was planted
 
 
 def _ratio_data(rng: Generator) -> Any:
@@ -170,6 +172,9 @@ EXERCISES = {
     "5_dyadic_increments": Definition(_dyadic_data, _dyadic_answers),
     "6_own_model": Definition(_model_data, _model_answers),
     "7_finding_an_erratum": Definition(_erratum_data, _erratum_answers),
+    "8_many_changes": Definition(many_changes.data, many_changes.answers),
+    "9_being_fooled": Definition(fooled.data, fooled.answers),
+    project.NAME: Definition(project.data, project.answers, project.SLACK),
 }
 
 
@@ -177,4 +182,7 @@ def draw(name: str, seed: int) -> tuple[Any, list[Any]]:
     """An exercise's data for this seed, and the answer to each of its tasks."""
     definition = EXERCISES[checks.one_of("exercise", name, EXERCISES)]
     data = definition.data(np.random.default_rng(checks.whole_number("seed", seed, 0)))
-    return data, definition.answers(copy.deepcopy(data))
+    answers = definition.answers(copy.deepcopy(data))
+    if isinstance(data, dict):  # what was planted is not for the student
+        data = {key: value for key, value in data.items() if not key.startswith("_")}
+    return data, answers

@@ -1,8 +1,6 @@
 """`cpdlib exercises`: the students' notebooks, made from the sources that hold the solutions."""
 
-import csv
 import hashlib
-import io
 import re
 import sys
 from pathlib import Path
@@ -12,13 +10,17 @@ import numpy as np
 from nbformat import NotebookNode
 from papermill.parameterize import parameterize_notebook
 
+from cpdlib._core.files import create
 from cpdlib._core.resources import NOTEBOOKS
+from cpdlib.classroom import project, rosters
 from cpdlib.classroom.answers import draw
 from cpdlib.notebook import running
-from cpdlib.readers.source import decode, plain
+from cpdlib.readers.names import natural
 from cpdlib.reporting.formats import as_rows
 
-SOURCES = sorted((NOTEBOOKS / "exercises" / "source").glob("*.ipynb"))
+SOURCES = sorted(
+    (NOTEBOOKS / "exercises" / "source").glob("*.ipynb"), key=lambda p: natural(p.stem)
+)
 _SOLUTION = re.compile(r"^( *)### BEGIN SOLUTION$.*?### END SOLUTION$", re.DOTALL | re.MULTILINE)
 
 
@@ -31,12 +33,14 @@ def student_version(source: Path) -> NotebookNode:
                 r"\1# YOUR CODE HERE\n\1raise NotImplementedError()", cell.source
             )
             cell.outputs, cell.execution_count = [], None
+        else:
+            cell.source = _SOLUTION.sub("YOUR ANSWER HERE", cell.source)
     return notebook
 
 
 def hand_out(folder: Path, roster: Path | None, seed: int) -> int:
     """Write what is not there yet. A roster gives each student a folder and their own data."""
-    students = _students(roster) if roster else {"": ""}
+    students = rosters.students(roster, folder) if roster else {"": ""}
     key: list[list[object]] = [["student", "exercise", "seed", "task", "answer"]]
     written = kept = 0
     for student, place in students.items():
@@ -44,12 +48,15 @@ def hand_out(folder: Path, roster: Path | None, seed: int) -> int:
         for source in SOURCES:
             target, notebook = folder / place / source.name, student_version(source)
             notebook = _with_seed(notebook, own) if own else notebook
-            if _create(target, nbformat.writes(notebook) + "\n"):
+            if create(target, nbformat.writes(notebook) + "\n"):
                 written += 1
             else:
                 kept += 1
+            in_use = _seed_in(target, own)  # an earlier handout may have had another
+            if source.stem == project.NAME:
+                text = draw(project.NAME, in_use)[0]["text"]
+                create(target.with_name(project.file_name(in_use)), text)
             if roster:
-                in_use = _seed_in(target, own)  # an earlier handout may have had another
                 key += _key_rows(student, source.stem, in_use)
     print(
         f"{written} notebooks written to {folder}; {kept} that were there are left as they are.",
@@ -71,7 +78,7 @@ def _key_rows(student: str, exercise: str, seed: int) -> list[list[object]]:
     _, answers = draw(exercise, seed)
     rows: list[list[object]] = []
     for task, answer in enumerate(answers, 1):
-        shown = " ".join(f"{value:.6g}" for value in np.ravel(answer))
+        shown = " ".join(f"{value:.6g}" for value in np.ravel(answer).astype(float))
         cell = float(shown) if np.size(answer) == 1 else f"[{shown}]"
         rows.append([student, exercise, seed, task, cell])
     return rows
@@ -86,20 +93,10 @@ def _with_seed(notebook: NotebookNode, seed: int) -> NotebookNode:
     return notebook
 
 
-def _create(path: Path, text: str) -> bool:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    try:
-        with path.open("x", encoding="utf-8", newline="") as file:
-            file.write(text)
-    except FileExistsError:
-        return False
-    return True
-
-
 def _write_key(folder: Path, text: str) -> Path:
     """Under the first name that is free or holds this very key, since a teacher may annotate it."""
     path, number = folder / "answer_key.csv", 1
-    while not _create(path, text) and path.read_bytes() != text.encode():
+    while not create(path, text) and path.read_bytes() != text.encode():
         number += 1
         path = folder / f"answer_key_{number}.csv"
     return path
@@ -108,23 +105,3 @@ def _write_key(folder: Path, text: str) -> Path:
 def _seed_in(path: Path, default: int) -> int:
     seeds = re.findall(r'"seed = (\d+)', path.read_text(encoding="utf-8", errors="replace"))
     return int(seeds[-1]) if seeds else default
-
-
-def _students(roster: Path) -> dict[str, str]:
-    """Each name with its folder. A roster has a name on each line, or is a CSV with a header."""
-    lines = [
-        plain(line) for line in decode(roster.read_bytes(), None, []).splitlines() if line.strip()
-    ]
-    heading = re.match(r'"?(id|name|student)\w*"?([,;]|$)', lines[0], re.IGNORECASE)
-    if heading:
-        rows = csv.reader(io.StringIO("\n".join(lines[1:])), delimiter=heading[2] or "\0")
-        lines = [row[0].strip() for row in rows]
-    folders = {name: re.sub(r"[^\w-]+", "_", name).strip("_-")[:60] for name in lines}
-    if not lines or not all(folders.values()):
-        raise ValueError(f"{roster.name} needs a name, with letters or digits, on each line")
-    taken = [folders[name].lower() for name in lines]
-    if clash := [name for name in lines if taken.count(folders[name].lower()) > 1]:
-        raise ValueError(
-            f"{roster.name}: {clash[0]!r} and {clash[1]!r} would share a folder; make them differ"
-        )
-    return folders

@@ -126,6 +126,14 @@ def detect(
     deviations of the noise, or units of the data, and so also pure changes of spread. The segments
     get skew-normal fits. A `model` fits them instead, and its likelihood gets a fifth of the level
     on stretches of 20 to 400 values.
+
+    >>> import cpdlib as cpd
+    >>> found = cpd.detect(cpd.datasets.nile())
+    >>> found.changes[["last_before", "first_after", "kind"]]
+       last_before  first_after   kind
+    0         1898         1899  level
+    >>> found.explanation
+    'flat levels, in independent noise'
     """
     chosen = Options(
         alpha=checks.level(alpha),

@@ -5,7 +5,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
 from cpdlib._core.types import FloatArray, IntArray
 from cpdlib.detection import location, ranks, resampling
@@ -36,6 +36,9 @@ def measure(search: Search, change: Change, start: int, stop: int) -> Measured:
         kind = location.kind(left, right) if min(len(left), len(right)) else "level"
         if kind == "level":
             shape = search.best_shape(k, start, stop)
+        elif kind == "spread" and len(sizes.strands) > 1:
+            others = _discoveries(_of_spread(search, start, k, stop))
+            moved += [column for column in others if column != change.column]
     if shape is not None:
         gains = {each: sizes.gains((start, k, stop), each) for each in {shape, STEP, BEND}}
         is_bend = shape == BEND or (shape == BOTH and gains[BEND].sum() > gains[STEP].sum())
@@ -45,6 +48,17 @@ def measure(search: Search, change: Change, start: int, stop: int) -> Measured:
     if any(strand.lines or strand.noise.wanders for strand in sizes.strands):
         steps = [sizes.step(j, start, k, stop, shape or STEP) for j in range(len(sizes.strands))]
     return Measured(k, change.pvalue, kind, moved, places, steps)
+
+
+def _of_spread(search: Search, start: int, k: int, stop: int) -> FloatArray:
+    """By column, the p-value of a rank test that the distances from the median changed at k."""
+    pvalues = np.ones(len(search.test.strands))
+    for column, strand in enumerate(search.test.strands):
+        sides = np.split(strand.innovations(start, stop), [len(strand.rows[strand.span(start, k)])])
+        if min(map(len, sides)) >= ranks.MIN_SIZE:
+            left, right = (np.abs(side - np.median(side)) for side in sides)
+            pvalues[column] = stats.mannwhitneyu(left, right).pvalue
+    return pvalues
 
 
 def _discoveries(pvalues: FloatArray) -> list[int]:

@@ -94,6 +94,11 @@ def dyadic_test(
 
     `calibration` is "asymptotic" for the limit law, "permutation", or "auto": the limit law unless
     the sequence is too short or its events too rare for it.
+
+    >>> import cpdlib as cpd
+    >>> gc = [base in "GC" for base in cpd.datasets.phage_lambda()]
+    >>> cpd.dyadic_test(gc, a="auto").reject
+    True
     """
     weight, alpha, seed = law.Weight.of(a, b), checks.level(alpha), seed_sequence(rng)
     checks.one_of("calibration", calibration, ("auto", "asymptotic", "permutation"))

@@ -97,7 +97,12 @@ def critical(weight: Weight, alpha: float) -> float:
 
 
 def dyadic_critical_value(alpha: float, a: float | str = 0.25, b: float = 0) -> float:
-    """The value that the limit of `dyadic_test`'s statistic exceeds with probability `alpha`."""
+    """The value that the limit of `dyadic_test`'s statistic exceeds with probability `alpha`.
+
+    >>> import cpdlib as cpd
+    >>> round(cpd.dyadic_critical_value(0.05, a=0.25), 3)
+    1.322
+    """
     return critical(Weight.of(a, b), checks.level(alpha))
 
 

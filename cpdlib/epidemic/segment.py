@@ -80,6 +80,11 @@ def locate_segment(x: ArrayLike) -> Segment:
     This estimates and does not test: see `dyadic_test`. Where the segment reaches an end, the rest
     fits equally well, and the shorter of the two is returned. A constant sequence gives an empty
     segment.
+
+    >>> import cpdlib as cpd
+    >>> found = cpd.locate_segment([0] * 40 + [1, 1, 1, 0] * 5 + [0] * 40)
+    >>> found.start, found.stop
+    (40, 59)
     """
     data = observe_binary(x)
     n, ones = len(data), data.ones

@@ -60,6 +60,19 @@ def sentences(findings: Sequence[Finding], main: Collection[str] = ()) -> str:
     return " ".join(form.format(subject) for form, subject in told if subject)
 
 
+def in_one_sentence(findings: Sequence[Finding], main: Collection[str] = ()) -> str:
+    """What held among the `main` findings, and the first two that change a conclusion."""
+    named = [f for f in findings if not main or f.title in main]
+    held = _joined([f.title for f in named if f.verdict in (rules.HOLDS, rules.SLIPS)])
+    borne_out = _joined([f.title for f in named if f.verdict == rules.STAND_IN_AGREES])
+    failed = _joined([f.title for f in findings if f.matters][:2])
+    if held:
+        return f"We confirm {held}, but not {failed}." if failed else f"We confirm {held}."
+    if failed:
+        return f"We cannot confirm {failed}."
+    return f"Stand-in data bear out {borne_out}." if borne_out else "This run confirms nothing."
+
+
 def _counts(findings: Sequence[Finding]) -> str:
     verdicts = Counter(finding.verdict for finding in findings)
     held, differ = verdicts[rules.HOLDS] + verdicts[rules.SLIPS], verdicts[rules.DIFFERS]

@@ -36,7 +36,8 @@ def copy_outputs(executed: NotebookNode, source: NotebookNode) -> None:
 def refresh(names: Sequence[str]) -> int:
     """All notebooks, or those whose names start with one of `names`."""
     with_figures = reproduce.select([])
-    others = [*NOTEBOOKS.glob("report.ipynb"), *sorted(NOTEBOOKS.glob("exercises/source/*.ipynb"))]
+    others = [*NOTEBOOKS.glob("gallery.ipynb"), *NOTEBOOKS.glob("report.ipynb")]
+    others += sorted(NOTEBOOKS.glob("exercises/source/*.ipynb"))
     paths = [path for path in with_figures + others if path.stem.startswith(tuple(names) or "")]
     if not paths:
         print(f"No notebook is named {' or '.join(names)}", file=sys.stderr)

@@ -12,7 +12,7 @@ from tqdm import tqdm
 
 from cpdlib._core import checks, downloads
 from cpdlib._core.resources import NOTEBOOKS
-from cpdlib.notebook import pages, running
+from cpdlib.notebook import index, pages, running
 from cpdlib.notebook.scorecard import every_cell, scorecard
 from cpdlib.simulation import n_threads
 
@@ -57,7 +57,7 @@ def run(path: Path, out: Path, full: bool = False) -> NotebookNode:
     for cell in running.tagged(notebook, "summary"):
         cell.source = computed_summary(notebook)
     nbformat.write(notebook, target)
-    page.write_text(pages.notebook_page(notebook, path.stem), encoding="utf-8")
+    page.write_text(index.linked_back(pages.notebook_page(notebook, path.stem)), encoding="utf-8")
     return notebook
 
 
@@ -108,18 +108,11 @@ def _write_index(out: Path, full: bool) -> None:
     notebooks = executed(out)
     command = "cpdlib reproduce --full" if full else "cpdlib reproduce"
     card = scorecard(notebooks, command, "{}.html".format, "figures")
-    (out / "scorecard.html").write_text(pages.markdown_page(card, "Scorecard"), encoding="utf-8")
-    (out / "scorecard.csv").write_text(every_cell(notebooks), encoding="utf-8")
-    lines = [
-        "# cpdlib\n",
-        "- [Scorecard](scorecard.html): what held in each paper, and the errata",
-    ]
-    for name in sorted(notebooks, key=lambda name: name != "start_here"):
-        title = notebooks[name].cells[0].source.partition("\n")[0].lstrip("# ")
-        lines.append(f"- [{title}]({name}.html)")
-    (out / "index.html").write_text(
-        pages.markdown_page("\n".join(lines), "cpdlib"), encoding="utf-8"
+    (out / "scorecard.html").write_text(
+        index.linked_back(pages.markdown_page(card, "Scorecard")), encoding="utf-8"
     )
+    (out / "scorecard.csv").write_text(every_cell(notebooks), encoding="utf-8")
+    (out / "index.html").write_text(index.page(notebooks, out / "figures"), encoding="utf-8")
     _say(f"Open {out / 'index.html'}")
 
 

@@ -163,6 +163,7 @@ class Ledger:
         for_scorecard = {
             "settings": settings,
             "note": note,
+            "sentence": findings.in_one_sentence(found, main),
             "findings": [asdict(finding) for finding in found],
             "entries": cells,
         }

@@ -51,6 +51,12 @@ def segment(
     `n_changes` fixes the number of changes. `penalty` is instead the price of each, in the units of
     the model's cost, or "sic" for log n for each parameter that changes. With neither, the price
     suits the noise. Each segment has at least `min_size` values.
+
+    >>> import cpdlib as cpd
+    >>> cpd.segment(cpd.datasets.nile()).changepoints
+    [28]
+    >>> cpd.segment(cpd.datasets.nile(), "mean", n_changes=2).changepoints
+    [19, 28]
     """
     check_options(model, penalty, n_changes, min_size)
     data = observe_columns(x)

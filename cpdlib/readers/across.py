@@ -20,7 +20,9 @@ def is_heading(row: list[str]) -> bool:
     if not all(years) or not dates.are_times(row) or dates.is_date(row[0]):
         return False
     steps = np.diff(list(map(int, years)))
-    return len(years) >= 4 and bool(np.all(steps > 0) or np.all(steps < 0))
+    if len(years) < 4:
+        return len(years) == 3 and bool(np.all(steps == 1))
+    return bool(np.all(steps > 0) or np.all(steps < 0))
 
 
 def unrolled(columns: list[Column], notes: list[str]) -> list[Column]:
@@ -46,6 +48,7 @@ def unrolled(columns: list[Column], notes: list[str]) -> list[Column]:
         times = Column("date", "date", "date", pd.Series([column.name for column in dated]))
     notes.append(f"The {times.name}s run across the top, so each row is a series (--column).")
     others = [column for column in columns if column not in timed and column.content != "empty"]
+    others = [c for c in others if columns.index(c) < columns.index(timed[0])] or others
     return _melted(_naming_rows(others, timed[0]), timed, times, _subject(others))
 
 
@@ -60,9 +63,17 @@ def _parts_of_year(columns: list[Column]) -> list[Column]:
             if [dates.quarter_of(name) for name in names[:4]] == [1, 2, 3, 4]:
                 return columns[start : start + 4]
     year, *rest = columns
+    if len(rest) == 13 and _sums_up(rest[-1], rest[:-1]):
+        rest = rest[:-1]
     if len(rest) == 12 and year.is_unnamed and year.is_whole(1500, 2200) and year.cells.is_unique:
         return rest
     return []
+
+
+def _sums_up(last: Column, months: list[Column]) -> bool:
+    sums = np.sum([month.rough for month in months], axis=0)
+    close = [np.isclose(last.rough, each, rtol=0.01, atol=0.06) for each in (sums, sums / 12)]
+    return bool(np.mean(close, axis=1).max() > 0.5)
 
 
 def _naming_rows(others: list[Column], first: Column) -> list[Column]:
@@ -70,8 +81,9 @@ def _naming_rows(others: list[Column], first: Column) -> list[Column]:
     texts = [column for column in others if column.content == "text"]
     if texts and len(first.cells) == 1:
         return [replace(texts[0], role="sample")]
+    others = [replace(c, role=None) for c in others if c.content == "text" or c.is_whole()]
     if others and not pd.DataFrame({j: c.cells for j, c in enumerate(others)}).duplicated().any():
-        return [replace(column, role=None, content="text") for column in others]
+        return others
     lines = pd.Series([f"line {line}" for line in first.cells.index], first.cells.index, object)
     return [*(replace(c, role=None) for c in texts[:1]), Column("line", None, "text", lines)]
 

@@ -87,20 +87,23 @@ def _runs_within(part: Column, whole: Column) -> bool:
 
 
 def joined(columns: list[Column]) -> Column | None:
-    """One column of dates, from a year with a month, a quarter or a day of the year."""
+    """One column of dates, from a year with a quarter, a month, a week or a day of the year."""
     year, day = with_role(columns, "year"), with_role(columns, "day")
-    part = with_role(columns, "month", "quarter")
+    part, week = with_role(columns, "month", "quarter"), with_role(columns, "week")
     if day and not day.is_whole():  # names of weekdays
         day = None
-    if not year or not year.is_whole() or not (part or day):
-        return None
+    if not year or not year.is_whole() or (not part and year.cells.is_unique):
+        return None  # with one row for each year, a day is what was measured
     years = _carried_down(year)
-    if day and (not part or part.role == "quarter" or day.known.max() > 31):
+    if week and week.is_whole(1, 53) and not (day or part):
+        used, days = [year, week], _mondays(years, week.rough)
+    elif day and (not part or part.role == "quarter" or day.known.max() > 31):
         used, days = [year, day], _days(years, np.ones(len(years)), day.rough, "Y")
-    else:
-        assert part is not None
+    elif part:
         used = [year, part, day] if day else [year, part]
         days = _days(years, _months(part), day.rough if day else np.ones(len(years)), "M")
+    else:
+        return None
 
     # A row that makes no date keeps its own words, for the error.
     written = year.filled()
@@ -132,6 +135,29 @@ def _days(years: FloatArray, months: FloatArray, days: FloatArray, within: str) 
     stamps = first.astype("M8[D]") + np.where(valid, days - 1, 0).astype(int)
     valid &= stamps.astype(f"M8[{within}]") == first.astype(f"M8[{within}]")
     return np.where(valid, np.datetime_as_string(stamps), "NaT").astype(object)
+
+
+def _mondays(years: FloatArray, weeks: FloatArray) -> np.ndarray:
+    """Of ISO weeks. A calendar whose 53rd weeks lie elsewhere is counted from New Year's Day."""
+    starts = _days(years, np.ones(len(years)), np.full(len(years), 4.0), "Y").astype("M8[D]")
+    offsets = 7 * (np.nan_to_num(weeks).astype(int) - 1)
+    mondays = np.busday_offset(starts, 0, "backward", "Mon") + offsets
+    if np.any((mondays + 3).astype("M8[Y]") > starts.astype("M8[Y]")):
+        mondays = starts - 3 + offsets
+    return np.array(np.datetime_as_string(mondays), object)
+
+
+def frequencies(label: Column) -> Column | None:
+    """Where one column holds years, quarters and months, each is a series of its own."""
+    if label.content != "date":
+        return None
+    kinds = pd.Series("monthly", label.cells.index, object)
+    kinds[label.cells.str.contains(r"Q[1-4]", case=False).to_numpy()] = "quarterly"
+    kinds[label.cells.str.fullmatch(r"\d{4}").to_numpy()] = "yearly"
+    counts = kinds[label.present].value_counts()
+    return (
+        Column("frequency", None, "text", kinds) if len(counts) > 1 and counts.min() > 2 else None
+    )
 
 
 def with_clock(day: Column, columns: list[Column]) -> Column:

@@ -71,6 +71,11 @@ class Column:
 def content_of(cells: Sequence[str]) -> str:
     """What most of the cells that are not missing hold."""
     present = [cell for cell in cells if not numbers.is_missing(cell)]
+    if len(set(present)) > 2 and all(map(dates.spans_two_years, present)):
+        return "text"
+    dated = [cell for cell in present if not dates.year_in(cell)]  # years may stand among months
+    if len(dated) > 2 and all(map(dates.is_date, dated)):
+        return "date"
     for content, test in TESTS.items():
         if 2 * sum(map(test, present)) > len(present):
             return content
@@ -91,7 +96,7 @@ def named(columns: Sequence[Column], name: str) -> Column:
                 return column
     if name.isdecimal() and 1 <= int(name) <= len(columns):
         return columns[int(name) - 1]
-    raise ValueError(f"there is no column {name!r}; the columns are {names_of(columns)}")
+    raise ValueError(f"there is no column {name!r}; the columns are {names_of(columns)} (--header)")
 
 
 def _loosely(name: str) -> str:

@@ -47,9 +47,15 @@ def year_in(heading: str) -> str | None:
 
 
 def are_times(headings: list[str]) -> bool:
-    """Whether most of them are years or dates."""
-    count = sum(bool(year_in(heading)) or is_date(heading) for heading in headings)
-    return count >= 4 and 3 * count > len(headings)
+    """Whether many of them are years or dates. Each may have columns of flags beside it."""
+    n_years, n_dates = sum(map(bool, map(year_in, headings))), sum(map(is_date, headings))
+    return (n_years >= 3 or n_dates >= 4) and 5 * (n_years + n_dates) > len(headings)
+
+
+def spans_two_years(cell: str) -> bool:
+    """As in 2001-02, which names a season if its neighbours do the same."""
+    found = re.fullmatch(r"(\d{4})[-/](\d\d)", cell)
+    return found is not None and (int(found[1]) + 1) % 100 == int(found[2])
 
 
 def _ascii(cell: str) -> str:
@@ -204,6 +210,11 @@ def from_decimal_years(values: "pd.Series[float]", notes: list[str]) -> pd.Datet
     if not (len(steps) and values.between(1680, 2200).all() and steps.min() < 0.9):
         return None
     months = np.floor(12 * values.to_numpy() + 0.25).astype(int)  # 0.08 and 0.125 are February
+    hundredths = np.round(100 * (values.to_numpy() % 1), 6)
+    if np.isin(hundredths, range(1, 13)).all() and np.ptp(values) > 0.5:  # 2020.12 is December
+        months = (12 * (values.to_numpy() // 1) + hundredths - 1).astype(int)
+        notes.append("The digits after a year's point were read as its month.")
+        return pd.DatetimeIndex(np.datetime64("0000-01") + months)
     if np.abs(12 * steps - np.round(12 * steps)).max() < 0.2 and steps.min() > 0.06:
         stamps = pd.DatetimeIndex(np.datetime64("0000-01") + months)
     else:

@@ -33,6 +33,9 @@ def _is_prose(row: list[str]) -> bool:
 
 
 def _has_units(row: list[str]) -> bool:
+    """Or the widths and types of the columns, as in 10d."""
+    if all(re.fullmatch(r"\d+[sdn]", cell) for cell in row):
+        return True
     return any(re.fullmatch(r"[(\[].*[)\]]", cell) for cell in row)
 
 
@@ -43,8 +46,14 @@ def names_and_roles(heads: list[list[str]], width: int) -> tuple[list[str], list
     if not full:
         return [f"column {j + 1}" for j in range(width)], [None] * width, 0
 
-    def merit(i: int) -> tuple[int, bool, int]:
-        return sum(bool(role_of(cell)) for cell in heads[i]), not _has_units(heads[i]), i
+    def merit(i: int) -> tuple[bool, int, bool, int]:
+        row = heads[i]
+        return (
+            len(row) <= width or not row[-1],
+            sum(map(bool, map(role_of, row))),
+            not _has_units(row),
+            i,
+        )
 
     top = max(full, key=merit)
     rows = [(row + [""] * width)[:width] for row in heads[top:]]

@@ -34,12 +34,12 @@ def repeats(columns: Sequence[Column]) -> int:
 def extended(keys: list[Column], place: list[Column], spare: list[Column]) -> list[Column]:
     """`keys`, and as few of `spare` as make each `place` occur once in a series.
 
-    Names are tried before numbers, which could tell rows apart by chance.
+    Names are tried before codes, and those before numbers, which could tell rows apart by chance.
     """
     at_first = repeats([*keys, *place])
     if at_first <= _MANY * len(place[0].cells):
         return keys
-    most = _SPARSE * np.bincount(_codes(place)).max()
+    most = min(_SPARSE * np.bincount(_codes(place)).max(), len(place[0].cells) / 2)
     texts = [column for column in spare if column.content in ("text", "date")]
     numeric = [c for c in spare if c.is_whole() and len(c.known) == c.present.sum()]
     added: list[Column] = []
@@ -47,14 +47,14 @@ def extended(keys: list[Column], place: list[Column], spare: list[Column]) -> li
     def left(*more: Column) -> int:
         return repeats([*keys, *place, *added, *more])
 
-    for pool in (texts, numeric):
+    for pool in ([column for column in texts if _reads_well(column)], texts, numeric):
         while left():
             useful = [
                 c for c in pool if _codes([*keys, *added, c]).max() < most and left(c) < left()
             ]
             if not useful:
                 break
-            added.append(min(useful, key=lambda column: (left(column), _obscurity(column))))
+            added.append(min(useful, key=lambda column: (left(column), _is_code(column))))
     for column in added[::-1]:  # a later one may have made it needless
         others = [other for other in added if other is not column]
         if repeats([*keys, *place, *others]) == left():
@@ -64,10 +64,13 @@ def extended(keys: list[Column], place: list[Column], spare: list[Column]) -> li
     return [*keys, *(column for column in spare if column in added)]
 
 
-def _obscurity(column: Column) -> tuple[bool, bool, bool]:
-    """Of columns that do equally well, the one that reads best names the series."""
-    is_short = column.cells.str.fullmatch(r"[A-Z\d_.]*").all()
-    return column.content != "text", bool(_CODE.search(column.name)), bool(is_short)
+def _is_code(column: Column) -> bool:
+    return bool(_CODE.search(column.name))
+
+
+def _reads_well(column: Column) -> bool:
+    spellings = pd.Series(column.cells[column.present].unique())
+    return not _is_code(column) and spellings.str.fullmatch(r"[A-Z_.]{1,3}|\S*\d\S*").mean() < 0.5
 
 
 def cells_of(column: Column) -> "pd.Series[str]":

@@ -12,6 +12,7 @@ ROLES = {
     "month": "month|mon|mo|monat|mois|mes|mese|maand|месяц|月",
     "day": "day|dy|doy|dayofyear|julianday|jday|tag|jour|dia|giorno|день|日",
     "quarter": "quarter|qtr|quartal|trimestre",
+    "season": "season|seas|saison|weekday|dayofweek",
     "week": "week|woche|semaine|semana",
     "hour": "hour|hr|hh|stunde|heure|hora",
     "minute": "minute",
@@ -40,13 +41,16 @@ ROLES = {
     "volume": "volume|vol",
     "value": "value|obsvalue|wert|valeur|valor|valore",
 }
-COUNTERS = ("year", "quarter", "month", "week", "day", "hour", "minute", "index")
+PARTS_OF_TIME = ("quarter", "season", "month", "week", "day", "hour", "minute")
+COUNTERS = ("year", *PARTS_OF_TIME, "index")
 
 
 def role_of(name: str) -> str | None:
     text = re.sub(r"\(.*\)|\[.*\]|\b(usd|eur|gbp|chf)\b", "", name.lower())
     if re.search("allele freq|[. _](baf|gtype)$", text):
         return "annotation"
+    if re.search("[._](logr|log2|lrr|log r ratio)$", text):  # after a sample's name
+        return "log2"
     key = "".join(c for c in unicodedata.normalize("NFKD", text) if c.isalnum())
     return next((role for role, pattern in ROLES.items() if re.fullmatch(pattern, key)), None)
 

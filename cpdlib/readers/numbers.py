@@ -40,6 +40,8 @@ def _bare(cell: str) -> str:
     text = unicodedata.normalize("NFKC", cell).lstrip("'=").strip('"')
     text = _GROUPING.sub("", _DECORATION.sub("", FLAG.sub("", text)))
     text = re.sub(r"^([+-]?)\s+", r"\1", text.strip().replace("−", "-").replace("–", "-"))
+    if short := re.fullmatch(r"(.*\d)(k|M|B)", text):
+        return short[1] + {"k": "e3", "M": "e6", "B": "e9"}[short[2]]
     if text == "-" != cell:  # an accountant's zero, as in "$ -"
         return "0"
     if negative := re.fullmatch(r"\(\s*(.+?)\s*\)|(.*\d)-", text):

@@ -8,10 +8,11 @@ import pandas as pd
 from cpdlib._core.types import BoolArray
 from cpdlib.readers import calendar, keys, labels, prices
 from cpdlib.readers.column import Column, named, names_of, with_role
-from cpdlib.readers.names import COUNTERS
+from cpdlib.readers.names import COUNTERS, PARTS_OF_TIME
 from cpdlib.readers.options import ReadOptions, as_list
 
 _OF_BINS = ("chromosome", "position", "end", "gene", "depth", "annotation", "sample")
+_NO_KEYS = ("year", *PARTS_OF_TIME, "value", "log2", *prices.ROLES)
 
 
 @dataclass(frozen=True)
@@ -96,16 +97,23 @@ class Plan:
     def _keyed(self, label: Column, options: ReadOptions) -> "Plan":
         """With this label, and whatever else it takes to tell its repeats apart."""
         plan = replace(self, label=label)
-        pooled = options.order and (label.content == "date" or label.role == "date")
+        pooled = options.order and (
+            options.label or label.content == "date" or label.role == "date"
+        )
         if options.sample == "none" or pooled:
             return plan
-        spare = [c for c in plan.spare if c.role not in ("value", "log2", *prices.ROLES)]
+        if mixed := calendar.frequencies(label):
+            label = replace(
+                label, cells=label.cells.str.replace(r"^(\d{4})$", r"\1-01", regex=True)
+            )
+            plan = replace(plan, label=label, keys=(*plan.keys, mixed))
+        spare = [c for c in plan.spare if c.role not in _NO_KEYS and not c.counts_rows]
         if self.chromosome:
             spare = [c for c in spare if c.content == "text" and c.role != "gene"]
         elif not self.wanted and len(measures := plan.measures()) == 1:
             spare = [column for column in spare if column not in measures]
         place = [label, self.chromosome] if self.chromosome else [label]
-        return replace(plan, keys=tuple(keys.extended(list(self.keys), place, spare)))
+        return replace(plan, keys=tuple(keys.extended(list(plan.keys), place, spare)))
 
     def is_credible(self, had_keys: bool) -> bool:
         """Dates are labels even if they repeat: that is then an error. A counter may just cycle."""
@@ -123,7 +131,11 @@ class Plan:
         return is_unique and keys.runs_in_order(self.keys, label)
 
     def _texts(self) -> list[Column]:
-        return [column for column in self.spare if column.content == "text"]
+        return [
+            column
+            for column in self.spare
+            if column.content == "text" and column.role not in _NO_KEYS
+        ]
 
     def measures(self) -> list[Column]:
         """The columns of numbers, less those that only count or describe, while any are left."""
@@ -148,6 +160,8 @@ class Plan:
         if self.label:
             numeric = [c for c in numeric if not labels.restates(c, index)] or numeric
         if options.column:
+            if left := [c for c in self.spare if c.content == "number" and c not in numeric]:
+                notes.append(f"Left aside, as they only count or describe: {names_of(left)}.")
             return numeric
         chosen = self._by_role() or numeric
         if len(chosen) == 1 or self.chromosome:

@@ -59,11 +59,17 @@ class Reading(Result):
 
 
 def read(path: str | os.PathLike[str], **options: Any) -> Reading:
-    """Read a table (text, gzip or xlsx) or FASTA. Each guess is noted, and has an option.
+    r"""Read a table (text, gzip or xlsx) or FASTA. Each guess is noted, and has an option.
 
     The options are column, label, sample, only, returns, kind, order, dates, decimal, separator,
     header, missing, encoding and sheet: see docs/files.md. An ambiguous file raises a ValueError
     that names the option which settles it.
+
+    >>> import cpdlib as cpd
+    >>> from pathlib import Path
+    >>> _ = Path("crop.csv").write_text("Place,2001,2002,2003,2004\nAvalon,3,4,:,6\n")
+    >>> cpd.read("crop.csv").series["Avalon"].to_dict()
+    {2001: 3.0, 2002: 4.0, 2003: nan, 2004: 6.0}
     """
     for name in options:
         checks.one_of("option", name, [option.name for option in fields(ReadOptions)])

@@ -1,5 +1,6 @@
 """From the tidy table to series: each is named, put in order, and turned into returns."""
 
+import re
 from dataclasses import dataclass
 
 import pandas as pd
@@ -30,7 +31,7 @@ class Splitter:
                 parts.append((rows, j, sample, name))
                 names.append(name)
                 aliases.append(
-                    {name, sample, str(chromosome), str(group), *str(group).split(" / ")}
+                    {name, sample, str(chromosome), str(group), *re.split(" / |,", str(group))}
                 )
         wanted = keys.picked(as_list(self.options.only), aliases, names)
         return [self._track(*part) for part, keep in zip(parts, wanted, strict=True) if keep]

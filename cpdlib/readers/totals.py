@@ -36,6 +36,13 @@ def without(columns: list[Column], notes: list[str]) -> list[Column]:
             telling = [cell for cell in column.cells.unique() if is_named(cell)]
             names = np.where(column.cells.isin(telling), column.cells, names)
     suspects = np.flatnonzero(names != "").tolist()
+    numeric = [column for column in columns if column.content == "number"]
+    # A heading such as "Annual figures" stands alone in its row.
+    suspects = [
+        i
+        for i in suspects
+        if _BARE.fullmatch(names[i]) or any(np.isfinite(c.rough[i]) for c in numeric)
+    ]
     if not suspects or _has_labels_on_top(columns):
         return columns
 

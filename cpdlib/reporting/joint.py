@@ -24,7 +24,10 @@ def groups(reading: Reading, joint: bool, shortest: int) -> list[list[Track]]:
         else:
             together.setdefault(track.chromosome, []).append(track)
     if all(len(tracks) < 2 for tracks in together.values()):
-        raise ValueError(f"{reading.name}: --joint needs several series; choose them with --column")
+        raise ValueError(
+            f"{reading.name}: --joint needs several series of at least {shortest} values that share"
+            " labels; see --column and --only"
+        )
     return [*(_aligned(tracks, reading.name) for tracks in together.values()), *alone]
 
 
@@ -38,6 +41,10 @@ def _aligned(tracks: list[Track], file: str) -> list[Track]:
                 f"{file}: labels repeat in {track.name!r}, so --joint cannot match rows"
             )
         index = index.union(track.values.index)
+    if index.inferred_type == "string" or not all(
+        t.values.index.is_monotonic_increasing for t in tracks
+    ):
+        index = _in_given_order(tracks, len(index), file)
 
     def spread_out(track: Track, cells: "pd.Series[Any] | None") -> "pd.Series[Any] | None":
         return None if cells is None else cells.set_axis(track.values.index).reindex(index)
@@ -51,6 +58,14 @@ def _aligned(tracks: list[Track], file: str) -> list[Track]:
         )
         for t in tracks
     ]
+
+
+def _in_given_order(tracks: list[Track], n_labels: int, file: str) -> pd.Index:
+    """Labels that cannot be sorted take the order of a series that has them all."""
+    fullest = max((track.values.index for track in tracks), key=len)
+    if len(fullest) < n_labels:
+        raise ValueError(f"{file}: no series has every label, so --joint cannot put them in order")
+    return fullest
 
 
 def data_of(tracks: Sequence[Track]) -> Any:

@@ -83,7 +83,9 @@ def of_partition(found: Partition, track: Track, tracks: Sequence[Track]) -> Rec
 
 def moved(series: Record) -> list[Record]:
     """Its changes, less those of a joint search that lie in other series only."""
-    return [c for c in series["changes"] if series["name"] in c.get("columns", [series["name"]])]
+    sides = zip(series["changes"], series["segments"], series["segments"][1:], strict=False)
+    seen = [change for change, before, after in sides if before["n"] and after["n"]]
+    return [c for c in seen if series["name"] in c.get("columns", [series["name"]])]
 
 
 def labels_of_set(index: pd.Index, low: int, high: int) -> Record:

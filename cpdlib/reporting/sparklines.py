@@ -4,7 +4,7 @@ from urllib.parse import quote
 
 import numpy as np
 
-from cpdlib._core.markup import Html
+from cpdlib._core.markup import Html, tag
 from cpdlib.reporting.analysed import Analysed
 
 _WIDTH, _HEIGHT, _MOST_POINTS = 150, 30, 150
@@ -29,4 +29,4 @@ def of(s: Analysed) -> Html:
         f"<path d='{marks}' stroke='#d55e00'/>"
         f"<polyline points='{points}' fill='none' stroke='#555'/></svg>"
     )
-    return Html(f"""<img alt="" src="data:image/svg+xml,{quote(svg, safe=" ,=:/'")}">""")
+    return tag("img", src="data:image/svg+xml," + quote(svg, safe=" ,=:/'"), alt="")

@@ -6,7 +6,7 @@ from cpdlib._core.markup import Html, bullets, folded, join, table, tag
 from cpdlib._core.wording import counted, listed
 from cpdlib.reporting import copy_number, sparklines, words
 from cpdlib.reporting.analysed import Analysed
-from cpdlib.reporting.records import Record
+from cpdlib.reporting.records import Record, moved
 
 _MOST_SENTENCES, _MOST_ROWS, _MOST_CAUTIONS, _MOST_GENES = 12, 20, 3, 5
 _COPIES = (
@@ -129,7 +129,7 @@ def _of_genomes(findings: Record) -> list[Html]:
         notes.append(f"The baseline is {samples[0]['baseline']:.2f}, the level of most bins.")
     if any(copy_number.is_sex_chromosome(call["chromosome"]) for _, call in calls):
         notes.append("X and Y may differ by the sex of the sample and its reference.")
-    n_changes = sum(len(series["changes"]) for series in findings["series"])
+    n_changes = sum(len(moved(series)) for series in findings["series"])
     notes.append(f"The tables below list {counted(n_changes, 'change')}, small ones included.")
     uncovered = [note for note in findings["assumed"] if "not covered" in note]
     return [*parts, tag("p", " ".join(notes), class_="note"), *map(_caution, uncovered)]

@@ -101,7 +101,7 @@ def _step(index: pd.Index) -> str:
 
 def _add_volatility(record: Record, track: Track, outliers: list[int]) -> None:
     """The standard deviation of the returns, less those set aside, and the same for a year."""
-    returns, index = track.values.to_numpy(np.float64, copy=True), track.values.index
+    returns, index = track.values.to_numpy(np.float64, copy=True), track.values.dropna().index
     returns[outliers] = np.nan
     per_year = math.nan
     if isinstance(index, pd.DatetimeIndex) and index[-1] > index[0]:

@@ -1,13 +1,14 @@
 """The exercises: solutions pass, mistakes fail, nothing leaks, and no work is overwritten."""
 
 import csv
+import hashlib
 import re
 
 import pytest
 from helpers import ROOT
 
 from cpdlib import cli
-from cpdlib.classroom import handouts
+from cpdlib.classroom import grading, handouts, rosters
 from cpdlib.classroom.exercise import Exercise
 from cpdlib.notebook import running
 
@@ -65,8 +66,34 @@ SLIPS = {
         (".abs()", ""),
         (" + 4 * np.log(n))", ")"),
     ],
+    "8_many_changes": [
+        ("x[a:b].mean()", "x.mean()"),
+        ("F[k - 1, :b]", "F[0, :b]"),
+        ("last[j, ", "last[k, "),
+        ("min(offers", "max(offers"),
+        ("lowest = max", "lowest = min"),
+    ],
+    "9_being_fooled": [
+        ("0.95", "0.05"),
+        ("y - y.mean()", "y"),
+        ("4 * np.var", "2 * np.var"),
+        ('np.diff(series["walk"], axis=1)', 'series["walk"]'),
+        ("[-2:]", "[:2]"),
+    ],
+    "10_project": [
+        (", missing=-1", ""),
+        ("bool(found.periods)", "not found.periods"),
+        ("found.changepoints", "found.changepoints[1:]"),
+        ('found.changes["shift"]', '-found.changes["shift"]'),
+        ("gauges[neighbour]", "depth"),
+    ],
 }
 each_source = pytest.mark.parametrize("source", handouts.SOURCES, ids=lambda path: path.stem)
+
+
+@pytest.fixture(autouse=True)
+def _elsewhere(tmp_path_factory, monkeypatch):
+    monkeypatch.chdir(tmp_path_factory.mktemp("work"))
 
 
 def code_cells(notebook):
@@ -93,6 +120,12 @@ def test_solutions_pass_on_other_data_and_slips_get_the_hint(source):
             exec(solution.replace(right, slip) + "\n" + check, dict(variables))
 
 
+@pytest.mark.parametrize("source", handouts.SOURCES[7:], ids=lambda path: path.stem)
+@pytest.mark.parametrize("seed", range(1, 5))
+def test_every_students_data_can_be_solved(source, seed):
+    assert len(list(tasks(source, seed))) == 5
+
+
 @each_source
 def test_untouched_tasks_fail(source):
     blanks = code_cells(handouts.student_version(source))[3::2]
@@ -110,7 +143,7 @@ def test_the_students_version_is_in_step_and_leaks_nothing(source):
     assert not any(cell.outputs or cell.execution_count for cell in code_cells(notebook))
     text = "\n".join(cell.source for cell in notebook.cells)
     assert "SOLUTION" not in text
-    for cell in code_cells(running.read(source)):
+    for cell in running.read(source).cells:
         for solution in re.findall("BEGIN SOLUTION(.*?)### END", cell.source, re.DOTALL):
             assert not any(line.strip() in text for line in solution.splitlines() if line.strip())
 
@@ -123,8 +156,8 @@ def test_a_non_answer_fails(answer):
 
 def test_handing_out_never_overwrites(tmp_path):
     assert cli.main(["exercises", str(tmp_path)]) == 0
-    first, second, *_ = files = sorted(tmp_path.iterdir())
-    assert [path.name for path in files] == [source.name for source in handouts.SOURCES]
+    first, second, *_ = files = [tmp_path / source.name for source in handouts.SOURCES]
+    assert set(tmp_path.iterdir()) == {*files, tmp_path / "gauges_0.csv"}
     first.write_text("my work")
     second.unlink()
     assert cli.main(["exercises", str(tmp_path)]) == 0
@@ -165,3 +198,42 @@ def test_a_bad_roster_is_refused(tmp_path, names):
         cli.main(["exercises", str(tmp_path / "class"), "--roster", str(tmp_path / "roster")]) == 2
     )
     assert not (tmp_path / "class").exists()
+
+
+@pytest.mark.parametrize(
+    ("text", "names"),
+    [
+        ((ROOT / "tests/data/layouts/roster_first_last.csv").read_text(), ["Ada One", "Bo Two"]),
+        ((ROOT / "tests/data/layouts/roster_gradebook.csv").read_text(), ["One, Ada"]),
+        ("Student,ID\n,Manual Posting\n  Points Possible,\nBo,2\n", ["Bo"]),
+        ("Nachname;Vorname\nOne;Ada\n", ["Ada One"]),
+        ("Last Name\tFirst Name\tUsername\nLi\tJo\tjl1\nLi\tJo\tjl2\n", ["Jo Li jl1", "Jo Li jl2"]),
+        ("Student ID,Full name\n7,Ada One\n", ["Ada One"]),
+        ("ID,First name,Last name\n7,Ada,One\n", ["7"]),
+        ("One, Ada\nTwo, Bo\n", ["One, Ada", "Two, Bo"]),
+    ],
+)
+def test_the_names_in_a_roster(tmp_path, text, names):
+    (tmp_path / "roster").write_text(text)
+    assert list(rosters.students(tmp_path / "roster", tmp_path)) == names
+
+
+def test_a_folder_from_release_0_1_keeps_its_student(tmp_path):
+    (tmp_path / "Ada_One_101_a_example_org").mkdir()
+    found = rosters.students(ROOT / "tests/data/layouts/roster_first_last.csv", tmp_path)
+    assert list(found) == ["Ada,One,101,a@example.org", "Bo Two"]
+
+
+def test_while_grading_the_key_decides_the_data(tmp_path, monkeypatch):
+    monkeypatch.setattr(handouts, "SOURCES", handouts.SOURCES[:1])
+    (tmp_path / "roster").write_text("Ada One\n")
+    handouts.hand_out(tmp_path / "class", tmp_path / "roster", 0)
+    own = Exercise("1_likelihood_ratio", int(hashlib.sha256(b"0 Ada One").hexdigest()[:8], 16))
+    monkeypatch.setenv(grading.VARIABLE, "class/answer_key.csv")
+    for student in ("Ada_One", "Bo"):
+        (tmp_path / "autograded" / student / "changes").mkdir(parents=True)
+    monkeypatch.chdir(tmp_path / "autograded/Ada_One/changes")
+    assert Exercise("1_likelihood_ratio", 5).data.tolist() == own.data.tolist()
+    monkeypatch.chdir(tmp_path / "autograded/Bo/changes")
+    with pytest.raises(ValueError, match="no 1_likelihood_ratio for 'Bo'"):
+        Exercise("1_likelihood_ratio", 5)

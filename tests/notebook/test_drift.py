@@ -12,7 +12,11 @@ from helpers import ROOT
 from cpdlib.classroom import handouts
 from cpdlib.notebook import kernel, reproduce, running
 
-NOTEBOOKS = [*reproduce.select([]), ROOT / "notebooks/report.ipynb", *handouts.SOURCES]
+NOTEBOOKS = [
+    *sorted(ROOT.glob("notebooks/papers/*.ipynb")),
+    *sorted(ROOT.glob("notebooks/*.ipynb")),
+    *handouts.SOURCES,
+]
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 
 
@@ -59,7 +63,9 @@ def test_a_notebook_opens_with_its_computed_summary(path):
 def test_every_committed_figure_is_one_that_the_notebook_draws(path):
     cells = running.read(path).cells
     drawn = sum("image/png" in o.get("data", {}) for cell in cells for o in cell.get("outputs", []))
-    assert len(list((ROOT / "figures" / path.stem).glob("*.png"))) == drawn > 0
+    figures = [figure.stem for figure in (ROOT / "figures" / path.stem).glob("*.png")]
+    assert len(figures) == drawn
+    assert running.read(path).metadata.cpdlib.picture in figures
 
 
 @pytest.fixture

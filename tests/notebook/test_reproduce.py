@@ -48,7 +48,7 @@ def shelf(tmp_path, monkeypatch):
 def test_a_failure_is_named_and_the_rest_still_run(shelf, tmp_path, capsys):
     shelf("bad", "ratio = 1 / 0")
     shelf("dead", "import os; os._exit(1)")
-    shelf("good", GOOD, full={"replications": 77})
+    shelf("good", GOOD, full={"replications": 77}, finding="A line rises.")
     assert cli.main(["reproduce", "--full"]) == 1
     said = capsys.readouterr().err
     assert "bad failed in cell [3] (ratio = 1 / 0): ZeroDivisionError" in said
@@ -57,7 +57,10 @@ def test_a_failure_is_named_and_the_rest_still_run(shelf, tmp_path, capsys):
     build = tmp_path / "build"
     assert running.read(build / "good.ipynb").cells[0].source == "77 replications"
     assert {page.stem for page in build.glob("*.html")} == {"good", "index", "scorecard"}
-    assert 'href="good.html"' in (build / "index.html").read_text(encoding="utf-8")
+    index = (build / "index.html").read_text(encoding="utf-8")
+    assert all(part in index for part in ('href="good.html"', "A line rises.", "data:image/png"))
+    for name in ("good", "scorecard"):
+        assert 'href="index.html"' in (build / f"{name}.html").read_text(encoding="utf-8")
     assert (build / "figures/good/line.png").stat().st_size > 1000
 
 

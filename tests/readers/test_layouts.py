@@ -1,6 +1,7 @@
 """Tables in the shapes that agencies and pipelines publish. All the numbers are made up."""
 
 import json
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -48,6 +49,8 @@ def test_each_file_gives_its_known_result(name):
         check(series, by_name[key])
 
 
+WEEKS = pd.date_range("2020-09-07", periods=36, freq="7D")
+SEASONS = [f"{year}-{(year + 1) % 100:02}" for year in YEARS]
 DECIMAL = 2001 + np.arange(36) / 12
 ONE_SERIES = {
     "comments with names": (
@@ -102,6 +105,27 @@ ONE_SERIES = {
     "a constant date alone": ("exported,x\n" + lines("2020-05-06,{x}"), range(1, 37)),
     "row numbers last": ("day,x,seq\n" + lines("{t:%F},{x},{i}"), MONTHS),
     "months that only cycle": ("month,x\n" + lines("{t.month},{x}"), range(1, 37)),
+    "year and week": (
+        "year,week,x\n" + lines("{t:%G},{t:%V},{x}", WEEKS),
+        WEEKS,
+    ),
+    "year and season": (
+        "year,season,x\n" + lines("{t[0]},{t[1]},{x}", product(range(2001, 2010), "WXYZ")),
+        range(1, 37),
+    ),
+    "days and hours that cycle": (
+        "day,hour,x\n" + lines("{t[0]},{t[1]},{x}", product((1, 2, 3), range(12))),
+        range(1, 37),
+    ),
+    "a month after the point": ("Date,x\n" + lines("{t:%Y.%m},{x}"), MONTHS),
+    "seasons of two years": (
+        "Season,x\n" + lines("{t},{x}", SEASONS),
+        SEASONS,
+    ),
+    "prose above spaced columns": (
+        "Made-up data for no place at any time\nyyyy mm x\n" + lines("{t.year} {t.month} {x}"),
+        MONTHS,
+    ),
     "events by year": ("year,x\n" + lines("{t.year},{x}"), range(1, 37)),
     "flags": ("yyyy  mm  rain\n" + lines("{t.year} {t.month:3} {x:6.2f}*"), MONTHS),
     "a star on the last rows": (
@@ -123,6 +147,10 @@ ONE_SERIES = {
         " 2001 2003\n"
         + "".join(f" {year}{joined(row, '{:8.2f}', '')}\n" for year, row in BY_YEAR)
         + "  -99.99\n  A made-up index, from 2001\n",
+        MONTHS,
+    ),
+    "months across, unnamed, with their mean": (
+        "".join(f"{year} {joined([*row, row.mean()], '{:.2f}', ' ')}\n" for year, row in BY_YEAR),
         MONTHS,
     ),
     "months down and years across": (
@@ -206,6 +234,10 @@ SEVERAL = {
         ),
         YEARS,
     ),
+    "flags beside each year": (
+        f"Area Code,Area,{joined(YEARS, 'Y{0},Y{0}F,Y{0}N')}\n" + rows_across("7,{},{}\n", "{},A,"),
+        YEARS,
+    ),
     "dates across": (
         f"Province,Country,Lat,{joined(DAYS, '{:%m/%d/%y}')}\n" + rows_across(",{},33.9,{}\n"),
         DAYS,
@@ -239,6 +271,35 @@ def test_two_columns_may_be_needed_to_tell_series_apart(read):
 def test_repeated_labels_that_nothing_tells_apart_are_an_error(read):
     with pytest.raises(ValueError, match=r"line 38 repeats 1981.*--sample"):
         read("Year,x\n" + each("{t},{x}"))
+
+
+def test_names_come_before_codes_that_would_do_alone(read):
+    text = "Year,Area,Item,Vector,Value\n"
+    text += each("{t},NAME,Pears,v1NUMBER,{x}") + each("{t},NAME,Plums,v2NUMBER,{x}")
+    assert "Avalon / Plums" in read(text).series
+
+
+def test_years_and_months_in_one_column_are_two_series(read):
+    reading = read("Period,x\n" + lines("{t},{x}", YEARS) + lines("{t:%Y %b},{x}"))
+    assert list(reading.series["monthly"].index) == list(MONTHS)
+    assert list(reading.series["yearly"].index.year) == YEARS
+
+
+def test_a_day_for_each_year_is_a_value(read):
+    assert read("year,day\n2001,95\n2002,99\n2003,91\n").series["day"].to_dict() == {
+        2001: 95,
+        2002: 99,
+        2003: 91,
+    }
+
+
+def test_a_second_table_is_not_joined_to_the_first(read):
+    with pytest.raises(ValueError, match="line 39"):
+        read(",x\n" + lines("{t:%Y%m},{x}") + "\nAnnual figures\n,x\n" + lines("{t},{x}", YEARS))
+
+
+def test_thousands_and_millions_in_short(read):
+    assert read("x\n950\n980k\n1.07M\n").series["x"].tolist() == [950, 980_000, 1_070_000]
 
 
 def test_several_columns(read):

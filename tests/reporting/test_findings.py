@@ -154,6 +154,17 @@ def test_joint_changes_are_those_of_the_table(tmp_path, capsys, command):
     assert cli.main([command, str(tmp_path / "long.csv"), "--joint", "--only=a"]) == 2
 
 
+def test_a_joint_search_keeps_names_in_order_and_names_each_spread_that_moved(analyse):
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(200, 3)), columns=[*"abc"])
+    table.loc[100:, ["a", "b"]] *= 4
+    table.loc[7, "c"] = np.nan
+    table["period"] = [f"s{i}" for i in range(200)]
+    analysis = analyse(table.melt("period", var_name="who").dropna(), joint=True)
+    (change,) = analysis.findings["series"][0]["changes"]
+    assert (change["kind"], change["columns"]) == ("spread", ["a", "b"])
+    assert change["first_after"] in [f"s{i}" for i in range(97, 104)]
+
+
 @pytest.mark.parametrize(
     ("name", "settings"),
     [

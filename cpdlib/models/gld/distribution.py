@@ -69,10 +69,20 @@ class GeneralizedLambdaDistribution(stats.rv_continuous):
     """The GLD with parameters lambda1 to lambda4, used as any distribution of `scipy.stats` is.
 
     As in SciPy, invalid parameters give NaN, and kurtosis is the excess over 3.
+
+    >>> import cpdlib as cpd
+    >>> uniform = cpd.gld(0, 1, 1, 1)  # from -1 to 1
+    >>> float(uniform.ppf(0.75).round(6))
+    0.5
     """
 
     def is_valid(self, lambda1: Any, lambda2: Any, lambda3: Any, lambda4: Any) -> BoolArray:
-        """Theorem 1.1: λ3 y^(λ3-1) + λ4 (1-y)^(λ4-1) has the sign of λ2 for every y."""
+        """Theorem 1.1: λ3 y^(λ3-1) + λ4 (1-y)^(λ4-1) has the sign of λ2 for every y.
+
+        >>> import cpdlib as cpd
+        >>> cpd.gld.is_valid(0, [1, -1], 0.2, 0.2).tolist()
+        [True, False]
+        """
         low, high = np.minimum(lambda3, lambda4), np.maximum(lambda3, lambda4)
         with np.errstate(all="ignore"):
             # With opposite signs, high * y^(1-low) * (1-y)^(high-1) must stay below -low.
@@ -92,6 +102,10 @@ class GeneralizedLambdaDistribution(stats.rv_continuous):
         """Theorem 1.3: the parameters with these moments, in the order of `stats(moments="mvsk")`.
 
         Of several solutions, the one with the smallest shapes is returned.
+
+        >>> import cpdlib as cpd
+        >>> [round(p, 4) for p in cpd.gld.match_moments(0, 1, 0, 0)[1:]]
+        [0.1975, 0.1349, 0.1349]
         """
         if not (np.isfinite([mean, variance, skewness, kurtosis]).all() and variance > 0):
             raise ValueError("the moments must be finite, and the variance positive")
@@ -103,7 +117,12 @@ class GeneralizedLambdaDistribution(stats.rv_continuous):
         return float(mean) - a / l2, l2, l3, l4
 
     def fit(self, data: ArrayLike, method: str = "MLE") -> tuple[float, ...]:
-        """λ1 to λ4, then loc = 0 and scale = 1: by `cpdlib.fit` for "MLE", by moments for "MM"."""
+        """λ1 to λ4, then loc = 0 and scale = 1: by `cpdlib.fit` for "MLE", by moments for "MM".
+
+        >>> import cpdlib as cpd
+        >>> [round(p, 2) for p in cpd.gld.fit(cpd.datasets.nile(), method="MM")[2:4]]
+        [0.09, 0.3]
+        """
         method = checks.one_of("method", str(method).upper(), ("MLE", "MM"))
         sample = observe(data)
         sample.require(GeneralizedLambda.min_size, "a gld fit")

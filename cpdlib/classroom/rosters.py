@@ -1,0 +1,76 @@
+"""The students of a roster: a name on each line, or a table from a learning platform.
+
+A student's name makes their folder and their seed, so a roster must always give the same names.
+"""
+
+import csv
+import re
+from pathlib import Path
+
+from cpdlib.readers.source import decode, plain
+
+_KEY_FIRST = re.compile(r'"?(id|name|student)\w*"?([,;]|$)', re.IGNORECASE)
+_HEADINGS = {
+    "first": "firstname|givenname|forename|vorname|prénom|nombre",
+    "last": "lastname|surname|familyname|nachname|nom|nomdefamille|apellidos?",
+    "name": "(full|student|display)?name|student",
+    "id": "(student|user|sisuser|orgdefined)?id(number)?|studentnumber|username|email(address)?",
+}
+_NO_STUDENT = re.compile(r"points possible|max(imum)? points", re.IGNORECASE)
+
+
+def folder_of(name: str) -> str:
+    return re.sub(r"[^\w-]+", "_", name).strip("_-")[:60]
+
+
+def students(roster: Path, handed_out: Path) -> dict[str, str]:
+    """Each name with its folder."""
+    lines = [line for line in decode(roster.read_bytes(), None, []).splitlines() if line.strip()]
+    names = [name for name in _names(lines, handed_out) if not _NO_STUDENT.fullmatch(name)]
+    folders = {name: folder_of(name) for name in names}
+    if not names or not all(folders.values()):
+        raise ValueError(f"{roster.name} needs a name, with letters or digits, on each line")
+    taken = [folders[name].lower() for name in names]
+    if clash := [name for name in names if taken.count(folders[name].lower()) > 1]:
+        raise ValueError(
+            f"{roster.name}: {clash[0]!r} and {clash[1]!r} would share a folder; make them differ"
+        )
+    return folders
+
+
+def _names(lines: list[str], handed_out: Path) -> list[str]:
+    whole = list(map(plain, lines))
+    if heading := _KEY_FIRST.match(whole[0]):
+        names = [row[0].strip() for row in csv.reader(whole[1:], delimiter=heading[2] or "\0")]
+        first = next((i for i, name in enumerate(names) if name), 0)
+        return names[first:]  # a gradebook may have rows of settings under its header
+
+    separator = max(",;\t", key=lines[0].count)
+    head, *rows = ([*map(plain, row)] for row in csv.reader(lines, delimiter=separator))
+    columns = _columns(head)
+    if not ({"first", "last"} <= set(columns) or {"name", "id"} & set(columns)):
+        return whole
+    records = [{key: "".join(row[j : j + 1]) for key, j in columns.items()} for row in rows]
+    names = list(map(_name, records))
+    for i, record in enumerate(records):
+        if [_name(other) for other in records].count(names[i]) > 1:
+            names[i] = f"{names[i]} {record.get('id', '')}".strip()
+        # Release 0.1 named these students by their whole line. Work in such a folder stays theirs.
+        if folder_of(whole[i + 1]) and (handed_out / folder_of(whole[i + 1])).is_dir():
+            names[i] = whole[i + 1]
+    return [name for name, row in zip(names, rows, strict=True) if any(row)]
+
+
+def _columns(head: list[str]) -> dict[str, int]:
+    keys = ["".join(filter(str.isalnum, cell.lower())) for cell in head]
+    columns = {}
+    for meaning, pattern in _HEADINGS.items():
+        if found := [j for j, key in enumerate(keys) if re.fullmatch(pattern, key)]:
+            columns[meaning] = found[0]
+    return columns
+
+
+def _name(record: dict[str, str]) -> str:
+    if "first" in record and "last" in record:
+        return f"{record['first']} {record['last']}".strip()
+    return record.get("name") or record.get("id", "")
