@@ -22,3 +22,8 @@ def listed(names: Sequence[str], most: int) -> str:
 def were(n: int, noun: str) -> str:
     """As in "No change was" or "3 changes were"."""
     return f"{headcount(n, noun)} {'were' if n > 1 else 'was'}"
+
+
+def together(phrases: Sequence[str]) -> str:
+    """As in "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(phrases[:-1]), *phrases[-1:]]))

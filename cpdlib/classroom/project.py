@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 NAME = "10_project"
-SLACK = {3: 3.0, 4: 2.0}  # by task: in months, and in centimetres
+SLACK = {3: 3.0, 4: 3.0}  # by task: in months, and in centimetres
 
 _STATIONS = ["Alder Bridge", "Birch Lock", "Cedar Ford", "Elm Weir", "Hazel Mill", "Oak Ferry"]
 _NOISE = 2.0  # centimetres

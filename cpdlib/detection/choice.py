@@ -98,11 +98,12 @@ class Chooser:
             even_out(given, self.account, j, explanation, self.rules)
             for j, given in enumerate(self.data.values)
         ]
-        strands, evened, tails, habits = (list(each) for each in zip(*columns, strict=True))
+        evened, tails = [c.for_sizes for c in columns], [c.tails for c in columns]
+        habits = [column.habit for column in columns]
         tariff = self.rules.tariff(self.account.values, explanation.lines)
         sizes = Sizes(evened, tails, len(self.data), list(explanation.cuts), tariff)
         common = [h for h in sorted(set(habits)) if h and 2 * habits.count(h) >= len(habits)]
-        return Choice(explanation, strands, sizes, common, rivals)
+        return Choice(explanation, [c.for_ranks for c in columns], sizes, common, rivals)
 
 
 def _doubted(rivals: list[Explanation]) -> Explanation:

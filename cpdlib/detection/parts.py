@@ -12,8 +12,9 @@ from cpdlib._core.types import FloatArray
 from cpdlib.detection.strand import Strand
 from cpdlib.fitting import level
 from cpdlib.partition.costs.line import fit_line
-from cpdlib.partition.scale import robust_sd
+from cpdlib.partition.scale import capped_sd
 
+_CAP = 3  # robust standard deviations, for the spread that is reported
 _LEAST_WINDOW = 5
 _SMOOTHING = 12  # a wandering level is drawn as smooth over this part of the series
 
@@ -65,9 +66,7 @@ def _part(strand: Strand, span: slice, centre: Callable[[FloatArray], Any], logs
 
 
 def noise_sd(residuals: FloatArray) -> float:
-    """The root mean square, capped at three robust deviations: steadier than the median one."""
-    rough = robust_sd(residuals)
-    return rough * math.sqrt(np.mean(np.clip(residuals / rough, -3, 3) ** 2)) if rough else 0.0
+    return capped_sd(residuals, _CAP)
 
 
 def _smooth(x: FloatArray, window: int) -> FloatArray:

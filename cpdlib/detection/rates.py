@@ -126,9 +126,8 @@ def _measured(
     for i in chain(inner, inner):  # twice, since the first time its neighbour has not moved
         start, k, stop = borders[i - 1 : i + 2]
         places = np.arange(max(k - reach, start + min_size), min(k + reach, stop - min_size) + 1)
-        left = np.count_nonzero(bits[start : places[0] - 1]) + np.cumsum(
-            bits[places - 1], dtype=np.int64
-        )
+        before = np.count_nonzero(bits[start : places[0] - 1])
+        left = before + np.cumsum(bits[places - 1], dtype=np.int64)
         right = np.count_nonzero(bits[start:stop]) - left
         misfit = _deviance(places - start, left) + _deviance(stop - places, right)
         located = Located(places, -misfit / 2 / inflation)

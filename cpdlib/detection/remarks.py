@@ -78,9 +78,8 @@ def _rival(fit: Fit, options: Options) -> Remark | None:
     for rival in fit.outcome.choice.rivals:
         apart = abs(len(rival.cuts) - count)
         selection = _selection(rival, chosen, options)
-        if not (apart and selection) or rival.sic - chosen.sic > _CLOSE + _CLOSE_PER_CHANGE * (
-            apart - 1
-        ):
+        is_close = rival.sic - chosen.sic <= _CLOSE + _CLOSE_PER_CHANGE * (apart - 1)
+        if not (apart and selection and is_close):
             continue
         what, option, its_options = selection
         found = procedure.find(fit.data, its_options).changes

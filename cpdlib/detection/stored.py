@@ -19,14 +19,13 @@ def upgraded(state: dict[str, Any]) -> dict[str, Any]:
     borders, curve = [0, *segments["n"].cumsum()], np.zeros(len(kept))
     for start, stop in list(zip(borders, borders[2:], strict=False)) or [(0, len(kept))]:
         add_rank_evidence(curve, kept.values[start:stop], np.arange(start, stop))
+    evidence = pd.Series(curve, pd.Index(kept.positions, name="k"), name="evidence")
     return state | {
         "explanation": "flat levels",
         "periods": [],
         "changes": state["changes"].assign(slope_change=0.0, spread_ratio=np.nan),
         "fitted": fitted,
-        "evidence": pd.Series(curve, pd.Index(kept.positions, name="k"), name="evidence").iloc[
-            3:-2
-        ],
+        "evidence": evidence.iloc[3:-2],
         "_segments": segments,
         "_flat": None,
         "_picture": plots.Fitted(

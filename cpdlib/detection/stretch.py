@@ -50,9 +50,8 @@ class StretchTest:
         strand = self.strands[column]
         span = strand.span(start, stop)
         x, rows, values = strand.innovations(start, stop), strand.rows[span], strand.values[span]
-        if len(x) < 2 * max(self.options.min_size, ranks.MIN_SIZE) or not (
-            np.ptp(x) and np.ptp(values)
-        ):
+        is_short = len(x) < 2 * max(self.options.min_size, ranks.MIN_SIZE)
+        if is_short or not np.ptp(x) or not np.ptp(values):
             return Finding(1.0)
         # Tails fall off like exp(-evidence), so a share of the level costs this much evidence.
         handicap = 0.0

@@ -56,7 +56,7 @@ def observe_binary(x: ArrayLike) -> Binary:
         known = ones | (chunk == 0)
         present[start : start + _CHUNK] = known
         if not known.all():
-            wrong = np.flatnonzero(~known & (chunk == chunk))
+            wrong = np.flatnonzero(~known & ~np.isnan(chunk))
             if len(wrong):
                 i = wrong[0]
                 raise ValueError(

@@ -60,9 +60,8 @@ class Segment(Result):
         return ax
 
     def _summary(self) -> tuple[str, dict[str, Any]]:
-        labelled = self.first is not None and not (
-            isinstance(self.first, int) and self.first == self.start
-        )
+        is_position = isinstance(self.first, int) and self.first == self.start
+        labelled = self.first is not None and not is_position
         title = "Most likely changed segment" if self.stop else "No change: all values are equal"
         return title, {
             "start": f"{self.start} ({show(self.first)})" if labelled else self.start,

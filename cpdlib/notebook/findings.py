@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
 
+from cpdlib._core.wording import together
 from cpdlib.notebook import rules
 
 _OPENINGS = {
@@ -46,7 +47,7 @@ def sentences(findings: Sequence[Finding], main: Collection[str] = ()) -> str:
     named = [f for f in findings if not main or f.title in main or f.matters]
 
     def titles(*verdicts: str, matters: bool = False) -> str:
-        return _joined([f.title for f in named if f.verdict in verdicts and f.matters == matters])
+        return together([f.title for f in named if f.verdict in verdicts and f.matters == matters])
 
     told = [
         ("We confirm {}.", titles(rules.HOLDS, rules.SLIPS)),
@@ -63,9 +64,9 @@ def sentences(findings: Sequence[Finding], main: Collection[str] = ()) -> str:
 def in_one_sentence(findings: Sequence[Finding], main: Collection[str] = ()) -> str:
     """What held among the `main` findings, and the first two that change a conclusion."""
     named = [f for f in findings if not main or f.title in main]
-    held = _joined([f.title for f in named if f.verdict in (rules.HOLDS, rules.SLIPS)])
-    borne_out = _joined([f.title for f in named if f.verdict == rules.STAND_IN_AGREES])
-    failed = _joined([f.title for f in findings if f.matters][:2])
+    held = together([f.title for f in named if f.verdict in (rules.HOLDS, rules.SLIPS)])
+    borne_out = together([f.title for f in named if f.verdict == rules.STAND_IN_AGREES])
+    failed = together([f.title for f in findings if f.matters][:2])
     if held:
         return f"We confirm {held}, but not {failed}." if failed else f"We confirm {held}."
     if failed:
@@ -81,11 +82,7 @@ def _counts(findings: Sequence[Finding]) -> str:
         ("we differ on {} with no effect on a conclusion", differ),
         ("this run leaves {} open", len(findings) - held - differ),
     ]
-    return _joined([form.format(count) for form, count in told if count])
-
-
-def _joined(phrases: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(phrases[:-1]), *phrases[-1:]]))
+    return together([form.format(count) for form, count in told if count])
 
 
 def table(findings: Sequence[Finding], links: Sequence[str] = ()) -> str:

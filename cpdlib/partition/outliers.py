@@ -35,7 +35,6 @@ def outliers(
     local = np.maximum(padded[: len(x)], padded[-len(x) :])  # the noisier side counts
     sd = np.maximum(local, np.median(steps))
     padded = np.pad(medians, min_size, mode="edge")
-    jump = np.abs(
-        padded[2 * min_size :] - padded[: len(x)]
-    )  # the overshoot of a step is part of it
+    # The overshoot of a step is part of it.
+    jump = np.abs(padded[2 * min_size :] - padded[: len(x)])
     return np.asarray((np.abs(x - expected) > np.maximum(_FAR * sd, jump)) & (sd > 0)), expected

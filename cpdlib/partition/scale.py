@@ -1,4 +1,4 @@
-"""The size of the noise, and the values that lie far outside it, before any change is known."""
+"""The size of the noise and the local level, before any change is known."""
 
 import math
 
@@ -17,12 +17,12 @@ def robust_sd(deviations: FloatArray) -> float:
     return float(MAD * np.median(sizes) or math.sqrt(math.pi / 2) * sizes.mean())
 
 
-def capped_sd(deviations: FloatArray) -> float:
+def capped_sd(deviations: FloatArray, cap: float = _CAP) -> float:
     """The root mean square, with each deviation capped. It is steadier than `robust_sd`."""
     rough = robust_sd(deviations)
     if not rough:
         return 0.0
-    return rough * math.sqrt(np.mean(np.clip(deviations / rough, -_CAP, _CAP) ** 2))
+    return rough * math.sqrt(np.mean(np.clip(deviations / rough, -cap, cap) ** 2))
 
 
 def sd_from_steps(x: FloatArray) -> float:

@@ -16,9 +16,7 @@ _CYCLES, _CALENDAR_CYCLES = 3, 2  # the fewest that make a season
 _PADDING = 4  # frequencies tried for each one that the series can resolve
 _NEIGHBOURS = 41  # ordinates whose median is the background
 _CLIP = 5  # standard deviations: steps and outliers are cut down to this
-_SATURATION = (
-    20  # beyond this height a peak counts by its logarithm, so that rounding cannot matter
-)
+_SATURATION = 20  # a higher peak counts by its logarithm, so that rounding cannot matter
 _LENIENCY = 0.75  # of the price, since the taper loses power and the criterion decides later
 _APART = 3  # ordinates between two peaks that are told apart
 _STEPS_IN_A_DAY = (24, 48, 96, 144, 288)  # without dates, such a period suggests a week too

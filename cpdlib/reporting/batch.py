@@ -175,15 +175,10 @@ def _plan(paths: Sequence[Path], folder: Path) -> list[Job]:
     jobs, taken = [], set()
     for path in paths:
         own = _source_id(path)
-        job, suffixed = (
-            Job(path, folder / f"{name}.report.html")
-            for name in (_slug(path), f"{_slug(path)}-{own}")
-        )
-        if (
-            job.page.name.lower() in taken
-            or _receipt(job).get("source", own) != own
-            or suffixed.page.exists()
-        ):
+        job = Job(path, folder / f"{_slug(path)}.report.html")
+        suffixed = Job(path, folder / f"{_slug(path)}-{own}.report.html")
+        is_taken = job.page.name.lower() in taken or _receipt(job).get("source", own) != own
+        if is_taken or suffixed.page.exists():
             job = suffixed
         taken.add(job.page.name.lower())
         jobs.append(job)
@@ -192,18 +187,15 @@ def _plan(paths: Sequence[Path], folder: Path) -> list[Job]:
 
 def _finished(job: Job, settings: Settings) -> Record | None:
     findings = _receipt(job)
-    same = (findings.get("parameters"), findings.get("cpdlib_version")) == (
-        asdict(settings),
-        __version__,
-    )
-    whole = job.page.exists() and job.notebook.exists() and job.path.is_file()
-    fresh = (
-        same
-        and whole
-        and job.path.stat().st_size <= source.MOST_BYTES
-        and findings["input"]["sha256"] == checksum(job.path)
-    )
-    return findings if fresh else None
+    if findings.get("parameters") != asdict(settings):
+        return None
+    if findings.get("cpdlib_version") != __version__:
+        return None
+    if not (job.page.exists() and job.notebook.exists() and job.path.is_file()):
+        return None
+    if job.path.stat().st_size > source.MOST_BYTES:
+        return None
+    return findings if findings["input"]["sha256"] == checksum(job.path) else None
 
 
 def _refuse_foreign(path: Path, mark: str) -> None:

@@ -13,20 +13,10 @@ from cpdlib._core.wording import listed
 from cpdlib.reporting.records import Record, moved
 from cpdlib.reporting.words import call_in_words
 
-_CHANGE = [
-    "location",
-    "last_before",
-    "first_after",
-    "pvalue",
-    "kind",
-    "shift",
-    "earliest",
-    "latest",
-]
-
-
+_CHANGE = ["location", "last_before", "first_after", "pvalue", "kind", "shift"]
+_CONFIDENCE = ["earliest", "latest"]
 _MEASURES = ["slope_change", "spread_ratio"]
-_SHOWN = [*_CHANGE[:6], *_MEASURES, *_CHANGE[6:]]
+_SHOWN = [*_CHANGE, *_MEASURES, *_CONFIDENCE]
 
 
 def status(series: Record) -> str:
@@ -85,7 +75,8 @@ def _short(value: Any) -> str:
 
 def as_csv(files: Sequence[Record]) -> str:
     """A row for each change, and one for each series or file that has none to show."""
-    head = ["file", "series", "n", "result", *_CHANGE, "warnings", *_MEASURES, "size", "qvalue"]
+    head = ["file", "series", "n", "result", *_CHANGE, *_CONFIDENCE, "warnings"]
+    head += [*_MEASURES, "size", "qvalue"]  # new columns go last
     rows = []
     for findings in files:
         name = findings.get("shown_as") or findings["input"]["name"]

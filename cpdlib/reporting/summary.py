@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from cpdlib._core.markup import Html, bullets, folded, join, table, tag
-from cpdlib._core.wording import counted, listed
+from cpdlib._core.wording import counted, listed, together
 from cpdlib.reporting import copy_number, sparklines, words
 from cpdlib.reporting.analysed import Analysed
 from cpdlib.reporting.records import Record, moved
@@ -64,7 +64,7 @@ def of_one(s: Analysed, alpha: float) -> list[Html]:
         parts.append(tag("p", text))
     if len(record.get("phases", [])) > 1:
         starts = [str(phase["first"]) for phase in record["phases"][1:]]
-        shown = words.together(starts) if len(starts) <= 12 else listed(starts, 12)
+        shown = together(starts) if len(starts) <= 12 else listed(starts, 12)
         text = (
             f"As a description and not a test, it has {len(starts) + 1} main phases, divided at"
             f" {shown}. A series that moves by chance alone has such phases too."

@@ -2,7 +2,7 @@
 
 import math
 
-from cpdlib._core.wording import counted, headcount
+from cpdlib._core.wording import counted, headcount, together
 from cpdlib.reporting.records import Record, moved
 from cpdlib.reporting.values import SWINGING
 
@@ -50,10 +50,6 @@ def _despite(series: Record) -> str:
     }
     seen = [cause for cause, is_seen in causes.items() if is_seen]
     return f", apart from {together(seen)}" if seen else ""
-
-
-def together(items: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
 
 
 def _of_genomes(findings: Record) -> str:

@@ -31,6 +31,9 @@ def cell(notebook, grade_id):
 
 def test_each_student_is_graded_on_their_own_data(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv(
+        "PATH", os.path.dirname(sys.executable), os.pathsep
+    )  # nbgrader calls alembic
     monkeypatch.setattr(handouts, "SOURCES", SOURCES)
     (tmp_path / "roster").write_text("solver\nby hand\ncopier\nidler\n")
     assert cli.main(["exercises", "class", "--roster", "roster"]) == 0
