@@ -36,6 +36,8 @@ def unrolled(columns: list[Column], notes: list[str]) -> list[Column]:
             " joined into one series (--column takes one of them)."
         )
         before = columns[: columns.index(parts[0])]  # those after them sum the year up
+        if parts[0].is_unnamed and not before[0].cells.is_unique:
+            before.insert(0, _turns(before[0]))
         headings = [str(i + 1) for i in range(len(parts))]
         return _melted(before, parts, Column(role, role, "number", pd.Series(headings)), "value")
     if not dates.are_times([column.name for column in columns]):
@@ -65,15 +67,23 @@ def _parts_of_year(columns: list[Column]) -> list[Column]:
     year, *rest = columns
     if len(rest) == 13 and _sums_up(rest[-1], rest[:-1]):
         rest = rest[:-1]
-    if len(rest) == 12 and year.is_unnamed and year.is_whole(1500, 2200) and year.cells.is_unique:
-        return rest
+    if len(rest) == 12 and year.is_unnamed and year.is_whole(1500, 2200):
+        rows_of_year = year.cells.value_counts()
+        if rows_of_year.max() == rows_of_year.min() <= 2:  # a second row may give the coverage
+            return rest
     return []
+
+
+def _turns(year: Column) -> Column:
+    """Which of its year's rows each row is."""
+    turns = year.cells.groupby(year.cells).cumcount() + 1
+    return Column("row of the year", "sample", "text", "row " + turns.astype(str))
 
 
 def _sums_up(last: Column, months: list[Column]) -> bool:
     sums = np.sum([month.rough for month in months], axis=0)
     close = [np.isclose(last.rough, each, rtol=0.01, atol=0.06) for each in (sums, sums / 12)]
-    return bool(np.mean(close, axis=1).max() > 0.5)
+    return bool(np.sum(close, axis=1).max() > len(last.known) / 2)
 
 
 def _naming_rows(others: list[Column], first: Column) -> list[Column]:

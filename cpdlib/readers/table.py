@@ -64,6 +64,11 @@ class _Shape:
             return self.is_sound(row) and not after_blank and ":" not in row[0]
         return all(fits) or not (after_blank or ":" in row[0])
 
+    def is_title(self, row: list[str]) -> bool:
+        """Whether words stand alone in a row that should start with a number or a date."""
+        is_alone = self.width > 1 and not any(row[1:])
+        return is_alone and self.fits(row) == [False] and " " in row[0]
+
     def names_columns(self, row: list[str]) -> bool:
         return any(role_of(c) for c, kind in zip(row, self.contents, strict=False) if kind in TESTS)
 
@@ -112,7 +117,7 @@ def columns_of(rows: Rows, header: int | None, notes: list[str]) -> list[Column]
     if header is None and not headers.names_and_roles(heads, shape.width)[2]:
         above = [line for line in rows if line < lines[first] and _is_marked(rows[line])]
         heads = headers.in_comments([rows[line] for line in above], shape.width)
-    body = [line for line in lines[first:] if rows[line] not in heads]
+    body = _first_table(rows, lines[first:], heads, shape, notes)
     body = body[: _end(rows, body, shape)]
     if len(body) < 2 and shape.width > 6 and not heads:
         raise ValueError("the values stand in a row; save them as a column")
@@ -152,6 +157,20 @@ def _is_data_too(row: list[str], above: list[list[str]], shape: _Shape, headed: 
         return True
     headed = headed or any(shape.names_columns(x) or len(x) == shape.width > 1 for x in above)
     return (headed and any(shape.fits(row))) or all(map(numbers.is_missing, row))
+
+
+def _first_table(
+    rows: Rows, lines: list[int], heads: list[list[str]], shape: _Shape, notes: list[str]
+) -> list[int]:
+    """A repeated header is skipped. Under a title of its own, it starts another table."""
+    body: list[int] = []
+    for line in lines:
+        if rows[line] not in heads:
+            body.append(line)
+        elif body and shape.is_title(rows[body[-1]]):
+            notes.append(f"Another table was left unread; --header {line} reads it.")
+            return body[:-1]
+    return body
 
 
 def _end(rows: Rows, body: list[int], shape: _Shape) -> int:

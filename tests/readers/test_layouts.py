@@ -294,8 +294,26 @@ def test_a_day_for_each_year_is_a_value(read):
 
 
 def test_a_second_table_is_not_joined_to_the_first(read):
-    with pytest.raises(ValueError, match="line 39"):
-        read(",x\n" + lines("{t:%Y%m},{x}") + "\nAnnual figures\n,x\n" + lines("{t},{x}", YEARS))
+    text = ",x\n" + lines("{t:%Y%m},{x}") + "\nAnnual figures\n,x\n" + lines("{t},{x}", YEARS)
+    assert list(read(text).series["x"].index) == list(MONTHS)
+    assert "Another table was left unread; --header 40 reads it." in read(text).notes
+    assert list(read(text, header=40).series["x"].index) == YEARS
+
+
+def test_a_header_that_merely_repeats_does_not_end_the_table(read):
+    halves = ["t,x\n" + lines("{t},{x}", YEARS[h], X[h]) for h in (slice(18), slice(18, 36))]
+    assert_allclose(read("".join(halves)).series["x"], X)
+
+
+def test_each_year_may_have_a_second_row_of_months(read):
+    text = ""
+    for year, values in BY_YEAR:
+        text += f"{year} {joined([*values, values.mean()], '{:7.2f}', '')}\n"
+        text += f"{year} {joined(range(70, 82), '{:7}', '')}\n"
+    found = read(text).series
+    assert_allclose(found["row 1"], X)
+    assert list(found["row 1"].index) == list(MONTHS)
+    assert found["row 2"].tolist() == 3 * list(range(70, 82))
 
 
 def test_thousands_and_millions_in_short(read):
