@@ -25,6 +25,12 @@ def is_heading(row: list[str]) -> bool:
     return bool(np.all(steps > 0) or np.all(steps < 0))
 
 
+def names_parts_of_year(row: list[str]) -> bool:
+    """Whether a row names every month, or every quarter."""
+    months, quarters = set(map(dates.month_of, row)), set(map(dates.quarter_of, row))
+    return months >= set(range(1, 13)) or quarters >= set(range(1, 5))
+
+
 def unrolled(columns: list[Column], notes: list[str]) -> list[Column]:
     """The same columns, unless years, dates, months or quarters head them."""
     if any(column.content == "date" and column.cells.is_unique for column in columns[:1]):

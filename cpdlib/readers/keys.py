@@ -2,7 +2,8 @@
 
 import difflib
 import re
-from collections.abc import Collection, Sequence
+import unicodedata
+from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -95,6 +96,17 @@ def names(keys: Sequence[Column], n_rows: int) -> np.ndarray:
         return np.full(n_rows, "", object)
     rows = zip(*map(cells_of, keys), strict=True)
     return np.array([" / ".join(filter(None, row)) for row in rows], object)
+
+
+def spelt_twice(series: Iterable[str]) -> list[str]:
+    """The first two names that differ only in case, Unicode form, spaces or a closing point."""
+    seen: dict[str, str] = {}
+    for name in series:
+        bare = "".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
+        if bare in seen:
+            return [seen[bare], name]
+        seen[bare] = name
+    return []
 
 
 def is_fixed_by(keys: Sequence[Column], column: Column) -> bool:

@@ -30,6 +30,8 @@ def tracks_of(
         index = labels.parse(plan.label, options, notes)
     chosen = plan.values(index, options, notes)
     table = _tidy(plan, index, chosen, options, notes)
+    if alike := keys.spelt_twice(table["series"].unique()):
+        notes.append(f"{alike[0]!r} and {alike[1]!r} were kept apart, but may be one series.")
     kind = _kind(table, plan, chosen, options)
     returns = kind != "binary" and _takes_returns(plan, chosen, options)
     coordinates = None

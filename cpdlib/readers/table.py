@@ -139,7 +139,8 @@ def _first_row(rows: list[list[str]], shape: _Shape, headed: bool) -> int:
     for i, row in enumerate(rows):
         below = rows[i + 1] if i + 1 < len(rows) else []
         if not headed and across.is_heading(row) and below and not across.is_heading(below):
-            return i + 1
+            # Under months, a few values in order can look like a heading of years.
+            return i if i and across.names_parts_of_year(rows[i - 1]) else i + 1
         is_stub = 2 * len(row) < shape.width and len(below) == shape.width and i == 0
         if shape.is_sound(row) and not shape.names_columns(row) and not (is_stub and not headed):
             first = i

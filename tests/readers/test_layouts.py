@@ -273,6 +273,14 @@ def test_repeated_labels_that_nothing_tells_apart_are_an_error(read):
         read("Year,x\n" + each("{t},{x}"))
 
 
+@pytest.mark.parametrize("slip", ["SÃO TOMÉ", "São Tomé.", "SãoTomé", "Sa\u0303o Tomé"])
+def test_a_name_that_is_spelt_in_two_ways_gets_a_note(read, slip):
+    text = "Place,Year,x\n" + lines("Avalon,{t},{x}", YEARS) + lines("São Tomé,{t},{x}", YEARS)
+    assert not any("kept apart" in note for note in read(text).notes)
+    found = read(text.replace("São Tomé,2016", f"{slip},2016"))
+    assert f"'São Tomé' and {slip!r} were kept apart, but may be one series." in found.notes
+
+
 def test_names_come_before_codes_that_would_do_alone(read):
     text = "Year,Area,Item,Vector,Value\n"
     text += each("{t},NAME,Pears,v1NUMBER,{x}") + each("{t},NAME,Plums,v2NUMBER,{x}")
@@ -283,6 +291,13 @@ def test_years_and_months_in_one_column_are_two_series(read):
     reading = read("Period,x\n" + lines("{t},{x}", YEARS) + lines("{t:%Y %b},{x}"))
     assert list(reading.series["monthly"].index) == list(MONTHS)
     assert list(reading.series["yearly"].index.year) == YEARS
+
+
+def test_values_that_look_like_years_in_order_are_no_heading(read):
+    text = f"Place,Year,{joined(NAMES)}\nAvalon,2011,2010,1996,1993,,,,,,,,,\n"
+    text += f"Avalon,2010,{joined(X[:12])}\n"
+    (series,) = read(text).series.values()
+    assert_allclose(series.dropna(), [*X[:12], 2010, 1996, 1993])
 
 
 def test_a_day_for_each_year_is_a_value(read):
