@@ -70,11 +70,11 @@ def series_name(series: Record) -> str:
 
 
 def region(part: Record) -> str:
-    """In Mb, with the digits that its length needs."""
+    """In Mb, with the decimals that give its length three digits."""
     if "start_bp" not in part:
         return f"{part['first']} to {part['last']}"
     start, end = part["start_bp"], part["end_bp"]
-    digits = min(max(8 - len(str(end - start + 1)), 1), 6)
+    digits = min(max(9 - len(str(end - start + 1)), 1), 6)
     return f"{start / 1e6:.{digits}f} to {end / 1e6:.{digits}f} Mb"
 
 

@@ -60,7 +60,7 @@ def test_gains_and_losses_lead_with_the_largest(analyse):
     assert (loss["start_bp"], loss["end_bp"], loss["genes"]) == (40_000_001, 45 * 10**6, ["A", "B"])
     assert (gain["chromosome"], gain["kind"], gain["whole"]) == ("3", "gain", True)
     assert_allclose([loss["log2"], gain["log2"]], [-2, 0.58], atol=0.12)
-    assert re.search(r"40.0 to 45.0 Mb.*A, B.*whole chromosome", opening(analysis), re.DOTALL)
+    assert re.search(r"40.00 to 45.00 Mb.*A, B.*whole chromosome", opening(analysis), re.DOTALL)
 
 
 def test_ratios_are_compared_by_their_logarithm(analyse):

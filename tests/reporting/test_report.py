@@ -91,7 +91,8 @@ def test_the_page_in_chromium(tmp_path):
     assert sorted(order, key=text.index) == order
     show("--screenshot=shot.png", "--window-size=1000,1200", "--print-to-pdf=page.pdf")
     pixels = plt.imread("shot.png")[..., :3]
-    assert (np.abs(pixels - [0, 0x72 / 255, 0xB2 / 255]).max(axis=-1) < 0.1).sum() > 200  # the loss
+    of_gains = np.abs(pixels - [0xD5 / 255, 0x5E / 255, 0]).max(axis=-1) < 0.1
+    assert of_gains.sum() > 1500
     assert 2 <= len(re.findall(rb"/Type /Page\b", Path("page.pdf").read_bytes())) <= 5
 
 
