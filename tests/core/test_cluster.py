@@ -122,8 +122,9 @@ def test_a_batch_outlives_its_cluster(local, tmp_path, monkeypatch, capsys):
 
         monkeypatch.setattr(cluster, "_PATIENCE", 0.2)
         monkeypatch.setattr(cluster, "_PATIENCE_WITHOUT_WORKERS", 0.5)
+        client.wait_for_workers(2, timeout=60)  # one that is still restarting could return later
         local.scale(0)
-        while client.nthreads():
+        while local.workers or client.nthreads():
             time.sleep(0.05)
         with pytest.raises(cluster.ClusterFailed, match="no workers left"):
             cpd.simulate(lambda rng: 1, 3, executor=client)
