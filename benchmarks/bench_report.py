@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from timing import machine, seconds
 
-from cpdlib._core.resources import NOTEBOOKS
+from cpdlib._core.files import NOTEBOOKS
 
 N_FILES, N_VALUES = 20, 100
 

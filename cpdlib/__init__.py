@@ -1,10 +1,9 @@
 """Change-point tests by likelihood. The names in `__all__` are the stable interface."""
 
-import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from cpdlib._core.moved import Forwarder
+from cpdlib._core.moved import register as _register_former_modules
 
 __version__ = "0.2.0"
 
@@ -45,7 +44,7 @@ _HOMES = {
 }
 __all__ = list(_HOMES)
 
-sys.meta_path.append(Forwarder())
+_register_former_modules()
 
 
 def __getattr__(name: str) -> Any:

@@ -39,7 +39,7 @@ class Calibrator:
 
     def __post_init__(self) -> None:
         checks.one_of("calibration", self.method, CALIBRATIONS)
-        checks.level(self.alpha)
+        checks.significance_level(self.alpha)
         checks.whole_number("n_resamples", self.n_resamples, 1)
         if self.method == "none" and self.scanner.criterion == "lrt":
             raise ValueError(

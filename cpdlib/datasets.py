@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cpdlib._core import checks, downloads
-from cpdlib._core.resources import DATA
+from cpdlib._core.files import DATA
 
 __all__ = [
     "CELL_LINES",

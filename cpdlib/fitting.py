@@ -67,7 +67,7 @@ def fit(x: ArrayLike, model: Any = "skewnormal") -> Fit:
     return Fit(family.name, *family.fit(data.values), len(data), data.n_missing, data, family)
 
 
-def level(x: FloatArray) -> float:
+def trimmed_mean(x: FloatArray) -> float:
     """The mean of the middle three fifths: robust, and finer than the median on counts."""
     cut = math.ceil(len(x) / 5) if len(x) > 2 else 0
     return float(np.sort(x)[cut : len(x) - cut].mean())
@@ -78,7 +78,7 @@ def segment_table(data: Observations, splits: Sequence[int], model: Model) -> pd
     rows = []
     for start, stop in pairwise([0, *splits, len(data)]):
         values = data.values[start:stop]
-        row = data.bounds(start, stop) | {"n": len(values), "level": level(values)}
+        row = data.bounds(start, stop) | {"n": len(values), "level": trimmed_mean(values)}
         if len(values) >= model.min_size and values.min() < values.max():
             params, loglik, at_boundary = model.fit(values)
             row |= params | {"loglik": loglik, "at_boundary": at_boundary}

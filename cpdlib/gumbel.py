@@ -33,7 +33,7 @@ def critical_value(n: int, alpha: float, d: int) -> float:
     7.486
     """
     n, d = checks.whole_number("n", n, 3), checks.whole_number("d", d, 1)
-    alpha = checks.level(alpha)
+    alpha = checks.significance_level(alpha)
     a, b = norming(n, d)
     lost = math.exp(-2 * math.exp(b))
     if alpha <= lost:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from cpdlib._core.resources import STYLE
+from cpdlib._core.files import STYLE
 from cpdlib._core.types import FloatArray
 
 if TYPE_CHECKING:

@@ -30,7 +30,7 @@ def at_least_zero(name: str, value: Any) -> float:
     return float(value)
 
 
-def level(alpha: Any) -> float:
+def significance_level(alpha: Any) -> float:
     if not isinstance(alpha, Real) or not 0 < float(alpha) < 1:
         raise ValueError(f"alpha must lie strictly between 0 and 1, not {alpha!r}")
     return float(alpha)

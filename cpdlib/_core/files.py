@@ -7,6 +7,14 @@ import sys
 from collections.abc import Iterable
 from pathlib import Path
 
+# The bundled data and notebooks lie inside an installed package, or beside a clone's.
+PACKAGE = Path(__file__).resolve().parents[1]
+_ROOT = PACKAGE / "_bundled" if (PACKAGE / "_bundled").is_dir() else PACKAGE.parent
+
+DATA = _ROOT / "data"
+NOTEBOOKS = _ROOT / "notebooks"
+STYLE = PACKAGE / "_core" / "cpdlib.mplstyle"
+
 
 def expand(path: Path) -> list[Path]:
     """The files that a wildcard matches, since the shells of Windows leave that to the program.

@@ -1,17 +1,20 @@
 """The settings with which Numba compiles every kernel."""
 
+import ast
+import hashlib
 import inspect
 import os
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
 
-from cpdlib._core import sources
+from cpdlib._core.files import PACKAGE
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -32,7 +35,7 @@ def kernel(function: F) -> F:
     after the function, so that name gets a digest of every source that the kernel can reach.
     """
     try:
-        function.__qualname__ += f"_{sources.digest(Path(inspect.getfile(function)))}"
+        function.__qualname__ += f"_{_digest(Path(inspect.getfile(function)))}"
         return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
     except (OSError, RuntimeError):  # there is no source to read, or nowhere to write
         return cast(F, numba.njit(**_OPTIONS)(function))
@@ -47,6 +50,38 @@ def template(function: F) -> F:
     """Copy into each calling kernel before types are known, so that it can take a kernel as an
     argument. Passed at run time, that would keep the caller out of the cache."""
     return cast(F, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+@cache
+def _digest(path: Path) -> str:
+    """Of this file, and of every file of the package that it imports, at any remove."""
+    reached, waiting = set(), [path]
+    while waiting:
+        source = waiting.pop()
+        if source not in reached:
+            reached.add(source)
+            waiting += _imported_by(source)
+    contents = sorted(source.read_bytes() for source in reached)
+    return hashlib.sha256(b"\0".join(contents)).hexdigest()[:12]
+
+
+@cache
+def _imported_by(path: Path) -> list[Path]:
+    """Only imports at the top level count: a kernel sees nothing but its module's globals."""
+    names = []
+    for statement in ast.parse(path.read_bytes()).body:
+        if isinstance(statement, ast.Import):
+            names += [alias.name for alias in statement.names]
+        elif isinstance(statement, ast.ImportFrom):  # ruff forbids relative imports
+            names.append(str(statement.module))
+            names += [f"{statement.module}.{alias.name}" for alias in statement.names]
+    candidates = []
+    for name in names:
+        package, *parts = name.split(".")
+        if package == "cpdlib":
+            place = PACKAGE.joinpath(*parts)
+            candidates += [place.with_suffix(".py"), place / "__init__.py"]
+    return [candidate for candidate in candidates if candidate.is_file()]
 
 
 class _Announcer(event.Listener):

@@ -1,26 +1,29 @@
-"""Former names of modules, so that a result pickled by an earlier release still opens."""
+"""Former names of modules and classes, so that a result pickled by an earlier release opens."""
 
 import sys
 from importlib import import_module
-from importlib.machinery import ModuleSpec
 from types import ModuleType
+from typing import Any
 
-MOVED = {
-    "cpdlib._series": "cpdlib._core.series",
-    "cpdlib.generalized_lambda": "cpdlib.models.gld.distribution",
+# For each former module: where its contents are now, and the new names of those that were renamed.
+MOVED: dict[str, tuple[str, dict[str, str]]] = {
+    "cpdlib._core.columns": ("cpdlib._core.series", {}),
+    "cpdlib._series": ("cpdlib._core.series", {}),
+    "cpdlib.generalized_lambda": ("cpdlib.models.gld.distribution", {}),
 }
 
 
-class Forwarder:
-    """A finder and loader for `sys.meta_path`. It imports nothing until an old name is used."""
+class _Alias(ModuleType):
+    """A stand-in for a former module. It imports nothing until one of its names is used."""
 
-    def find_spec(self, name: str, path: object, target: object = None) -> ModuleSpec | None:
-        if name not in MOVED:
-            return None
-        return ModuleSpec(name, self)  # type: ignore[arg-type]
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__"):
+            raise AttributeError(name)
+        home, renamed = MOVED[self.__name__]
+        return getattr(import_module(home), renamed.get(name, name))
 
-    def create_module(self, spec: ModuleSpec) -> None:
-        return None
 
-    def exec_module(self, module: ModuleType) -> None:
-        sys.modules[module.__name__] = import_module(MOVED[module.__name__])
+def register() -> None:
+    """Make each former module importable."""
+    for name in MOVED:
+        sys.modules[name] = _Alias(name)

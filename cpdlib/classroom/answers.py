@@ -16,7 +16,7 @@ from scipy import stats
 import cpdlib as cpd
 from cpdlib import gumbel
 from cpdlib._core import checks
-from cpdlib._core.resources import DATA
+from cpdlib._core.files import DATA
 from cpdlib.classroom import fooled, many_changes, project
 from cpdlib.epidemic import law
 

@@ -10,8 +10,7 @@ import numpy as np
 from nbformat import NotebookNode
 from papermill.parameterize import parameterize_notebook
 
-from cpdlib._core.files import create
-from cpdlib._core.resources import NOTEBOOKS
+from cpdlib._core.files import NOTEBOOKS, create
 from cpdlib.classroom import project, rosters
 from cpdlib.classroom.answers import draw
 from cpdlib.notebook import running

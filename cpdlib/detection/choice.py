@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special, stats
 
-from cpdlib._core.columns import Columns
+from cpdlib._core.series import Columns
 from cpdlib.detection.evening import even_out
 from cpdlib.detection.pruning import earned
 from cpdlib.detection.sizes import Sizes

@@ -9,9 +9,8 @@ import pandas as pd
 
 from cpdlib import plots
 from cpdlib._core import checks
-from cpdlib._core.columns import Columns, observe_columns
 from cpdlib._core.result import Result, show_count
-from cpdlib._core.series import observe
+from cpdlib._core.series import Columns, observe, observe_columns
 from cpdlib._core.types import Seed
 from cpdlib._core.wording import headcount
 from cpdlib.criteria import Scanner
@@ -136,7 +135,7 @@ def detect(
     'flat levels, in independent noise'
     """
     chosen = Options(
-        alpha=checks.level(alpha),
+        alpha=checks.significance_level(alpha),
         seed=seed_sequence(rng),
         scanner=None if model is None else Scanner.of(model, "mic", None),
         dependence=options.flag_or("dependence", dependence, "always"),

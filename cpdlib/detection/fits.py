@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from cpdlib._core.columns import Columns
+from cpdlib._core.series import Columns
 from cpdlib._core.types import FloatArray, IntArray
 from cpdlib.detection.measures import Measured
 from cpdlib.detection.parts import Part, noise_sd, parts_of

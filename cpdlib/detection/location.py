@@ -7,7 +7,7 @@ import numpy as np
 
 from cpdlib._core.types import FloatArray, IntArray
 from cpdlib.detection import ranks
-from cpdlib.fitting import level
+from cpdlib.fitting import trimmed_mean
 from cpdlib.partition.scale import robust_sd
 
 # Seen from the true split, the log-likelihood is a random walk on either side, which rises by more
@@ -85,6 +85,6 @@ def kind(left: FloatArray, right: FloatArray) -> str:
     centred = [side - np.median(side) for side in (left, right)]
     evidence = {"level": z(ranks.LEVEL, [left, right]), "spread": z(ranks.SPREAD, centred)}
     if min(np.ptp(left), np.ptp(right)) > 0:
-        alike = [(side - level(side)) / robust_sd(side) for side in centred]
+        alike = [(side - trimmed_mean(side)) / robust_sd(side) for side in centred]
         evidence["shape"] = _SHAPE_DISCOUNT * z(ranks.SKEW, alike)
     return max(evidence, key=lambda name: evidence[name])

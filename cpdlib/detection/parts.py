@@ -10,7 +10,7 @@ from scipy import signal
 
 from cpdlib._core.types import FloatArray
 from cpdlib.detection.strand import Strand
-from cpdlib.fitting import level
+from cpdlib.fitting import trimmed_mean
 from cpdlib.partition.costs.line import fit_line
 from cpdlib.partition.scale import capped_sd
 
@@ -32,7 +32,7 @@ class Part(NamedTuple):
 
 def parts_of(strand: Strand, borders: list[int], logs: bool) -> list[Part]:
     # Trimming would round the rate of zeros and ones to one of them.
-    centre = np.mean if len(np.unique(strand.values)) == 2 else level
+    centre = np.mean if len(np.unique(strand.values)) == 2 else trimmed_mean
     return [_part(strand, strand.span(*ends), centre, logs) for ends in pairwise(borders)]
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpdlib._core.columns import Columns
+from cpdlib._core.series import Columns
 from cpdlib._core.types import FloatArray
 from cpdlib.detection import gate, measures, rates
 from cpdlib.detection.choice import NOISE_PRICE, Choice, Chooser

@@ -100,7 +100,7 @@ def dyadic_test(
     >>> cpd.dyadic_test(gc, a="auto").reject
     True
     """
-    weight, alpha, seed = law.Weight.of(a, b), checks.level(alpha), seed_sequence(rng)
+    weight, alpha, seed = law.Weight.of(a, b), checks.significance_level(alpha), seed_sequence(rng)
     checks.one_of("calibration", calibration, ("auto", "asymptotic", "permutation"))
     checks.whole_number("n_resamples", n_resamples, 1)
     if checks.flag("sliding", sliding) and calibration == "asymptotic":

@@ -103,7 +103,7 @@ def dyadic_critical_value(alpha: float, a: float | str = 0.25, b: float = 0) -> 
     >>> round(cpd.dyadic_critical_value(0.05, a=0.25), 3)
     1.322
     """
-    return critical(Weight.of(a, b), checks.level(alpha))
+    return critical(Weight.of(a, b), checks.significance_level(alpha))
 
 
 def limit_is_poor(weight: Weight, n: int, ones: int) -> bool:

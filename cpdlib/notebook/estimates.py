@@ -53,7 +53,9 @@ def mean(values: FloatArray) -> Simulated:
 def threshold(null: FloatArray, alpha: float) -> Simulated:
     """The critical value at level alpha, with Maritz and Jarrett's standard error."""
     n = len(null)
-    inner = min(1 - checks.level(alpha), (n - 1) / n)  # the error needs a value above it
+    inner = min(
+        1 - checks.significance_level(alpha), (n - 1) / n
+    )  # the error needs a value above it
     se = float(mstats.mjci(null, [inner])[0]) if n > 2 else math.inf
     return Simulated(float(np.quantile(null, 1 - alpha)), se, n)
 

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy import stats
 
-from cpdlib._core.resources import STYLE
+from cpdlib._core.files import STYLE
 from cpdlib.criteria import scan
 
 

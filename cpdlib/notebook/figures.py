@@ -4,7 +4,7 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 
-from cpdlib._core.resources import STYLE
+from cpdlib._core.files import STYLE
 
 
 class Figures:

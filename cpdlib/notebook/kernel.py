@@ -17,7 +17,7 @@ from jupyter_client.asynchronous.client import AsyncKernelClient
 from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import KernelManager
 
-from cpdlib._core.resources import PACKAGE
+from cpdlib._core.files import PACKAGE
 
 # The package's folder comes last on the path, for a clone that was never installed.
 _LAUNCH = (

@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 import nbformat
 from nbformat import NotebookNode
 
-from cpdlib._core.resources import NOTEBOOKS
+from cpdlib._core.files import NOTEBOOKS
 from cpdlib.notebook import pages, reproduce, running
 from cpdlib.notebook.scorecard import every_cell, scorecard
 

@@ -11,7 +11,7 @@ from nbformat import NotebookNode
 from tqdm import tqdm
 
 from cpdlib._core import checks, downloads
-from cpdlib._core.resources import NOTEBOOKS
+from cpdlib._core.files import NOTEBOOKS
 from cpdlib.notebook import index, pages, running
 from cpdlib.notebook.scorecard import every_cell, scorecard
 from cpdlib.simulation import n_threads

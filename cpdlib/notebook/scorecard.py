@@ -7,7 +7,7 @@ from urllib.parse import quote
 import pandas as pd
 from nbformat import NotebookNode
 
-from cpdlib._core.resources import DATA
+from cpdlib._core.files import DATA
 from cpdlib.notebook import findings, running
 from cpdlib.notebook.findings import Finding
 

@@ -11,7 +11,7 @@ import pandas as pd
 from IPython.display import Markdown
 
 from cpdlib._core import checks
-from cpdlib._core.resources import DATA
+from cpdlib._core.files import DATA
 from cpdlib.notebook import display, findings, rules
 from cpdlib.notebook.display import MARKS, Shown
 from cpdlib.notebook.estimates import Simulated

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpdlib._core.columns import Columns
+from cpdlib._core.series import Columns
 from cpdlib._core.types import BoolArray, FloatArray
 from cpdlib.partition.adjusted import total_sic
 from cpdlib.partition.clock import Clock

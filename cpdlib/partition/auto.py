@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpdlib._core.columns import Columns
+from cpdlib._core.series import Columns
 from cpdlib._core.wording import counted
 from cpdlib.partition.account import Account
 from cpdlib.partition.costs.base import Cost

@@ -10,7 +10,7 @@ import pandas as pd
 
 from cpdlib import plots
 from cpdlib._core import checks
-from cpdlib._core.columns import Columns, observe_columns
+from cpdlib._core.series import Columns, observe_columns
 from cpdlib.models import resolve
 from cpdlib.partition import auto, search, tables
 from cpdlib.partition import penalty as pricing

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cpdlib._core.columns import Columns
+from cpdlib._core.series import Columns
 from cpdlib._core.types import FloatArray
 from cpdlib.partition.costs.base import Cost
 

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentFormatter
 
 from cpdlib import plots
-from cpdlib._core.resources import STYLE
+from cpdlib._core.files import STYLE
 from cpdlib.detection.detect import Detection
 from cpdlib.detection.measures import chance_peak
 from cpdlib.reporting.analysed import Analysed

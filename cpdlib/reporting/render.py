@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import nbformat
 
 from cpdlib._core import cluster, markup
-from cpdlib._core.resources import NOTEBOOKS
+from cpdlib._core.files import NOTEBOOKS
 from cpdlib.notebook import pages, running
 from cpdlib.notebook.kernel import Kernels
 from cpdlib.readers.reading import read

@@ -8,8 +8,8 @@ from typing import Any
 from IPython.display import display
 
 from cpdlib._core import checks
+from cpdlib._core.files import DATA
 from cpdlib._core.markup import bullets, join, table, tag
-from cpdlib._core.resources import DATA
 from cpdlib.readers.options import REPEATABLE
 from cpdlib.reporting import copy_number, figures, genome_figures, methods, summary, tables, words
 from cpdlib.reporting.analysed import Analysed

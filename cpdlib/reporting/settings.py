@@ -48,7 +48,7 @@ class Settings(_Options):
         from cpdlib.models import MODELS
 
         super().__post_init__()
-        checks.level(self.alpha)
+        checks.significance_level(self.alpha)
         checks.whole_number("seed", self.seed, 0)
         checks.at_least_zero("min_shift", self.min_shift)
         checks.at_least_zero("min_step", self.min_step)

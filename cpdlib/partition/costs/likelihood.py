@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from cpdlib._core.types import FloatArray, IntArray
-from cpdlib.fitting import level
+from cpdlib.fitting import trimmed_mean
 from cpdlib.models.base import Model, leading_run
 from cpdlib.partition.costs.base import Cost, Piece
 from cpdlib.partition.sweep import Plan
@@ -98,7 +98,7 @@ class Likelihood(Cost):
 
     def fit(self, column: int, values: FloatArray, time: FloatArray) -> Piece:
         """The cost comes from `of`, which also scores a constant segment."""
-        params = {"level": level(values)}
+        params = {"level": trimmed_mean(values)}
         if len(values) >= self.least_size and leading_run(values) < len(values):
             params |= self._model.fit(values).params
         return Piece(params, params["level"], math.nan)
