@@ -2,7 +2,7 @@
 
 ruptures and skchange need a noise level and a penalty. Both get data divided by the usual robust
 estimate from differences. ruptures runs exact PELT with the BIC penalty, once with the l2 cost and
-once with the normal cost, which also sees spread. skchange runs seeded binary segmentation with its
+once with the normal cost, which also sees the variance. skchange runs seeded binary segmentation with its
 own default penalty. DNAcopy smooths outliers and segments with its defaults, as its manual advises.
 Each time is less that for 20 values, so that starting R is left out.
 """
@@ -172,7 +172,7 @@ def speed() -> dict[str, dict[str, str]]:
         for case, series in work.items()
     }
     kinds = {"independent": noise, "seasonal": noise + np.sin(np.pi * time / 12)}
-    for kind, x in (kinds | {"wandering": noise.cumsum()}).items():
+    for kind, x in (kinds | {"drifting": noise.cumsum()}).items():
         rows[f"Seconds, 100,000 {kind}"] = {"cpdlib": f"{seconds(partial(cpd.detect, x), 3):.2f}"}
     print(f"Peak memory: {peak_gigabytes():.2f} GB")
     return rows

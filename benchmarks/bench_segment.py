@@ -2,7 +2,7 @@
 
 Both peers run exact PELT, on data divided by the usual robust estimate of the noise, with segments
 as short as ours. ruptures needs a penalty, and gets BIC's: log n for each parameter and for the
-place. skchange keeps its default. Neither has a default for an unknown series, so on the Turing
+location. skchange keeps its default. Neither has a default for an unknown series, so on the Turing
 series they get the study's own set-up, standardised data, once with levels and once with lines.
 """
 
@@ -38,7 +38,7 @@ def ruptures_levels(x: FloatArray) -> list[int]:
 
 
 def ruptures_lines(x: FloatArray) -> list[int]:
-    """Its search for this cost is in Python, so a long series is cut at every tenth place only."""
+    """Its search for this cost is in Python, so a long series is cut at every tenth value only."""
     table = np.column_stack([x, np.ones(len(x)), np.arange(len(x))])
     search = ruptures.Pelt("linear", min_size=4, jump=10 if len(x) > 1000 else 1)
     return list(search.fit_predict(table, pen=3 * np.log(len(x)))[:-1])
@@ -62,7 +62,7 @@ def right_number(case: cases.Case, model: str, count: int) -> dict[str, list[boo
     series = [case.draw(rng) for rng in np.random.default_rng(2026).spawn(count)]
     found = {"cpdlib": [ours(model, x) for x in series]}
     found |= {name: [peer(scaled(x)) for x in series] for name, peer in PEERS[model].items()}
-    return {name: [len(cuts) == len(case.changes) for cuts in each] for name, each in found.items()}
+    return {name: [len(one) == len(case.changes) for one in each] for name, each in found.items()}
 
 
 def accuracy() -> Rows:
@@ -123,7 +123,7 @@ def speed() -> Rows:
 
 
 def agreement() -> None:
-    """On one cost at one price, exact searches must agree."""
+    """On one cost at one penalty, exact searches must agree."""
     x = scaled(cases.STEP_SIGNALS["fms"].draw(np.random.default_rng(0)))
     for model, parameters in [("mean", 2), ("line", 3)]:
         found = cpd.segment(x, model, penalty=parameters * np.log(len(x))).changepoints

@@ -5,11 +5,23 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any
 
+_PARAMETRIC = "cpdlib.partition.costs.parametric"
+_SQUARES = "cpdlib.partition.costs.squares"
+_TABULATED = "cpdlib.partition.costs.tabulated"
+
 # For each former module: where its contents are now, and the new names of those that were renamed.
 MOVED: dict[str, tuple[str, dict[str, str]]] = {
     "cpdlib._core.columns": ("cpdlib._core.series", {}),
     "cpdlib._series": ("cpdlib._core.series", {}),
     "cpdlib.generalized_lambda": ("cpdlib.models.gld.distribution", {}),
+    "cpdlib.partition.costs.bernoulli": (_PARAMETRIC, {"Bernoulli": "BernoulliCost"}),
+    "cpdlib.partition.costs.likelihood": (_TABULATED, {"Likelihood": "TabulatedCost"}),
+    "cpdlib.partition.costs.line": (_SQUARES, {"Line": "LineCost"}),
+    "cpdlib.partition.costs.mean": (_SQUARES, {"Mean": "MeanCost"}),
+    "cpdlib.partition.costs.normal": (_PARAMETRIC, {"Normal": "NormalCost"}),
+    "cpdlib.partition.costs.poisson": (_PARAMETRIC, {"Poisson": "PoissonCost"}),
+    "cpdlib.partition.costs.robust": (_SQUARES, {"Robust": "RobustCost"}),
+    "cpdlib.partition.search": ("cpdlib.partition.exact_search", {"Found": "Solution"}),
 }
 
 

@@ -136,6 +136,11 @@ class Columns:
         return len(self.rows)
 
     @property
+    def n_missing(self) -> int:
+        """The rows with no value, plus the single values that the other rows lack."""
+        return self.rows.n_missing + int(np.isnan(self.values).sum())
+
+    @property
     def suffixes(self) -> list[str]:
         """With several columns, a measure carries its column's name, as in level_a."""
         return [f"_{name}" for name in self.names] if len(self.names) > 1 else [""]

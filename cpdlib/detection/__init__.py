@@ -1,1 +1,9 @@
-"""`cpdlib.detect`, the procedure recommended for a user's own data. See docs/detect.md."""
+"""`cpdlib.detect`, the procedure recommended for a user's own data. Start at `pipeline`.
+
+The terms of `cpdlib.partition` hold here too, with these:
+
+- A *row* is a position among those at which some column has a value. Change points count rows.
+- *Innovations* are what is left of an interval once its level or line is removed, and it is
+  whitened and standardised. Where there is no change, they are nearly independent and alike.
+- *Evidence* is a statistic on the scale of a log-likelihood ratio, so half a chi-square.
+"""

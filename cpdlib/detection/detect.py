@@ -1,42 +1,95 @@
-"""`detect` and its result."""
+"""`detect` and its result. `pipeline` does the statistics."""
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from cpdlib import plots
-from cpdlib._core import checks
 from cpdlib._core.result import Result, show_count
 from cpdlib._core.series import Columns, observe, observe_columns
-from cpdlib._core.types import Seed
+from cpdlib._core.types import IntArray, Seed
 from cpdlib._core.wording import headcount
-from cpdlib.criteria import Scanner
-from cpdlib.detection import options, procedure, remarks, stored, tables
-from cpdlib.detection.fits import Fit
+from cpdlib.detection import evidence, messages
+from cpdlib.detection.effects import ClassifiedChange, PiecewiseFit
 from cpdlib.detection.options import Options
+from cpdlib.detection.pipeline import Outcome, find_changes
 from cpdlib.fitting import segment_table
 from cpdlib.models import MODELS
 from cpdlib.models.base import Model
-from cpdlib.partition.clock import Clock
-from cpdlib.simulation import seed_sequence
+from cpdlib.partition.time_index import TimeIndex
+from cpdlib.partition.tuning import CALENDAR_TOLERANCE, MIN_SIZE
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-SHORTEST_SERIES = 2 * options.SHORTEST_SEGMENT
+SHORTEST_SERIES = 2 * MIN_SIZE
+_CHANGE_COLUMNS = ["location", "last_before", "first_after", "pvalue", "shift", "kind"]
+_CHANGE_COLUMNS += ["slope_change", "spread_ratio", "ci_low", "ci_high", "confidence_set"]
 
 
 @dataclass(frozen=True, repr=False)
 class Detection(Result):
-    """The changes found, what was fitted between them, and what a reader should know of the data.
+    """The result of `detect`: the changes, the fit between them, and diagnostics.
 
-    `diagnostics` holds sentences by topic, and `warnings` those of them that call for caution.
-    `outliers` are the positions set aside, and `correlation` is the dependence allowed for.
-    `wanders` says that the noise is near a random walk, and `log_scale` that the lines were fitted
-    to logarithms, so that slopes are rates of growth.
+    Attributes
+    ----------
+    changepoints : list of int
+        Each location k splits the data into `x[:k]` and `x[k:]`.
+    changes : DataFrame
+        For each change its `location`, the labels `last_before` and `first_after`, its `pvalue`,
+        and its `kind`: "level", "slope", "spread" (the standard deviation) or "shape". Its size is
+        in `shift`, `slope_change` and `spread_ratio`. `confidence_set` holds the plausible
+        locations, from `ci_low` to `ci_high`. With several columns, `columns` names those that
+        moved, the sizes are those of the clearest, and each has its own shift, as in `shift_a`.
+    segments : DataFrame
+        For each segment its `start`, `stop`, `n` (less outliers), `level` (if flat, a 20% trimmed
+        mean), `spread` (a winsorised standard deviation) and any `slope`. For one column, also the
+        fit of `model`.
+    brief_segments : DataFrame
+        The same without the skew-normal fit.
+    explanation : str
+        The selected model, in words.
+    periods : list of float
+        The periods of its seasons, in sampling intervals.
+    fitted : Series or DataFrame
+        Its fitted values, under the labels of `x`.
+    diagnostics : dict of str
+        A sentence on each of several topics, such as "dependence" and "outliers".
+    warnings : list of str
+        Those diagnostics that call for caution.
+    outliers : list of int
+        The positions of the values that were set aside.
+    noise_sd : float or dict
+        The winsorised standard deviation of the residuals, which is the unit of `min_shift`. With
+        several columns, a dict by name.
+    correlation : float
+        The lag-1 autocorrelation that the tests allowed for; the largest, if there are several.
+    wanders : bool
+        Whether the noise is near a unit root, so that the series drifts like a random walk.
+    log_scale : bool
+        Whether the model was fitted to logarithms, so that slopes are rates of growth.
+    evidence : Series
+        The evidence for a split at each location, on the scale of a log-likelihood ratio.
+    model : str
+        The distribution that is fitted in `segments`.
+    alpha : float
+        The significance level.
+    n, n_missing : int
+        The numbers of rows used, and of missing values.
+
+    Examples
+    --------
+    >>> import cpdlib as cpd
+    >>> found = cpd.detect(cpd.datasets.nile())
+    >>> found.brief_segments.round()
+       start  stop   n   level  spread
+    0      0    28  28  1111.0   136.0
+    1     28   100  72   841.0   122.0
     """
 
     changepoints: list[int]
@@ -45,35 +98,53 @@ class Detection(Result):
     diagnostics: dict[str, str]
     warnings: list[str]
     outliers: list[int]
-    noise_sd: Any  # a number, or for several columns a dict by name
+    noise_sd: Any
     correlation: float
     model: str
     alpha: float
     n: int
     n_missing: int
     changes: pd.DataFrame = field(compare=False)
-    fitted: Any = field(compare=False)  # a Series, or a DataFrame for a table
+    fitted: Any = field(compare=False)
     evidence: "pd.Series[float]" = field(compare=False)
     _segments: pd.DataFrame = field(compare=False)
-    _flat: "pd.Series[float] | None" = field(compare=False)  # if a law is still to be fitted to it
+    # The detrended values, if the skew normal is still to be fitted to their segments.
+    _flat: "pd.Series[float] | None" = field(compare=False)
     _picture: plots.Fitted = field(compare=False)
     wanders: bool = False
     log_scale: bool = False
 
     @cached_property
     def segments(self) -> pd.DataFrame:
-        """The skew-normal fits are made on first use, since they must be compiled."""
+        """The table of segments. Its skew-normal fits are made, and compiled, on first use."""
         if self._flat is None:
             return self._segments
-        return _with_laws(self._segments, self._flat, MODELS["skewnormal"])
+        return _with_distributions(self._segments, self._flat, MODELS["skewnormal"])
 
     @property
     def brief_segments(self) -> pd.DataFrame:
-        """`segments` without waiting for the skew-normal fits."""
+        """The table of segments, without waiting for the skew-normal fits."""
         return self._segments.drop(columns=["loglik", "at_boundary"], errors="ignore")
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the data, the fit with a band for the spread, and the changes."""
+        """Draw the data, the fit with a band of two standard deviations, and the changes.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> import cpdlib as cpd
+        >>> cpd.detect(cpd.datasets.nile()).plot().get_ylabel()
+        'flow'
+        """
         with plots.canvas(ax) as ax:
             plots.fit(ax, self._picture, self.changepoints)
             plots.confidence_sets(ax, self.fitted.index, self.changes)
@@ -85,7 +156,7 @@ class Detection(Result):
         unused += [] if "spread" in kinds else ["spread_ratio"]
         shown = self.changes.drop(columns=["confidence_set", *unused])
         found = headcount(len(self.changepoints), "change")
-        return f"{found} found at level {self.alpha:g}", {
+        return f"{found} found at significance level {self.alpha:g}", {
             "changepoints": self.changepoints,
             "n": show_count(self.n, self.n_missing),
             **self.diagnostics,
@@ -94,7 +165,7 @@ class Detection(Result):
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(stored.upgraded(state))
+        self.__dict__.update(_from_release_0_1(state) if "_kept" in state else state)
 
 
 def detect(
@@ -110,22 +181,90 @@ def detect(
     min_step: float = 0,
     min_size: int | None = None,
 ) -> Detection:
-    """Find the changes of level, slope, spread or shape in `x` that chance cannot explain.
+    r"""Find the significant changes of level, slope, standard deviation or shape in a series.
 
-    A season, a trend, dependent noise and clusters of volatility are rival explanations, and the
-    result says which it chose. If `x` has no change, the chance that any is reported is at most
-    `alpha` for independent values of any law, and roughly so otherwise. A DataFrame or 2-D array
-    has a series in each column, and their changes are sought jointly.
+    Seasons, trends, autocorrelation and volatility clustering are allowed for, and the result says
+    which of them were fitted.
 
-    `dependence` is True to let it compete, False or "always". `trend` is "auto", True or False.
-    `period` is "auto", None, or one or more lengths. Each segment has at least `min_size` values,
-    by default 3, and shorter runs of extreme values are outliers.
+    Parameters
+    ----------
+    x : array_like, Series or DataFrame
+        The series, of at least 6 values. A DataFrame or 2-D array has a series in each column, and
+        their changes are sought jointly. Missing values are dropped and counted.
+    alpha : float, default 0.05
+        The significance level for the whole series.
+    min_shift : float, default 0
+        Drop each change that moves the level by less than so many standard deviations of the
+        noise. That drops pure changes of variance too.
+    rng : int, SeedSequence, Generator or None, default 0
+        The seed of the permutations and simulations.
+    model : str or object, optional
+        A model as `scan` takes it. Its MIC test then gets a fifth of the rank test's share of
+        `alpha`, on intervals of 20 to 400 values. It is also fitted to the segments, in place of
+        the skew normal.
+    dependence : bool or "always", default True
+        True lets model selection choose between independent and dependent noise. False assumes
+        independence, and "always" assumes dependence.
+    trend : bool or "auto", default "auto"
+        Whether each segment has a line, and not a level. "auto" lets model selection choose.
+    period : "auto", None, float or list of float, default "auto"
+        The periods of the seasons, in sampling intervals. "auto" seeks them, and None fits none.
+    min_step : float, default 0
+        As `min_shift`, but in the data's units.
+    min_size : int, optional
+        The fewest values in a segment, by default 3. Shorter runs of extreme values are outliers.
 
-    `min_shift` and `min_step` drop each change that moves the level by less than that many standard
-    deviations of the noise, or units of the data, and so also pure changes of spread. The segments
-    get skew-normal fits. A `model` fits them instead, and its likelihood gets a fifth of the level
-    on stretches of 20 to 400 values.
+    Returns
+    -------
+    Detection
+        The changes with their p-values and sizes, the fit between them, and diagnostics.
 
+    Raises
+    ------
+    ValueError
+        If an option is invalid, or `x` is not numeric or is too short.
+
+    See Also
+    --------
+    segment : The best partition, without a test.
+    binary_segmentation : The papers' procedure, as published.
+
+    Notes
+    -----
+    The model is
+
+    .. math:: x_t = m_t + s_t + e_t, \qquad e_t = \phi e_{t-1} + u_t - \theta u_{t-1},
+
+    with a piecewise constant or linear trend :math:`m_t`, a season :math:`s_t`, and innovations
+    :math:`u_t` whose variance may vary, as in GARCH [1]_. Candidate models are partitioned by PELT
+    [2]_ and compared by a penalised likelihood, much as in EnvCpt [3]_. The selected model's
+    changes get score tests. Circular binary segmentation [4]_, with rank statistics in place of t
+    statistics, then searches the innovations for further changes. The p-values are sequential
+    Monte Carlo ones [5]_, and are at least `alpha` / 50. Zeros and ones get their own likelihood,
+    and the p-value of a maximally selected chi-square [6]_.
+
+    Nothing is reported unless a permutation test of the whole series rejects. So if the values
+    are independent and identically distributed, and no season is fitted, the chance of reporting
+    any change is at most `alpha`. For other noise, and for zeros and ones, that is approximate.
+
+    References
+    ----------
+    .. [1] Bollerslev, T. (1986). Generalized autoregressive conditional heteroskedasticity.
+       *Journal of Econometrics* 31(3), 307–327. doi:10.1016/0304-4076(86)90063-1
+    .. [2] Killick, R., Fearnhead, P. and Eckley, I. A. (2012). Optimal detection of changepoints
+       with a linear computational cost. *JASA* 107(500), 1590–1598.
+    .. [3] Beaulieu, C. and Killick, R. (2018). Distinguishing trends and shifts from memory in
+       climate data. *Journal of Climate* 31(23), 9519–9543.
+    .. [4] Olshen, A. B., Venkatraman, E. S., Lucito, R. and Wigler, M. (2004). Circular binary
+       segmentation for the analysis of array-based DNA copy number data. *Biostatistics* 5,
+       557–572.
+    .. [5] Besag, J. and Clifford, P. (1991). Sequential Monte Carlo p-values. *Biometrika* 78,
+       301–304. doi:10.1093/biomet/78.2.301
+    .. [6] Miller, R. and Siegmund, D. (1982). Maximally selected chi square statistics.
+       *Biometrics* 38, 1011–1016.
+
+    Examples
+    --------
     >>> import cpdlib as cpd
     >>> found = cpd.detect(cpd.datasets.nile())
     >>> found.changes[["last_before", "first_after", "kind"]]
@@ -134,78 +273,165 @@ def detect(
     >>> found.explanation
     'flat levels, in independent noise'
     """
-    chosen = Options(
-        alpha=checks.significance_level(alpha),
-        seed=seed_sequence(rng),
-        scanner=None if model is None else Scanner.of(model, "mic", None),
-        dependence=options.flag_or("dependence", dependence, "always"),
-        trend=options.flag_or("trend", trend, "auto"),
-        periods=options.periods(period),
-        min_size=options.min_size(min_size),
+    options = Options.of(
+        alpha, min_shift, rng, model, dependence, trend, period, min_step, min_size
     )
-    least = checks.at_least_zero("min_shift", min_shift), checks.at_least_zero("min_step", min_step)
     data = observe_columns(x)
-    _require_enough(data, chosen)
-    outcome = procedure.find(data, chosen)
-    return _result(Fit(data, outcome, outcome.changes).at_least(*least), chosen)
+    _require_enough(data, options)
+    return _result(find_changes(data, options), options)
 
 
-def _require_enough(data: Columns, chosen: Options) -> None:
-    data.rows.require(max(SHORTEST_SERIES, 2 * chosen.min_size), "detect")
+def _require_enough(data: Columns, options: Options) -> None:
+    """Refuse data too short for two segments, or for two cycles of a given period."""
+    data.rows.require(max(SHORTEST_SERIES, 2 * options.min_size), "detect")
     for name, values in zip(data.names, data.values, strict=True):
         if np.count_nonzero(~np.isnan(values)) < SHORTEST_SERIES:
             raise ValueError(f"too few points: column {name!r} has under {SHORTEST_SERIES} values")
-    time = Clock.of(data.rows).time
-    span = (time[-1] + 1) * 1.01
-    if chosen.periods and 2 * max(chosen.periods) > span:
-        data.rows.require(
-            int(2 * max(chosen.periods) / span * len(data)) + 1,
-            f"a period of {max(chosen.periods):g}, seen twice,",
-        )
+    if options.periods:
+        longest = max(options.periods)
+        span = (TimeIndex.of(data.rows).time[-1] + 1) * (1 + CALENDAR_TOLERANCE)
+        if 2 * longest > span:
+            needed = int(2 * longest / span * len(data)) + 1
+            data.rows.require(needed, f"a period of {longest:g}, seen twice,")
 
 
-def _result(fit: Fit, chosen: Options) -> Detection:
-    data, account = fit.data, fit.outcome.account
-    changes, segments, trend = tables.changes(fit), tables.segments(fit), fit.trend()
-    diagnostics, warnings = remarks.describe(fit, chosen)
-    flat = data.rows.as_series(fit.flat()[0]) if len(data.names) == 1 else None
-    if chosen.scanner and flat is not None:
-        segments, flat = _with_laws(segments, flat, chosen.scanner.model), None
+def _result(outcome: Outcome, options: Options) -> Detection:
+    """Assemble the result, under the user's labels and positions."""
+    fit = outcome.fit
+    data, decomposition = fit.data, fit.model.decomposition
+    is_outlier, positions = decomposition.is_outlier, data.rows.positions
+    changes, segments = _changes_table(fit), _segments_table(fit)
+    detrended = None
+    if len(data.names) == 1:
+        detrended = data.rows.as_series(fit.by_row("detrended", at_outliers=False)[0])
+        if options.scanner:
+            segments = _with_distributions(segments, detrended, options.scanner.model)
+    diagnostics, warnings = messages.describe(outcome, options)
+    curve = evidence.evidence_curve(fit.model.for_ranks, outcome.significant, len(data))
     fitted = data.as_given(fit.fitted())
-    sds = dict(zip(data.names, fit.noise_sds, strict=True))
-    places = data.rows.positions[1:]
+    noise_sds = dict(zip(data.names, fit.noise_sds, strict=True))
     return Detection(
         changepoints=changes["location"].tolist(),
-        explanation=remarks.explanation(fit),
-        periods=account.periods,
+        explanation=messages.explanation(fit),
+        periods=decomposition.periods,
         diagnostics=diagnostics,
         warnings=warnings,
-        outliers=data.rows.positions[account.wild.any(axis=0)].tolist(),
-        noise_sd=sds if len(sds) > 1 else fit.noise_sds[0],
-        correlation=max(noise.correlation for noise in fit.outcome.choice.explanation.noises),
-        model=chosen.scanner.model.name if chosen.scanner else "skewnormal",
-        alpha=chosen.alpha,
+        outliers=positions[is_outlier.any(axis=0)].tolist(),
+        noise_sd=noise_sds if len(noise_sds) > 1 else fit.noise_sds[0],
+        correlation=max(noise.correlation for noise in fit.model.fit.noises),
+        model=options.scanner.model.name if options.scanner else "skewnormal",
+        alpha=options.alpha,
         n=len(data),
-        n_missing=data.rows.n_missing + int(np.isnan(data.values).sum()),
+        n_missing=data.n_missing,
         changes=changes,
         fitted=fitted,
-        evidence=pd.Series(fit.outcome.evidence[1:], pd.Index(places, name="k"), name="evidence"),
-        wanders=fit.wanders,
-        log_scale=fit.outcome.logs,
+        evidence=pd.Series(curve[1:], pd.Index(positions[1:], name="k"), name="evidence"),
+        wanders=fit.drifts,
+        log_scale=fit.log_scale,
         _segments=segments,
-        _flat=flat,
+        _flat=None if options.scanner else detrended,
         _picture=plots.Fitted(
-            kept=data.as_given(np.where(account.wild, np.nan, data.values)),
-            trend=data.as_given(trend),
-            seasonal=fitted if account.periods else None,
-            spread=data.as_given(fit.sds()),
-            outliers=data.as_given(np.where(account.wild, data.values, np.nan)),
+            kept=data.as_given(np.where(is_outlier, np.nan, data.values)),
+            trend=data.as_given(fit.by_row("trend")),
+            seasonal=fitted if decomposition.periods else None,
+            spread=data.as_given(fit.by_row("local_sd")),
+            outliers=data.as_given(np.where(is_outlier, data.values, np.nan)),
         ),
     )
 
 
-def _with_laws(segments: pd.DataFrame, flat: "pd.Series[float]", model: Model) -> pd.DataFrame:
-    data = observe(flat)
+def _used_rows(fit: PiecewiseFit) -> IntArray:
+    """Return the rows in which some column is no outlier."""
+    return np.flatnonzero(~fit.model.decomposition.is_outlier.all(axis=0))
+
+
+def _segments_table(fit: PiecewiseFit) -> pd.DataFrame:
+    counts = np.diff(_used_rows(fit).searchsorted(fit.boundaries)).tolist()
+    rows = []
+    for i, (start, stop) in enumerate(pairwise(fit.boundaries)):
+        row = fit.data.rows.bounds(start, stop) | {"n": counts[i]}
+        for suffix, segments in zip(fit.data.suffixes, fit.estimates, strict=True):
+            row |= {f"level{suffix}": segments[i].level, f"spread{suffix}": segments[i].sd}
+            if fit.model.fit.linear:
+                row[f"slope{suffix}"] = segments[i].slope
+        rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def _changes_table(fit: PiecewiseFit) -> pd.DataFrame:
+    """Tabulate the changes. Sizes without a suffix are those of the clearest column."""
+    data, used = fit.data, _used_rows(fit)
+    shift_names = [f"shift{suffix}" for suffix in data.suffixes]
+    rows = []
+    for i, change in enumerate(fit.changes):
+        shifts, clearest = fit.shifts(i), change.columns[0]
+        before, after = fit.estimates[clearest][i : i + 2]
+        locations = _confidence_set(change, data.rows.positions, used)
+        row = {
+            **data.rows.describe_split(change.k),
+            **dict(zip(shift_names, shifts, strict=True)),
+            "pvalue": change.pvalue,
+            "kind": change.kind,
+            "shift": shifts[clearest],
+            "slope_change": after.slope - before.slope,
+            "spread_ratio": _ratio(after.sd, before.sd),
+            "ci_low": locations[0],
+            "ci_high": locations[-1],
+            "confidence_set": tuple(locations),
+            "columns": tuple(data.names[j] for j in sorted(change.columns)),
+        }
+        rows.append(row)
+    joint = ["columns", *shift_names] if len(data.names) > 1 else []
+    return pd.DataFrame(rows, columns=_CHANGE_COLUMNS + joint)
+
+
+def _ratio(after: float, before: float) -> float:
+    """Divide two standard deviations, either of which may be 0."""
+    if before == 0:
+        return math.inf if after else 1.0
+    return after / before
+
+
+def _confidence_set(change: ClassifiedChange, positions: IntArray, used: IntArray) -> list[int]:
+    """Convert a confidence set from rows to the user's locations.
+
+    Where values are missing or set aside, every location in the gap is the same split.
+    """
+    locations = {int(positions[change.k])}
+    for i in np.searchsorted(used, change.confidence_set).clip(1, len(used) - 1):
+        locations.update(range(positions[used[i - 1]] + 1, positions[used[i]] + 1))
+    return sorted(locations)
+
+
+def _with_distributions(
+    segments: pd.DataFrame, detrended: "pd.Series[float]", model: Model
+) -> pd.DataFrame:
+    """Add each segment's fit of `model` to the table of segments."""
+    data = observe(detrended)
     splits = np.searchsorted(data.positions, segments["start"][1:]).tolist()
-    laws = segment_table(data, splits, model)
-    return segments.join(laws.drop(columns=segments.columns, errors="ignore"))
+    fits = segment_table(data, splits, model)
+    return segments.join(fits.drop(columns=segments.columns, errors="ignore"))
+
+
+def _from_release_0_1(state: dict[str, Any]) -> dict[str, Any]:
+    """Complete a `Detection` that release 0.1 pickled. It has flat levels, and no season."""
+    state = dict(state)
+    data, kept, segments = state.pop("_data"), state.pop("_kept"), state["segments"]
+    levels = np.repeat(segments["level"].to_numpy(), segments["stop"] - segments["start"])
+    fitted, cleaned = data.as_series(levels[data.positions]), kept.as_series()
+    curve, changepoints = np.zeros(len(kept)), segments["n"].cumsum().tolist()[:-1]
+    for start, stop in evidence.intervals_around(changepoints, len(kept)):
+        evidence.raise_to_rank_evidence(curve, kept.values[start:stop], np.arange(start, stop))
+    outliers = data.as_series().where(cleaned.isna().to_numpy())
+    return state | {
+        "explanation": "flat levels",
+        "periods": [],
+        "changes": state["changes"].assign(slope_change=0.0, spread_ratio=np.nan),
+        "fitted": fitted,
+        "evidence": pd.Series(curve, pd.Index(kept.positions, name="k"), name="evidence").iloc[
+            3:-2
+        ],
+        "_segments": segments,
+        "_flat": None,
+        "_picture": plots.Fitted(cleaned, fitted, outliers=outliers),
+    }

@@ -1,90 +1,197 @@
-"""Where one change lies between its neighbours and how surely, from values of an unknown law."""
+"""The location of a change between its two neighbours, and its confidence set.
+
+A clear change of the selected model is located by the score test's likelihood. Any other change is
+located by ranks, or if it is sharp, by densities that are fitted to its two sides.
+"""
 
 import math
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from cpdlib._core.types import FloatArray, IntArray
-from cpdlib.detection import ranks
-from cpdlib.fitting import trimmed_mean
-from cpdlib.partition.scale import robust_sd
-
-# Seen from the true split, the log-likelihood is a random walk on either side, which rises by more
-# than c with a chance of at most exp(-c) (Siegmund, 1988). This c leaves 2.5% on each side.
-_DROP = math.log(40)
-_SHARP = 1.5  # standard deviations between the sides, from which values place a change best
-_DEGREES = 4  # of the t law fitted to each side
-_MOST_RATIO = 6  # the log-likelihood that one value may contribute
-_MOSTLY = 0.75  # a side with this share of one value has no spread to fit
-_FEW, _FEW_FLOOR = 10, 0.2  # so few values are given at least this share of the stretch's noise
-_SHAPE_DISCOUNT = 0.9  # a change of shape is named only if it is clearly the strongest
+from cpdlib.detection import rank_scan, tuning
+from cpdlib.detection.score_test import STEP, Terms
+from cpdlib.detection.selection import SelectedModel
+from cpdlib.partition.outliers import robust_sd
+from cpdlib.partition.stepwise import neighbourhoods, relocate
 
 
-class Located(NamedTuple):
-    places: IntArray
-    curve: FloatArray  # the evidence at each, on the scale of a log-likelihood
+@dataclass(frozen=True)
+class Change:
+    """A change while it is being located and tested. Row k is the first after it."""
+
+    k: int
+    terms: Terms | None = None  # None if the rank test found it, and not the selected model
+    column: int = 0  # in which the rank test found it
+    by_mic: bool = False  # only the MIC test of the user's `model` saw it, so ranks cannot move it
+    search_pvalue: float = 0.0  # the largest among the rank tests that led to it
+    pvalue: float = 0.0  # set when it is confirmed
+
+
+def with_neighbours(changes: list[Change], n: int) -> list[tuple[Change, int, int]]:
+    """Return each change with the start and stop of the interval between its neighbours."""
+    intervals = neighbourhoods([change.k for change in changes], n)
+    return [(c, start, stop) for c, (start, _, stop) in zip(changes, intervals, strict=True)]
+
+
+class Profile(NamedTuple):
+    """The profile log-likelihood of a change's location, or evidence on that scale."""
+
+    candidates: IntArray
+    evidence: FloatArray
 
     @property
-    def k(self) -> int:
-        return int(self.places[self.curve.argmax()])
+    def best(self) -> int:
+        return int(self.candidates[self.evidence.argmax()])
+
+    def at_every_row(self) -> "Profile":
+        """Interpolate between the candidates."""
+        rows = np.arange(self.candidates[0], self.candidates[-1] + 1)
+        return Profile(rows, np.interp(rows, self.candidates, self.evidence))
 
     def confidence_set(self) -> IntArray:
-        every = np.arange(self.places[0], self.places[-1] + 1)
-        curve = np.interp(every, self.places, self.curve)
-        return np.compress(curve >= self.curve.max() - _DROP, every)
+        """Return the locations that a likelihood ratio test does not reject (Siegmund, 1987)."""
+        rows, evidence = self.at_every_row()
+        return np.compress(evidence >= self.evidence.max() - tuning.CONFIDENCE_DROP, rows)
 
 
-def locate(x: FloatArray, guess: int, min_size: int) -> Located:
-    """By the rank score with the most evidence; for a sharp change, by the values themselves."""
-    places = np.arange(min_size, len(x) - min_size + 1)
-    curves = ranks.split_curves(ranks.rank(x, min_size))[:, places]
-    by_ranks = Located(places, curves[curves.max(axis=1).argmax()])
-    k = max((by_ranks.k, guess), key=lambda j: _separation(_log_ratios(x, j), j))
-    ratios = _log_ratios(x, k)
-    for _ in range(2):
-        k = Located(places, np.cumsum(ratios)[places - 1]).k
-        ratios = _log_ratios(x, k)
-    rivals = [_separation(scores, by_ranks.k) for scores in ranks.standard_scores(x)]
-    if _separation(ratios, k) < max(_SHARP, *rivals):
+@dataclass(eq=False)
+class Locator:
+    """Locates changes under one model. Each interval's profile is computed once, and kept."""
+
+    model: SelectedModel
+    min_size: int
+    _cache: dict[tuple[int, int, Terms | None, int], Profile] = field(default_factory=dict)
+
+    def locate_model_changes(self) -> list[Change]:
+        """Relocate the model's own changes, choose the terms of each, and relocate them again."""
+        test = self.model.score_test
+        changes = [Change(k, test.all_terms) for k in self.model.fit.changepoints]
+        changes = self.relocate(changes, 0, test.n)
+        changes = [
+            Change(change.k, test.best_terms(start, change.k, stop, self.min_size))
+            for change, start, stop in with_neighbours(changes, test.n)
+        ]
+        return self.relocate(changes, 0, test.n)
+
+    def relocate(self, changes: list[Change], start: int, stop: int) -> list[Change]:
+        """Move each change of an interval to its best location between its neighbours."""
+
+        def best_location(i: int, left: int, k: int, right: int) -> int:
+            if changes[i].by_mic:
+                return k
+            return self.profile(replace(changes[i], k=k), left, right).best
+
+        moved = relocate([start, *(change.k for change in changes), stop], best_location)
+        return [replace(change, k=k) for change, k in zip(changes, moved, strict=True)]
+
+    def profile(self, change: Change, start: int, stop: int) -> Profile:
+        """Return the evidence for each location of a change in an interval."""
+        key = start, stop, change.terms, change.column
+        if key not in self._cache:
+            if terms := self.clear_terms(change, start, stop):
+                self._cache[key] = self._by_scores(start, change.k, stop, terms)
+            else:
+                self._cache[key] = self._by_ranks(start, change.k, stop, change.column)
+        return self._cache[key]
+
+    def clear_terms(self, change: Change, start: int, stop: int) -> Terms | None:
+        """Return the change's terms if least squares should locate it, and None if ranks should.
+
+        Ranks take the changes that they found, and also small steps in one plain series, since
+        there the distribution of the noise matters.
+        """
+        test, k, rows = self.model.score_test, change.k, tuning.CLEAR_STEP_ROWS
+        if not change.terms or len(test.columns) > 1 or not self.model.for_ranks[0].is_plain:
+            return change.terms
+        (series,) = test.columns
+        sd = series.unit * series.relative_sd[series.span(k - rows, k + rows)].max(initial=0)
+        is_small = abs(test.step_size(0, start, k, stop, STEP)) < tuning.CLEAR_STEP * sd
+        return None if is_small else change.terms
+
+    def _by_scores(self, start: int, k: int, stop: int, terms: Terms) -> Profile:
+        """Compute the score test's profile. Its grid is sparse far from k, so k is updated."""
+        for _ in range(tuning.RECENTRING_ROUNDS):
+            profile = Profile(*self.model.score_test.profile(start, k, stop, terms, self.min_size))
+            if abs(profile.best - k) < tuning.RECENTRING_TOLERANCE:
+                break
+            k = profile.best
+        return profile
+
+    def _by_ranks(self, start: int, k: int, stop: int, column: int) -> Profile:
+        """Compute the distribution-free profile in one column."""
+        series, size = self.model.for_ranks[column], max(self.min_size, tuning.RANK_MIN_SIZE)
+        span = series.span(start, stop)
+        rows, x = series.rows[span], series.values[span]
+        if len(rows) < 2 * size:
+            return Profile(np.array([k]), np.zeros(1))
+        # Filtering would blur the ends of a constant run, so there the values themselves are used.
+        if series.trends_or_drifts or not _has_constant_run(x):
+            x = series.innovations(start, stop)
+        guess = int(np.clip(np.searchsorted(rows, k), size, len(rows) - size))
+        splits, evidence = _distribution_free_profile(x, guess, size)
+        return Profile(rows[splits], evidence)
+
+
+def _has_constant_run(x: FloatArray) -> bool:
+    moves = np.flatnonzero(np.diff(x))
+    return bool(np.diff(moves, prepend=-1, append=len(x) - 1).max() >= tuning.CONSTANT_RUN)
+
+
+def _distribution_free_profile(x: FloatArray, guess: int, min_size: int) -> Profile:
+    """Locate one change by the rank score with the most evidence, or by fitted densities.
+
+    Ranks waste information when the two sides hardly overlap. So a density is fitted to each side,
+    in turn with the location, and it is used if it separates the sides better than any score.
+    """
+    splits = np.arange(min_size, len(x) - min_size + 1)
+    curves = rank_scan.split_evidence(rank_scan.rank(x, min_size))[:, splits]
+    by_ranks = Profile(splits, curves[curves.max(axis=1).argmax()])
+    k = max((by_ranks.best, guess), key=lambda j: _separation(_log_density_ratios(x, j), j))
+    ratios = _log_density_ratios(x, k)
+    for _ in range(tuning.SIDE_ROUNDS):
+        k = Profile(splits, np.cumsum(ratios)[splits - 1]).best
+        ratios = _log_density_ratios(x, k)
+    of_scores = [_separation(scores, by_ranks.best) for scores in rank_scan.standard_scores(x)]
+    if _separation(ratios, k) < max(tuning.SHARP_SEPARATION, *of_scores):
         return by_ranks
-    # The t laws are only a guess, so the walk is slowed until its drift matches its variance.
-    paces = [2 * abs(side.mean()) / max(side.var(), 1e-9) for side in (ratios[:k], ratios[k:])]
-    return Located(places, np.clip(min(paces), 1e-3, 1) * np.cumsum(ratios)[places - 1])
+    # A true log-likelihood ratio has a mean of about half its variance. The densities are only a
+    # guess, so theirs is tempered to match, which keeps the confidence set's coverage.
+    factors = [2 * abs(side.mean()) / max(side.var(), 1e-9) for side in (ratios[:k], ratios[k:])]
+    tempering = np.clip(min(factors), tuning.MIN_TEMPERING, 1)
+    return Profile(splits, tempering * np.cumsum(ratios)[splits - 1])
 
 
-def _log_ratios(x: FloatArray, k: int) -> FloatArray:
-    """How much better each value fits the left side than the right."""
-    for side in (x[:k], x[k:]):
-        tied = x == np.median(side)
-        p, q = ((np.count_nonzero(part) + 0.1) / (len(part) + 0.2) for part in (tied[:k], tied[k:]))
-        if max(p, q) > _MOSTLY and abs(p - q) > 1 - _MOSTLY:  # then only being that value counts
-            return np.where(tied, math.log(p / q), math.log((1 - p) / (1 - q)))
-    floor = robust_sd(np.diff(x)) * (_FEW_FLOOR if min(k, len(x) - k) < _FEW else 1e-3)
+def _log_density_ratios(x: FloatArray, k: int) -> FloatArray:
+    """Return each value's log density under a t fit to x[:k], less that under a fit to x[k:].
+
+    If one side is mostly a single value, all that counts is whether a value is that one.
+    """
+    sides, pseudocount = (x[:k], x[k:]), tuning.PSEUDOCOUNT
+    for side in sides:
+        is_tied = x == np.median(side)
+        p, q = (
+            (np.count_nonzero(part) + pseudocount) / (len(part) + 2 * pseudocount)
+            for part in (is_tied[:k], is_tied[k:])
+        )
+        if max(p, q) > tuning.MOSTLY_CONSTANT and abs(p - q) > 1 - tuning.MOSTLY_CONSTANT:
+            return np.where(is_tied, math.log(p / q), math.log((1 - p) / (1 - q)))
+    is_short = min(k, len(x) - k) < tuning.SHORT_SIDE
+    share = tuning.SHORT_SIDE_SCALE if is_short else tuning.LONG_SIDE_SCALE
+    min_scale, degrees = max(share * robust_sd(np.diff(x)), 1e-200), tuning.SIDE_T_DEGREES
     densities = []
-    for side in (x[:k], x[k:]):
+    for side in sides:
         centre = np.median(side)
-        scale = max(robust_sd(side - centre), floor, 1e-200)
-        misfit = np.log(np.hypot(1, (x - centre) / (scale * math.sqrt(_DEGREES))))
-        densities.append(-(_DEGREES + 1) * misfit - math.log(scale))
-    return np.asarray(np.clip(densities[0] - densities[1], -_MOST_RATIO, _MOST_RATIO))
+        scale = max(robust_sd(side - centre), min_scale)
+        misfit = np.log(np.hypot(1, (x - centre) / (scale * math.sqrt(degrees))))
+        densities.append(-(degrees + 1) * misfit - math.log(scale))
+    ratios = densities[0] - densities[1]
+    return np.asarray(np.clip(ratios, -tuning.MAX_LOG_RATIO, tuning.MAX_LOG_RATIO))
 
 
 def _separation(scores: FloatArray, k: int) -> float:
-    """The gap between the two sides, in standard deviations of a single score."""
+    """Return the gap between the means of the two sides, in pooled standard deviations."""
     left, right = scores[:k], scores[k:]
     return float(abs(left.mean() - right.mean()) / math.sqrt((left.var() + right.var()) / 2 + 1e-9))
-
-
-def kind(left: FloatArray, right: FloatArray) -> str:
-    """Whichever of level, spread and shape differs most clearly, once those before it are equal."""
-
-    def z(score: int, sides: list[FloatArray]) -> float:
-        return abs(float(ranks.standard_scores(np.concatenate(sides))[score, : len(left)].sum()))
-
-    centred = [side - np.median(side) for side in (left, right)]
-    evidence = {"level": z(ranks.LEVEL, [left, right]), "spread": z(ranks.SPREAD, centred)}
-    if min(np.ptp(left), np.ptp(right)) > 0:
-        alike = [(side - trimmed_mean(side)) / robust_sd(side) for side in centred]
-        evidence["shape"] = _SHAPE_DISCOUNT * z(ranks.SKEW, alike)
-    return max(evidence, key=lambda name: evidence[name])

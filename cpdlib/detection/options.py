@@ -8,27 +8,68 @@ from typing import Any
 import numpy as np
 
 from cpdlib._core import checks
+from cpdlib._core.types import Seed
 from cpdlib.criteria import Scanner
-
-SHORTEST_SEGMENT = 3  # by default: one or two values apart are outliers
+from cpdlib.detection import tuning
+from cpdlib.partition.model_selection import ModelSpace
+from cpdlib.partition.tuning import MIN_SIZE
+from cpdlib.simulation import seed_sequence
 
 
 @dataclass(frozen=True)
 class Options:
+    """The arguments of `detect`, whose docstring explains them."""
+
     alpha: float
     seed: np.random.SeedSequence
-    scanner: Scanner | None
+    scanner: Scanner | None  # the MIC scan of the user's `model`
     dependence: bool | str
     trend: bool | str
     periods: tuple[float, ...] | None  # None if they are to be found
     min_size: int
+    min_shift: float
+    min_step: float
+
+    @classmethod
+    def of(
+        cls,
+        alpha: float,
+        min_shift: float,
+        rng: Seed,
+        model: Any,
+        dependence: bool | str,
+        trend: bool | str,
+        period: Any,
+        min_step: float,
+        min_size: int | None,
+    ) -> "Options":
+        """Check the arguments, and raise a ValueError that names any bad one."""
+        return cls(
+            alpha=checks.significance_level(alpha),
+            seed=seed_sequence(rng),
+            scanner=None if model is None else Scanner.of(model, "mic", None),
+            dependence=_flag_or("dependence", dependence, "always"),
+            trend=_flag_or("trend", trend, "auto"),
+            periods=_periods(period),
+            min_size=MIN_SIZE if min_size is None else checks.whole_number("min_size", min_size, 1),
+            min_shift=checks.at_least_zero("min_shift", min_shift),
+            min_step=checks.at_least_zero("min_step", min_step),
+        )
 
     @property
-    def shapes(self) -> tuple[bool, ...]:
-        return (False, True) if self.trend == "auto" else (bool(self.trend),)
+    def model_space(self) -> ModelSpace:
+        """The candidate models. A lower alpha raises the penalty for a change."""
+        return ModelSpace(
+            min_size=self.min_size,
+            linear_choices=(False, True) if self.trend == "auto" else (bool(self.trend),),
+            dependence=self.dependence,
+            false_alarms=self.alpha,
+            arma_penalty=tuning.ARMA_PENALTY,
+        )
 
 
-def flag_or(name: str, value: Any, word: str) -> bool | str:
+def _flag_or(name: str, value: Any, word: str) -> bool | str:
+    """Check an option that is True, False or one word."""
     if isinstance(value, str) and value == word:
         return word
     if isinstance(value, str) or value not in (True, False):
@@ -36,7 +77,8 @@ def flag_or(name: str, value: Any, word: str) -> bool | str:
     return bool(value)
 
 
-def periods(period: Any) -> tuple[float, ...] | None:
+def _periods(period: Any) -> tuple[float, ...] | None:
+    """Convert the option `period` to sorted lengths, or to None for "auto"."""
     if period is None:
         return ()
     if isinstance(period, str) and period == "auto":
@@ -48,7 +90,3 @@ def periods(period: Any) -> tuple[float, ...] | None:
                 f"period must be 'auto', None, or one or more lengths of at least 2, not {period!r}"
             )
     return tuple(sorted({float(length) for length in lengths}))
-
-
-def min_size(value: Any) -> int:
-    return SHORTEST_SEGMENT if value is None else checks.whole_number("min_size", value, 1)

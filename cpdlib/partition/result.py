@@ -19,7 +19,22 @@ _APPROXIMATE = "approximate, since the series is too long to try every partition
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Path(Result, Mapping[int, list[int]]):
-    """`path[k]` is the best partition with k changes, and `costs[k]` is its cost."""
+    """The best partition for each number of changes: `path[m]` lists the m change points.
+
+    Attributes
+    ----------
+    costs : Series
+        The cost of each partition, by its number of changes.
+    exact : bool
+        Whether each is certain to be the best.
+
+    Examples
+    --------
+    >>> import cpdlib as cpd
+    >>> path = cpd.segment(cpd.datasets.nile()).path
+    >>> path[2], round(float(path.costs[1] / path.costs[0]), 2)
+    ([19, 28], 0.56)
+    """
 
     costs: "pd.Series[float]"
     exact: bool
@@ -38,13 +53,30 @@ class Path(Result, Mapping[int, list[int]]):
         return len(self._partitions)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the cost against the number of changes. Its elbow suggests a number."""
+        """Draw the cost against the number of changes. Its elbow suggests a number.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> import cpdlib as cpd
+        >>> cpd.segment(cpd.datasets.nile()).path.plot().get_ylabel()
+        'cost'
+        """
         with plots.canvas(ax) as ax:
             plots.elbow(ax, self.costs, self._chosen)
         return ax
 
     def _summary(self) -> tuple[str, dict[str, Any]]:
-        shown = [listed(list(map(str, cuts)), 8) for cuts in self._partitions]
+        shown = [listed(list(map(str, each)), 8) for each in self._partitions]
         return "The best partition for each number of changes", {
             "search": "exact" if self.exact else _APPROXIMATE,
             "partitions": self.costs.reset_index().assign(changepoints=shown),
@@ -53,10 +85,45 @@ class Path(Result, Mapping[int, list[int]]):
 
 @dataclass(frozen=True, repr=False)
 class Partition(Result):
-    """The best partition. It describes the data, and does not test whether a change is real.
+    """The result of `segment`. It describes the data, and does not test whether a change is real.
 
-    `model` is the one used, and `explanation` says why if it was chosen. `penalty` is the price of
-    a change in the units of `cost`, or None if their number was given.
+    Attributes
+    ----------
+    changepoints : list of int
+        Each location k splits the data into `x[:k]` and `x[k:]`.
+    model : str
+        The model that was used.
+    explanation : str
+        The same in words, with the reason if "auto" chose it.
+    periods : list of float
+        The periods of the seasons that "auto" removed, in sampling intervals.
+    penalty : float or None
+        The penalty for a change in the units of `cost`, or None if their number was fixed.
+    cost : float
+        The partition's cost, without the penalty.
+    exact : bool
+        Whether the partition is certain to be the best.
+    n, n_missing : int
+        The numbers of rows used, and of missing values.
+    changes : DataFrame
+        For each change its `location`, the labels `last_before` and `first_after`, the `shift`
+        between the two fits there, and for lines the `slope_change`.
+    segments : DataFrame
+        For each segment its `start`, `stop`, `n`, `level` and the model's other parameters. With
+        several columns, each measure in both tables carries a column's name, as in `level_a`.
+    fitted : Series or DataFrame
+        The fitted values with any season, under the labels of `x`.
+    path : Path
+        The best partition for each number of changes.
+
+    Examples
+    --------
+    >>> import cpdlib as cpd
+    >>> found = cpd.segment(cpd.datasets.nile())
+    >>> found.segments.round()
+       start  stop   n   level
+    0      0    28  28  1098.0
+    1     28   100  72   850.0
     """
 
     changepoints: list[int]
@@ -76,11 +143,28 @@ class Partition(Result):
 
     @cached_property
     def path(self) -> Path:
-        """From no change to well beyond this partition's number. It is found on first use."""
+        """The partitions from no change to well beyond this one's number, found on first use."""
         return self._find_path()
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the data with the fit. Several columns are drawn one above another."""
+        """Draw the data with the fit. Several columns are drawn one above another.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> import cpdlib as cpd
+        >>> cpd.segment(cpd.datasets.nile()).plot().get_ylabel()
+        'flow'
+        """
         with plots.canvas(ax) as ax:
             plots.fit(ax, self._picture, self.changepoints)
         return ax

@@ -2,6 +2,7 @@
 
 import math
 from functools import partial
+from itertools import pairwise
 from numbers import Real
 from typing import Any
 
@@ -11,26 +12,23 @@ import pandas as pd
 from cpdlib import plots
 from cpdlib._core import checks
 from cpdlib._core.series import Columns, observe_columns
+from cpdlib._core.types import FloatArray
 from cpdlib.models import resolve
-from cpdlib.partition import auto, search, tables
-from cpdlib.partition import penalty as pricing
-from cpdlib.partition.clock import Clock
-from cpdlib.partition.costs.base import Cost, Squares
-from cpdlib.partition.costs.bernoulli import Bernoulli
-from cpdlib.partition.costs.likelihood import Likelihood, first_places
-from cpdlib.partition.costs.line import Line
-from cpdlib.partition.costs.mean import Mean
-from cpdlib.partition.costs.normal import Normal
-from cpdlib.partition.costs.poisson import Poisson
-from cpdlib.partition.costs.robust import Robust
+from cpdlib.partition import auto, tuning
+from cpdlib.partition.costs.base import Cost
+from cpdlib.partition.costs.parametric import BernoulliCost, NormalCost, PoissonCost
+from cpdlib.partition.costs.squares import LineCost, MeanCost, RobustCost, SquaresCost
+from cpdlib.partition.costs.tabulated import TabulatedCost, first_candidates
+from cpdlib.partition.exact_search import Solution, pelt, up_to_n_changes, with_n_changes
+from cpdlib.partition.penalty import default_partition, estimate_dispersion
 from cpdlib.partition.result import Partition, Path
-from cpdlib.partition.search import Found
+from cpdlib.partition.time_index import TimeIndex
 
 COSTS: dict[str, type[Cost]] = {
-    cost.name: cost for cost in (Mean, Robust, Normal, Line, Poisson, Bernoulli)
+    cost.name: cost
+    for cost in (MeanCost, RobustCost, NormalCost, LineCost, PoissonCost, BernoulliCost)
 }
 NAMES = ("auto", *COSTS, "skewnormal", "gld")
-_PATH_BEYOND = 10  # changes: the path goes so far beyond the partition, or half as far again
 
 
 def segment(
@@ -41,17 +39,66 @@ def segment(
     n_changes: int | None = None,
     min_size: int | None = None,
 ) -> Partition:
-    """The best partition of `x`. It describes, and has no p-values: `detect` tests.
+    r"""Find the best partition of a series into segments, without testing it.
 
-    `model` says what may change: "mean", "robust" (the mean, unmoved by outliers), "normal" (mean
-    and variance), "line", "poisson", "bernoulli", "skewnormal", "gld", or your own model as `scan`
-    takes it. "auto" takes out a season and chooses levels or lines. A DataFrame or 2-D array has
-    a series in each column, and they share their changes.
+    Parameters
+    ----------
+    x : array_like, Series or DataFrame
+        The series. A DataFrame or 2-D array has a series in each column, and these share their
+        changes. Missing values are dropped and counted.
+    model : str or object, default "auto"
+        What may change: "mean", "robust" (the mean, unmoved by outliers), "normal" (mean and
+        variance), "line", "poisson", "bernoulli", "skewnormal", "gld", or your own model as `scan`
+        takes it. "auto" removes any season, and chooses levels or lines.
+    penalty : float or "sic", optional
+        The penalty for each change, in the units of the model's cost. "sic" is log n for each
+        parameter that changes. By default it is set from the noise.
+    n_changes : int, optional
+        The number of changes, in place of a penalty.
+    min_size : int, optional
+        The fewest values in a segment. The default depends on the model, and is 3 for "mean".
 
-    `n_changes` fixes the number of changes. `penalty` is instead the price of each, in the units of
-    the model's cost, or "sic" for log n for each parameter that changes. With neither, the price
-    suits the noise. Each segment has at least `min_size` values.
+    Returns
+    -------
+    Partition
+        The change points, tables of the changes and segments, and the fitted values.
 
+    Raises
+    ------
+    ValueError
+        If an option is invalid, or `x` is not numeric, is too short, or does not suit the model.
+
+    See Also
+    --------
+    detect : Reports only the changes that are significant.
+
+    Notes
+    -----
+    With a cost :math:`C`, such as a residual sum of squares, and a penalty :math:`\beta`, the
+    change points :math:`0 = k_0 < k_1 < \dots < k_m < k_{m+1} = n` minimise
+
+    .. math:: \sum_{i=0}^{m} C(x[k_i : k_{i+1}]) + \beta m.
+
+    The minimum is found by PELT [1]_, or by FPOP [2]_ for the mean of one series. A given number
+    of changes is found by segment neighbourhood [3]_, or by seeking its penalty as CROPS does
+    [4]_. The default penalty starts near :math:`2 \log n` times the variance of the noise. Some
+    searches of long series are approximate, and `exact` is then False.
+
+    References
+    ----------
+    .. [1] Killick, R., Fearnhead, P. and Eckley, I. A. (2012). Optimal detection of changepoints
+       with a linear computational cost. *JASA* 107(500), 1590–1598.
+    .. [2] Maidstone, R., Hocking, T., Rigaill, G. and Fearnhead, P. (2017). On optimal multiple
+       changepoint algorithms for large data. *Statistics and Computing* 27.
+       doi:10.1007/s11222-016-9636-3
+    .. [3] Auger, I. E. and Lawrence, C. E. (1989). Algorithms for the optimal identification of
+       segment neighborhoods. *Bulletin of Mathematical Biology* 51(1), 39–54.
+    .. [4] Haynes, K., Eckley, I. A. and Fearnhead, P. (2017). Computationally efficient
+       changepoint detection for a range of penalties. *Journal of Computational and Graphical
+       Statistics* 26(1), 134–143. doi:10.1080/10618600.2015.1116445
+
+    Examples
+    --------
     >>> import cpdlib as cpd
     >>> cpd.segment(cpd.datasets.nile()).changepoints
     [28]
@@ -63,42 +110,46 @@ def segment(
     data.rows.require(min_size or 2, "a partition")
     choice = None
     if isinstance(model, str) and model == "auto":
-        if len(data) < Line.min_size:
+        if len(data) < LineCost.min_size:
             model = "mean"
         else:
             choice = auto.choose(data, min_size)
     cost = choice.cost if choice else _cost(data, model)
-    size = _min_size(cost, min_size, chosen=choice is not None)
-    data.rows.require(size * (1 + (n_changes or 0)), _purpose(cost, size, n_changes))
+    size = _min_size(cost, min_size, is_auto=choice is not None)
+    purpose = f"a {cost.name} partition with min_size={size}"
+    if n_changes:
+        purpose += f" and n_changes={n_changes}"
+    data.rows.require(size * (1 + (n_changes or 0)), purpose)
 
     if choice and penalty is None and n_changes is None:
-        found = choice.found
+        solution = choice.solution
     else:
-        found = _search(cost, size, penalty, n_changes)
-    segments, changes, trend = tables.describe(data, cost, found.cuts)
-    fitted = data.as_given(choice.account.with_seasons(trend) if choice else trend)
-    periods = choice.account.periods if choice else []
+        solution = _search(cost, size, penalty, n_changes)
+    segments, changes, trend = _tabulate(data, cost, solution.changepoints)
+    fitted = data.as_given(choice.decomposition.with_seasons(trend) if choice else trend)
+    periods = choice.decomposition.periods if choice else []
     return Partition(
         changepoints=changes["location"].tolist(),
         model=cost.name,
-        explanation=choice.words if choice else cost.meaning,
+        explanation=choice.explanation if choice else cost.meaning,
         periods=periods,
-        penalty=None if found.price is None else float(found.price) * cost.unit,
-        cost=cost.reported(found.cost),
-        exact=found.exact,
+        penalty=None if solution.penalty is None else float(solution.penalty) * cost.unit,
+        cost=cost.reported(solution.cost),
+        exact=solution.exact,
         n=len(data),
-        n_missing=data.rows.n_missing + int(np.isnan(data.values).sum()),
+        n_missing=data.n_missing,
         changes=changes,
         segments=segments,
         fitted=fitted,
         _picture=plots.Fitted(
             data.as_given(data.values), data.as_given(trend), fitted if periods else None
         ),
-        _find_path=partial(_path, data, cost, size, found),
+        _find_path=partial(_path, data, cost, size, solution),
     )
 
 
 def check_options(model: Any, penalty: Any, n_changes: Any, min_size: Any) -> None:
+    """Raise a ValueError for any invalid option of `segment`."""
     if not hasattr(model, "fit"):
         checks.one_of("model", model, NAMES)
     if penalty is not None and n_changes is not None:
@@ -114,59 +165,95 @@ def check_options(model: Any, penalty: Any, n_changes: Any, min_size: Any) -> No
 
 
 def _cost(data: Columns, model: Any) -> Cost:
-    time = Clock.of(data.rows).time
+    """Build the cost of a named model, or of the user's own."""
+    time = TimeIndex.of(data.rows).time
     if isinstance(model, str) and model in COSTS:
         return COSTS[model](data.values, time)
-    hints = pricing.by_default(Normal(data.values, time), min(Normal.min_size, len(data))).cuts
-    return Likelihood(data.values, time, resolve(model), first_places(len(data), hints))
+    normal = default_partition(NormalCost(data.values, time), min(NormalCost.min_size, len(data)))
+    candidates = first_candidates(len(data), normal.changepoints)
+    return TabulatedCost(data.values, time, resolve(model), candidates)
 
 
-def _min_size(cost: Cost, asked: int | None, chosen: bool) -> int:
-    """By default the model's own, unless the whole series is shorter."""
+def _min_size(cost: Cost, asked: int | None, is_auto: bool) -> int:
+    """Settle the fewest values in a segment: by default the cost's own, or the series' length."""
     if asked is None:
         return max(min(cost.min_size, len(cost)), cost.least_size)
-    if chosen:
+    if is_auto:
         return max(int(asked), cost.least_size)
     return checks.whole_number(f"min_size for the {cost.name} model", asked, cost.least_size)
 
 
-def _purpose(cost: Cost, size: int, n_changes: int | None) -> str:
-    purpose = f"a {cost.name} partition with min_size={size}"
-    return f"{purpose} and n_changes={n_changes}" if n_changes else purpose
-
-
-def _search(cost: Cost, size: int, penalty: float | str | None, n_changes: int | None) -> Found:
+def _search(cost: Cost, size: int, penalty: float | str | None, n_changes: int | None) -> Solution:
+    """Run the search that the options ask for, and again on a finer grid if the cost has one."""
     if n_changes is not None:
-        found = search.with_count(cost, int(n_changes), size)
+        solution = with_n_changes(cost, int(n_changes), size)
     elif penalty is None:
-        found = pricing.by_default(cost, size)
+        solution = default_partition(cost, size)
+    elif isinstance(penalty, str):
+        solution = pelt(cost, _sic_penalty(cost, size), size)
     else:
-        found = search.at_price(cost, _price(cost, size, penalty), size)
-    sharper = cost.sharpened(found.cuts, size)
-    if sharper is cost:
-        return found
-    if found.price is None:
-        return search.with_count(sharper, len(found.cuts), size)
-    return search.at_price(sharper, found.price, size)
+        solution = pelt(cost, float(penalty) / cost.unit, size)
+    refined = cost.refined_near(solution.changepoints, size)
+    if refined is cost:
+        return solution
+    if solution.penalty is None:
+        return with_n_changes(refined, len(solution.changepoints), size)
+    return pelt(refined, solution.penalty, size)
 
 
-def _price(cost: Cost, size: int, penalty: float | str) -> float:
-    """In the units of the search."""
-    if not isinstance(penalty, str):
-        return float(penalty) / cost.unit
+def _sic_penalty(cost: Cost, size: int) -> float:
+    """Return log n for each parameter that changes, in the units of the search."""
     dispersion = 1.0
-    if isinstance(cost, Squares):  # its -2 log L needs the variance of the noise
-        dispersion, _ = pricing.dispersion(cost, pricing.by_default(cost, size))
+    if isinstance(cost, SquaresCost):  # its -2 log L needs the variance of the noise
+        dispersion, _ = estimate_dispersion(cost, default_partition(cost, size))
     return dispersion * cost.n_params * len(cost.x) * math.log(len(cost))
 
 
-def _path(data: Columns, cost: Cost, size: int, chosen: Found) -> Path:
-    count = len(chosen.cuts)
-    most = min(count + max(_PATH_BEYOND, count // 2), len(data) // size - 1)
-    path = search.by_count(cost, most, size)
-    exact = all(found.exact for found in path)
+def _tabulate(
+    data: Columns, cost: Cost, changepoints: list[int]
+) -> tuple[pd.DataFrame, pd.DataFrame, FloatArray]:
+    """Fit each segment, and return the tables of segments and changes, and the fitted values."""
+    intervals = list(pairwise([0, *changepoints, len(data)]))
+    segments = [data.rows.bounds(start, stop) | {"n": stop - start} for start, stop in intervals]
+    changes = [data.rows.describe_split(k) for k in changepoints]
+    fitted = np.full(cost.x.shape, np.nan)
+    for column, suffix in enumerate(data.suffixes):
+        present = ~np.isnan(cost.x[column])
+        fits = []
+        for row, (start, stop) in zip(segments, intervals, strict=True):
+            fit, here = cost.fit_segment(column, start, stop), present[start:stop]
+            fitted[column, start:stop][here] = fit.fitted
+            row |= {f"{key}{suffix}": value for key, value in fit.params.items()}
+            mean_time = cost.time[start:stop][here].mean() if here.any() else np.nan
+            fits.append(fit.params | {"mean_time": mean_time})
+        for row, k, (before, after) in zip(changes, changepoints, pairwise(fits), strict=True):
+            sizes = _change_sizes(before, after, float(cost.time[k - 1 : k + 1].mean()))
+            row |= {f"{key}{suffix}": value for key, value in sizes.items()}
+    columns = None if changes else ["location", "last_before", "first_after", "shift"]
+    return pd.DataFrame(segments), pd.DataFrame(changes, columns=columns), fitted
+
+
+def _change_sizes(before: dict[str, Any], after: dict[str, Any], time: float) -> dict[str, float]:
+    """Return the gap between two segments' fits at `time`, and for lines the change of slope."""
+
+    def height(fit: dict[str, Any]) -> float:
+        return float(fit.get("level", np.nan) + fit.get("slope", 0) * (time - fit["mean_time"]))
+
+    sizes = {"shift": height(after) - height(before)}
+    if "slope" in before and "slope" in after:
+        sizes["slope_change"] = after["slope"] - before["slope"]
+    return sizes
+
+
+def _path(data: Columns, cost: Cost, size: int, chosen: Solution) -> Path:
+    """Compute `Partition.path`. Pickled partitions refer to this function, with these arguments."""
+    count = len(chosen.changepoints)
+    most = min(count + max(tuning.PATH_EXTRA_CHANGES, count // 2), len(data) // size - 1)
+    path = up_to_n_changes(cost, most, size)
+    exact = all(solution.exact for solution in path)
     if count < len(path) and (chosen.exact or not path[count].exact):
         path[count] = chosen
-    totals = [cost.reported(found.cost) for found in path]
+    totals = [cost.reported(solution.cost) for solution in path]
     costs = pd.Series(totals, pd.RangeIndex(len(path), name="n_changes"), name="cost")
-    return Path(costs, exact, [data.rows.positions[found.cuts].tolist() for found in path], count)
+    partitions = [data.rows.positions[solution.changepoints].tolist() for solution in path]
+    return Path(costs, exact, partitions, count)

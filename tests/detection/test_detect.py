@@ -7,7 +7,7 @@ from helpers import needs
 from scipy import optimize, special
 
 import cpdlib as cpd
-from cpdlib.detection import ranks
+from cpdlib.detection import rank_scan
 from cpdlib.notebook import cases
 
 
@@ -29,21 +29,25 @@ def test_evidence_is_the_rate_function_of_the_scores():
 
         return -optimize.minimize_scalar(loss).fun
 
-    scores = ranks.standard_scores(x)[ranks.LEVEL]
+    scores = rank_scan.standard_scores(x)[rank_scan.LEVEL]
     expected = 15 * rate(scores, scores[:15].mean()) + 25 * rate(scores, scores[15:].mean())
-    assert ranks.split_curves(ranks.rank(x))[ranks.LEVEL, 15] == pytest.approx(expected, rel=0.02)
+    assert rank_scan.split_evidence(rank_scan.rank(x))[rank_scan.LEVEL, 15] == pytest.approx(
+        expected, rel=0.02
+    )
 
 
 @pytest.mark.parametrize("n", [6, 9, 40, 700])
-def test_skipping_known_weak_totals_changes_no_decision(n):
+def test_skipping_totals_below_the_threshold_changes_no_decision(n):
     rng = np.random.default_rng(n)
     ranked, orders = (
-        ranks.rank(rng.normal(size=n)),
+        rank_scan.rank(rng.normal(size=n)),
         np.array([rng.permutation(n) for _ in range(200)]),
     )
-    exact = np.array([ranks.strongest(ranked._replace(order=o), True).evidence for o in orders])
-    bar = np.median(exact) - 1e-5
-    assert (ranks.matcher(ranked, True, bar)(orders) == (exact >= bar)).all()
+    exact = np.array([rank_scan.maximum(ranked._replace(order=o), True).evidence for o in orders])
+    threshold = np.median(exact) - 1e-5
+    assert (
+        rank_scan.exceedance_test(ranked, True, threshold)(orders) == (exact >= threshold)
+    ).all()
 
 
 @pytest.mark.parametrize(
@@ -120,8 +124,8 @@ def test_a_long_series_with_dependence():
 def test_confidence_sets_cover_and_are_not_idle(noise, step):
     found = runs(cases.steps(noise, [60, 140], [0, step]), 100)
     sets = [f.changes["confidence_set"][0] for f in found if len(f.changepoints) == 1]
-    assert np.mean([60 in places for places in sets]) >= 0.9
-    assert np.median([len(places) for places in sets]) < 35
+    assert np.mean([60 in locations for locations in sets]) >= 0.9
+    assert np.median([len(locations) for locations in sets]) < 35
 
 
 @pytest.mark.parametrize("name", cases.DRIFTS)

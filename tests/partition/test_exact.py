@@ -8,10 +8,10 @@ import pytest
 from scipy import linalg, stats
 
 import cpdlib as cpd
-from cpdlib.partition import noise, search
-from cpdlib.partition.costs.dependent import Dependent
-from cpdlib.partition.costs.line import Line
-from cpdlib.partition.costs.mean import Mean
+from cpdlib.partition import tuning
+from cpdlib.partition.arma import Arma, ArmaCost, SegmentedRegression
+from cpdlib.partition.costs.squares import LineCost, MeanCost
+from cpdlib.partition.exact_search import pelt
 
 
 class Exponential:
@@ -73,18 +73,18 @@ def test_every_search_equals_brute_force(name, seed):
     x = draw(np.random.default_rng(seed), n)
     cost = cache(lambda start, stop: cost_of(x[start:stop]))
 
-    def total(cuts):
-        stretches = list(pairwise([0, *cuts, n]))
-        if min(stop - start for start, stop in stretches) < size:
+    def total(changepoints):
+        intervals = list(pairwise([0, *changepoints, n]))
+        if min(stop - start for start, stop in intervals) < size:
             return np.inf
-        return sum(cost(*ends) for ends in stretches)
+        return sum(cost(*ends) for ends in intervals)
 
-    places = range(size, n - size + 1)
-    least = [min(map(total, combinations(places, k))) for k in range(n // size)]
+    candidates = range(size, n - size + 1)
+    least = [min(map(total, combinations(candidates, k))) for k in range(n // size)]
     path = cpd.segment(x, model, n_changes=2, min_size=size).path
     assert path.exact
     assert path.costs.tolist() == pytest.approx(least, abs=1e-3)
-    assert [total(cuts) for cuts in path.values()] == pytest.approx(least, abs=1e-3)
+    assert [total(changepoints) for changepoints in path.values()] == pytest.approx(least, abs=1e-3)
     for penalty in (0, 1, 4, 30, 1e30):
         found = cpd.segment(x, model, penalty=penalty, min_size=size)
         best = min(value + penalty * k for k, value in enumerate(least))
@@ -93,7 +93,7 @@ def test_every_search_equals_brute_force(name, seed):
         assert found.cost == pytest.approx(total(found.changepoints), abs=1e-3)
 
 
-def layers(cost, n, size, most):
+def unpruned(cost, n, size, most):
     """The least cost with each number of changes, with no pruning."""
     table = np.full((n + 1, n + 1), np.inf)
     for start in range(n):
@@ -114,7 +114,7 @@ def test_pruning_loses_nothing(name, size):
     if name == "columns":
         x = np.column_stack([x, 1e6 * draw(rng, n)])
         x[rng.integers(n, size=30), 0] = np.nan
-        scaled = x / Mean(x.T, np.arange(n)).scales
+        scaled = x / MeanCost(x.T, np.arange(n)).scales
 
         def cost(start, stop):
             parts = [column[~np.isnan(column)] for column in scaled[start:stop].T]
@@ -124,7 +124,7 @@ def test_pruning_loses_nothing(name, size):
         def cost(start, stop):
             return cost_of(x[start:stop])
 
-    least = layers(cost, n, size, n // size - 1)
+    least = unpruned(cost, n, size, n // size - 1)
     for count in (1, 5, 10, 13):
         assert cpd.segment(x, model, n_changes=count, min_size=size).cost == pytest.approx(
             least[count]
@@ -140,7 +140,7 @@ def test_robust_is_the_mean_once_the_outliers_are_at_their_medians():
     dirty, clean = x.copy(), x.copy()
     dirty[[7, 8, 30, 51]] = 1e4, 3e3, -500, 40
     clean[[7, 8, 30, 51]] = [np.median(dirty[i - 4 : i + 5]) for i in (7, 8, 30, 51)]
-    least = layers(lambda start, stop: squares(clean[start:stop]), 60, 5, 4)
+    least = unpruned(lambda start, stop: squares(clean[start:stop]), 60, 5, 4)
     assert cpd.segment(dirty, "robust").path.costs[:5].tolist() == pytest.approx(least)
 
 
@@ -163,21 +163,28 @@ def test_dependent_noise_has_the_likelihood_of_its_covariance_matrix(phi, theta,
     root = np.linalg.cholesky(covariance)
     design = np.column_stack([np.ones(n), time][: 1 + lines])
     _, (least,), *_ = np.linalg.lstsq(np.linalg.solve(root, design), np.linalg.solve(root, x))
-    cost = Dependent(x[np.newaxis], time, lines, np.array([phi]), np.array([theta]))
-    assert search.at_price(cost, 1e9, 3).cost == pytest.approx(least)
-    law, around = noise.Noise(1, phi, theta), noise.Residuals(x, time, np.array([0, n]), lines, 0)
+    cost = ArmaCost(x[np.newaxis], time, lines, np.array([phi]), np.array([theta]))
+    assert pelt(cost, 1e9, 3).cost == pytest.approx(least)
+    noise, regression = Arma(1, phi, theta), SegmentedRegression.of(x, time, (), lines)
     expected = n * np.log(least / n) + np.linalg.slogdet(covariance)[1]
-    assert around.deviance_under(law) == pytest.approx(expected)
-    assert law.whiten(x) == pytest.approx(np.linalg.solve(root, x))
+    assert regression.deviance(noise) == pytest.approx(expected)
+    assert noise.whiten(x) == pytest.approx(np.linalg.solve(root, x))
 
 
 def test_a_thinned_search_says_so_and_comes_close():
     rng, time = np.random.default_rng(0), np.arange(6000.0)
     x = rng.normal(size=6000) + np.repeat([0, 6, 0, 0.4], [2000, 5, 2000, 1995])
-    cost = Line(x[np.newaxis], time)
-    exact, thinned = (search.at_price(cost, 25, 4, search.Effort(m, 128)) for m in (10**4, 300))
+    cost = LineCost(x[np.newaxis], time)
+    exact, thinned = (pelt(cost, 25, 4, (m, 128)) for m in (10**4, 300))
     assert (exact.exact, thinned.exact) == (True, False)
-    assert 0 <= thinned.cost - exact.cost + 25 * (len(thinned.cuts) - len(exact.cuts)) + 1e-6 < 2
+    assert (
+        0
+        <= thinned.cost
+        - exact.cost
+        + 25 * (len(thinned.changepoints) - len(exact.changepoints))
+        + 1e-6
+        < 2
+    )
 
 
 def test_long_series_say_whether_they_are_exact():
@@ -190,7 +197,7 @@ def test_long_series_say_whether_they_are_exact():
     assert ramp.changepoints == pytest.approx([20_000, 40_000], rel=0.05)
 
 
-def test_a_slow_model_closes_in_on_the_changes_of_a_long_series():
+def test_a_slow_model_zooms_in_on_the_changes_of_a_long_series():
     x = np.random.default_rng(0).exponential(np.repeat([1, 4, 1], [777, 1001, 1222]))
     found = cpd.segment(x, Exponential())
     first, second = found.changepoints
@@ -198,12 +205,12 @@ def test_a_slow_model_closes_in_on_the_changes_of_a_long_series():
     assert first == cpd.scan(x[:second], Exponential(), "lrt").location
 
 
-def test_a_path_too_large_to_sweep_is_merged(monkeypatch):
+def test_a_path_too_large_for_segment_neighbourhood_is_merged(monkeypatch):
     x = np.random.default_rng(0).normal(np.repeat(np.arange(30) % 2 * 6, 20))
     exact = cpd.segment(x, "mean").path
-    monkeypatch.setattr(search, "_MOST_CELLS", 100)
+    monkeypatch.setattr(tuning, "MAX_NEIGHBOURHOOD_CELLS", 100)
     merged = cpd.segment(x, "mean").path
     assert (exact.exact, merged.exact) == (True, False)
-    assert [len(cuts) for cuts in merged.values()] == list(exact)
+    assert [len(changepoints) for changepoints in merged.values()] == list(exact)
     assert merged[29] == exact[29] == pytest.approx(list(range(20, 600, 20)), abs=1)
     assert (merged.costs / exact.costs).between(1 - 1e-9, 1.3).all()

@@ -1,4 +1,4 @@
-"""`segment`: its default price, its input, its result and its command."""
+"""`segment`: its default penalty, its input, its result and its command."""
 
 import json
 import pickle

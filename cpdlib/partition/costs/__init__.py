@@ -1,1 +1,1 @@
-"""The costs, one to a file. `cpdlib.partition.segment` lists them by name."""
+"""The costs that a partition can minimise. `cpdlib.partition.segment` lists them by name."""

@@ -1,0 +1,140 @@
+"""What each part of `detect` is worth: bench_ablation.py [DRAWS OF EACH CASE].
+
+Each part is turned off in turn, and `detect` runs on the same simulated series as with all parts.
+An answer is right if it has every true change and no other. The table gives the difference from
+the whole procedure, with the standard error of that paired difference. Its last columns name the
+cases that lose most and gain most, which being extremes of many are somewhat overstated.
+
+The constants were tuned on other draws of most of these kinds of series.
+"""
+
+import sys
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+import pandas as pd
+
+import cpdlib as cpd
+from cpdlib.notebook import cases, scenarios
+from cpdlib.notebook.scenarios import Drawn
+
+Scenario = Callable[[np.random.Generator], Drawn]
+
+# For each part: a name under cpdlib, and the value or function that takes its place.
+PARTS: dict[str, tuple[str, Any]] = {
+    "1. Seasons": ("partition.tuning.PERIOD_TRIALS", 0),
+    "1. Regular steps are no season": ("partition.decomposition._is_square_wave", lambda *_: False),
+    "1. Outliers": ("partition.tuning.MIN_LENGTH_FOR_OUTLIERS", np.inf),
+    "1. Logarithms": ("detection.tuning.LOG_SCALE_RANGE", np.inf),
+    "2. Bonus for smooth models": ("detection.tuning.SMOOTHNESS_BONUS", 0),
+    "2. t innovations against steps": (
+        "detection.selection._allowing_heavy_tails",
+        lambda decomposition, best, candidates: best,
+    ),
+    "2. Elimination by score": ("detection.selection._strong_changes", lambda test, found: found),
+    "2. Check on normal scores": ("detection.tuning.NORMAL_SCORES_LENGTH", 0),
+    "2. Conservative phi": ("detection.whitening._with_conservative_phi", lambda noise, *_: noise),
+    "2. Variance regimes and patterns": ("detection.tuning.MIN_LENGTH_FOR_VARIANCE", np.inf),
+    "2. GARCH": ("detection.tuning.GARCH_GRID", ()),
+    "2. Variance by level": ("detection.tuning.LEVEL_POWERS", ()),
+    "2. Variance by season": ("detection.variance.seasonal_sd", lambda x, *_: np.ones(len(x))),
+    "2. Normal scores from t tails": ("detection.whitening.StudentT.normal_scores", lambda _, x: x),
+    "3. Global test": ("detection.pipeline.global_pvalue", lambda *_: 0.0),
+    "3. Its window means": ("detection.rank_test._window_means_test", lambda *_: 1.0),
+    "4. The model's own changes": ("detection.location.Locator.locate_model_changes", lambda _: []),
+    "4. Relocation": ("detection.location.Locator.relocate", lambda _, changes, *ends: changes),
+    "5. Circular binary segmentation": (
+        "detection.pipeline.circular_binary_segmentation",
+        lambda test, locator, known: known,
+    ),
+    "6. Confirmation": ("detection.pipeline._confirm", lambda changes, *_: changes),
+    "Own route for zeros and ones": ("detection.binary.applies", lambda *_: False),
+}
+# Parts that an option of `detect` turns off.
+OPTIONS: dict[str, dict[str, Any]] = {
+    "1. Lines": {"trend": False},
+    "1. ARMA noise and GARCH": {"dependence": False},
+}
+
+
+def fixed(case: cases.Case, within: int) -> Scenario:
+    return lambda rng: Drawn(case.draw(rng), case.changes, within)
+
+
+def seasonal_variance(rng: np.random.Generator) -> Drawn:
+    wave = np.sin(np.arange(600) * 2 * np.pi / 100)
+    return Drawn(5 * wave + (1.5 + wave) * rng.normal(size=600))
+
+
+def rising_counts(rng: np.random.Generator) -> Drawn:
+    return Drawn(rng.poisson(np.linspace(5, 200, 400)))
+
+
+def rate_change(rng: np.random.Generator) -> Drawn:
+    return Drawn(rng.random(600) < np.repeat([0.1, 0.35, 0.1], 200), [200, 400], 40)
+
+
+INDEPENDENT = {
+    f"{noise} noise": fixed(cases.steps(noise, [100], [0]), 0)
+    for noise in cases.NOISES
+    if noise != "AR(1)"
+}
+STRUCTURED = scenarios.QUIET | {
+    "seasonal variance": seasonal_variance,
+    "rising counts": rising_counts,
+}
+CHANGED = (
+    {f"a weak step in {name} noise": fixed(case, 25) for name, case in cases.SHIFTS.items()}
+    | {name: fixed(c, 8 if c.changes[1:] else 30) for name, c in cases.PATTERNS.items()}
+    | scenarios.EVENTFUL
+    | {"zeros and ones": rate_change}
+)
+GROUPS = {"Independent": INDEPENDENT, "No change, but structure": STRUCTURED, "Changes": CHANGED}
+SCENARIOS = INDEPENDENT | STRUCTURED | CHANGED
+
+
+def right_answers(part: str | None, n_draws: int) -> pd.DataFrame:
+    """Run `detect` without one part, and return 1 for each right answer, by draw and case."""
+    if part in PARTS:
+        name, replacement = PARTS[part]
+        with patch(f"cpdlib.{name}", replacement):
+            return right_answers(None, n_draws)
+    options, table = OPTIONS[part] if part else {}, {}
+    for i, (name, scenario) in enumerate(SCENARIOS.items()):
+        draws = [scenario(rng) for rng in np.random.default_rng([31, i]).spawn(n_draws)]
+        table[name] = [d.is_met_by(cpd.detect(d.x, **options).changepoints) for d in draws]
+    return pd.DataFrame(table).astype(float)
+
+
+def by_group(table: pd.DataFrame, form: str) -> dict[str, str]:
+    """Average over the cases of each group, in percentage points with a standard error."""
+    row = {}
+    for group, members in GROUPS.items():
+        own = 100 * table[list(members)]
+        error = np.sqrt(own.var().sum() / len(own)) / len(members)
+        row[group] = f"{own.to_numpy().mean():{form}} ± {error:.1f}"
+    return row
+
+
+def main() -> None:
+    n_draws = int(sys.argv[1]) if sys.argv[1:] else 40
+    whole, parts = right_answers(None, n_draws), sorted(OPTIONS | PARTS, key=lambda name: name[0])
+    rows = {"Right with every part, %": by_group(whole, ".1f")}
+    with ProcessPoolExecutor() as pool:
+        tables = pool.map(partial(right_answers, n_draws=n_draws), parts)
+        for part, table in zip(parts, tables, strict=True):
+            rows[part] = by_group(table - whole, "+.1f")
+            by_case = 100 * (table - whole).mean()
+            if by_case.min() < 0:
+                rows[part]["Loses most"] = f"{by_case.idxmin()}, {by_case.min():+.0f}"
+            if by_case.max() > 0:
+                rows[part]["Gains most"] = f"{by_case.idxmax()}, {by_case.max():+.0f}"
+    print(pd.DataFrame(rows).T.fillna("").to_csv(sep="|"))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,277 @@
+"""What each confirmed change did: its kind, the columns that moved, and its size."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import signal, special, stats
+
+from cpdlib._core.series import Columns
+from cpdlib._core.types import FloatArray, IntArray
+from cpdlib.detection import rank_scan, tuning
+from cpdlib.detection.location import Change, Locator, Profile
+from cpdlib.detection.options import Options
+from cpdlib.detection.score_test import RAMP, STEP, STEP_AND_RAMP
+from cpdlib.detection.selection import SelectedModel
+from cpdlib.detection.whitening import WhitenedSeries
+from cpdlib.fitting import trimmed_mean
+from cpdlib.partition.outliers import robust_sd, winsorised_sd
+from cpdlib.partition.regression import fit_line
+from cpdlib.partition.stepwise import backward_elimination
+
+# --- The kind of each change ----------------------------------------------------------------------
+
+
+class ClassifiedChange(NamedTuple):
+    """A confirmed change. Row k is the first after it."""
+
+    k: int
+    pvalue: float
+    kind: str  # "level", "slope", "spread" (the standard deviation) or "shape"
+    columns: list[int]  # that moved, the clearest first
+    confidence_set: IntArray
+    steps: list[float] | None = None  # by column, by GLS, if the series trends or drifts
+    score_profile: Profile | None = None  # if the score test located it
+
+
+def classify(locator: Locator, change: Change, start: int, stop: int) -> ClassifiedChange:
+    """Name the kind of a change between its neighbours, and the columns that moved."""
+    model, k = locator.model, change.k
+    test, profile = model.score_test, locator.profile(change, start, stop)
+    terms, columns = change.terms, [change.column]
+    is_clear = locator.clear_terms(change, start, stop) is not None
+    if not is_clear:
+        kind = _kind_by_ranks(*model.for_ranks[change.column].split_innovations(start, k, stop))
+        if kind == "level":
+            terms = test.best_terms(start, k, stop, locator.min_size)
+        elif kind == "spread" and len(test.columns) > 1:
+            pvalues = [_scale_pvalue(series, start, k, stop) for series in model.for_ranks]
+            columns += [j for j in _discoveries(np.array(pvalues)) if j != change.column]
+    if terms is not None:  # a change of the selected model is always one of level or slope
+        statistics = {each: test.by_column((start, k, stop), each) for each in {terms, STEP, RAMP}}
+        ramp_is_clearer = statistics[RAMP].sum() > statistics[STEP].sum()
+        kind = "slope" if terms == RAMP or (terms == STEP_AND_RAMP and ramp_is_clearer) else "level"
+        columns = _discoveries(special.chdtrc(terms.df, statistics[terms]))
+    steps = None
+    if any(series.trends_or_drifts for series in test.columns):
+        steps = [test.step_size(j, start, k, stop, terms or STEP) for j in range(len(test.columns))]
+    confidence_set = np.union1d(profile.confidence_set(), [k])
+    return ClassifiedChange(
+        k, change.pvalue, kind, columns, confidence_set, steps, profile if is_clear else None
+    )
+
+
+def _kind_by_ranks(left: FloatArray, right: FloatArray) -> str:
+    """Name whichever of level, scale and skewness has the largest rank statistic.
+
+    Scale is compared once the levels are made equal, and skewness once the scales are too.
+    """
+    if not (len(left) and len(right)):
+        return "level"
+
+    def statistic(score: int, sides: list[FloatArray]) -> float:
+        scores = rank_scan.standard_scores(np.concatenate(sides))[score]
+        return abs(float(scores[: len(left)].sum()))
+
+    centred = [side - np.median(side) for side in (left, right)]
+    by_kind = {
+        "level": statistic(rank_scan.LEVEL, [left, right]),
+        "spread": statistic(rank_scan.SCALE, centred),
+    }
+    if min(np.ptp(left), np.ptp(right)) > 0:
+        standardised = [(side - trimmed_mean(side)) / robust_sd(side) for side in centred]
+        by_kind["shape"] = tuning.SHAPE_DISCOUNT * statistic(rank_scan.SKEWNESS, standardised)
+    return max(by_kind, key=lambda kind: by_kind[kind])
+
+
+def _scale_pvalue(series: WhitenedSeries, start: int, k: int, stop: int) -> float:
+    """Test for a change of scale at k: Mann-Whitney, on the distances from each side's median."""
+    sides = series.split_innovations(start, k, stop)
+    if min(map(len, sides)) < tuning.RANK_MIN_SIZE:
+        return 1.0
+    left, right = (np.abs(side - np.median(side)) for side in sides)
+    return float(stats.mannwhitneyu(left, right).pvalue)
+
+
+def _discoveries(pvalues: FloatArray) -> list[int]:
+    """List the discoveries by Benjamini and Hochberg (1995), clearest first, and at least one."""
+    qvalues = stats.false_discovery_control(np.nan_to_num(pvalues, nan=1.0))
+    count = max(int(np.sum(qvalues <= tuning.COLUMNS_FDR)), 1)
+    return [int(j) for j in np.argsort(pvalues, kind="stable")[:count]]
+
+
+# --- The fit between the changes, and the size of each --------------------------------------------
+
+
+class SegmentEstimates(NamedTuple):
+    """One segment of one deseasonalised column, in the data's units."""
+
+    level: float
+    slope: float  # on a log scale, a rate of growth
+    sd: float  # around `trend`
+    duration: float
+    trend: FloatArray  # its level or line, plus a smooth of any drift
+    local_sd: FloatArray  # `sd`, times the pattern of the variance
+    residuals: FloatArray  # around its level or line, less their median
+    detrended: FloatArray  # the values, with `trend` replaced by `level`
+
+
+def _estimate_segment(
+    series: WhitenedSeries, span: slice, centre: Callable[[FloatArray], Any], log_scale: bool
+) -> SegmentEstimates:
+    """Fit a level by `centre`, or a line by least squares, and measure the noise around it."""
+    values, time, pattern = series.values[span], series.time[span], series.relative_sd[span]
+    if not len(values):
+        return SegmentEstimates(math.nan, 0.0, math.nan, 0.0, values, values, values, values)
+    if series.linear:
+        level, slope, line = fit_line(values, time)
+    else:
+        level, slope = float(centre(values)), 0.0
+        line = np.full(len(values), level)
+    trend = line
+    window = min(max(len(series.rows) // tuning.SMOOTHING_PARTS, tuning.MIN_SMOOTHING), len(values))
+    if series.noise.near_unit_root and window >= tuning.MIN_SMOOTHING:
+        trend = line + _smooth(values - line, window)
+    if log_scale:
+        values, line, trend = np.exp([values, line, trend])
+        level, pattern = math.exp(level), pattern * (trend / trend.max())
+    around_line, around_trend = values - line, values - trend
+    sd = reported_sd(around_trend - np.median(around_trend))
+    return SegmentEstimates(
+        level=level,
+        slope=slope,
+        sd=sd,
+        duration=float(np.ptp(time)),
+        trend=trend,
+        local_sd=sd * pattern / np.sqrt(np.mean(pattern**2)),
+        residuals=around_line - np.median(around_line),
+        detrended=values - (trend - level),
+    )
+
+
+def reported_sd(residuals: FloatArray) -> float:
+    """Return the winsorised standard deviation that results report."""
+    return winsorised_sd(residuals, tuning.REPORTED_WINSOR_LIMIT)
+
+
+def _smooth(x: FloatArray, window: int) -> FloatArray:
+    """Smooth by a Hann window. Each end is extended by reflection through its last value."""
+    weights = signal.windows.hann(window // 2 * 2 + 3)[1:-1]
+    padded = np.pad(x, window // 2, mode="reflect", reflect_type="odd")
+    return np.asarray(signal.convolve(padded, weights / weights.sum(), "valid"))
+
+
+@dataclass(frozen=True, eq=False)
+class PiecewiseFit:
+    """The selected model's kind of trend, fitted again between the changes that are reported."""
+
+    data: Columns  # as given, even if the model is of their logarithms
+    model: SelectedModel
+    changes: list[ClassifiedChange]
+
+    @property
+    def boundaries(self) -> list[int]:
+        return [0, *(change.k for change in self.changes), len(self.data)]
+
+    @property
+    def log_scale(self) -> bool:
+        return self.model.decomposition.log_scale
+
+    @property
+    def drifts(self) -> bool:
+        """Whether the noise of any column is near a unit root."""
+        return any(series.noise.near_unit_root for series in self.model.for_ranks)
+
+    @cached_property
+    def estimates(self) -> list[list[SegmentEstimates]]:
+        """The estimates by column and segment."""
+        by_column = []
+        for series in self.model.for_ranks:
+            # Trimming would round the mean of zeros and ones to one of them.
+            centre = np.mean if len(np.unique(series.values)) == 2 else trimmed_mean
+            spans = [series.span(start, stop) for start, stop in pairwise(self.boundaries)]
+            by_column.append([_estimate_segment(series, s, centre, self.log_scale) for s in spans])
+        return by_column
+
+    @cached_property
+    def residuals(self) -> list[FloatArray]:
+        return self._joined("residuals")
+
+    @cached_property
+    def noise_sds(self) -> list[float]:
+        return [reported_sd(residuals) for residuals in self.residuals]
+
+    def shifts(self, i: int) -> list[float]:
+        """Return each column's jump at change i: the GLS step, or else the change of level."""
+        steps = self.changes[i].steps
+        if steps and self.log_scale:
+            return [float(self.estimates[0][i].trend[-1]) * math.expm1(steps[0])]
+        return steps or [segments[i + 1].level - segments[i].level for segments in self.estimates]
+
+    def magnitudes(self, i: int) -> FloatArray:
+        """Return how far change i moves each column: at once, or by its slope over a segment.
+
+        The change of slope counts over the shorter of its two segments.
+        """
+        by_slope = []
+        for segments in self.estimates:
+            before, after = segments[i : i + 2]
+            move = (after.slope - before.slope) * min(before.duration, after.duration)
+            by_slope.append(before.trend[-1] * move if self.log_scale else move)
+        return np.nan_to_num(np.maximum(np.abs(self.shifts(i)), np.abs(by_slope)))
+
+    def by_row(self, name: str, at_outliers: bool = True) -> FloatArray:
+        """Lay out one array of `SegmentEstimates` by column and row, with NaN at missing values.
+
+        An outlier gets the entry before it, or NaN if not `at_outliers`.
+        """
+        table = np.full(self.data.values.shape, np.nan)
+        for row, series, values in zip(
+            table, self.model.for_ranks, self._joined(name), strict=True
+        ):
+            row[series.rows] = values
+        if not at_outliers:
+            return table
+        filled = pd.DataFrame(table.T).ffill().bfill().to_numpy().T
+        return np.where(np.isnan(self.data.values), np.nan, filled)
+
+    def fitted(self) -> FloatArray:
+        """Return the trend with its season."""
+        with_seasons, trend = self.model.decomposition.with_seasons, self.by_row("trend")
+        return np.exp(with_seasons(np.log(trend))) if self.log_scale else with_seasons(trend)
+
+    def _joined(self, name: str) -> list[FloatArray]:
+        """Join one array of `SegmentEstimates` over the segments of each column."""
+        return [np.concatenate([getattr(s, name) for s in segments]) for segments in self.estimates]
+
+
+def drop_small_changes(fit: PiecewiseFit, options: Options) -> PiecewiseFit:
+    """Eliminate changes, and refit, until all reach `min_shift` and `min_step`."""
+    if not (options.min_shift or options.min_step):
+        return fit
+
+    def shortfalls(changes: list[ClassifiedChange]) -> list[float]:
+        refitted = replace(fit, changes=changes)
+        magnitudes = [refitted.magnitudes(i) for i in range(len(changes))]
+        return [size_shortfall(each, refitted.noise_sds, options) for each in magnitudes]
+
+    return replace(fit, changes=backward_elimination(fit.changes, shortfalls))
+
+
+def size_shortfall(magnitudes: FloatArray, noise_sds: Sequence[float], options: Options) -> float:
+    """Return the share of the required size that a change lacks, in the column that comes nearest.
+
+    Where there is no noise to set a size, any move is enough.
+    """
+    lacking = []
+    for magnitude, sd in zip(magnitudes, noise_sds, strict=True):
+        required = max(options.min_shift * sd, options.min_step)
+        lacking.append(
+            1 - min(magnitude, required) / required if required else float(not magnitude)
+        )
+    return float(min(lacking))

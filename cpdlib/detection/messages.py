@@ -1,0 +1,191 @@
+"""The sentences of a result's `explanation`, `diagnostics` and `warnings`."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from cpdlib._core.result import show
+from cpdlib._core.series import label_at
+from cpdlib._core.wording import counted, listed, were
+from cpdlib.detection import tuning, variance
+from cpdlib.detection.effects import PiecewiseFit
+from cpdlib.detection.options import Options
+from cpdlib.detection.pipeline import Outcome, find_changes
+from cpdlib.partition.arma import lag1_autocorrelation
+from cpdlib.partition.model_selection import ModelFit
+
+
+class _Message(NamedTuple):
+    text: str
+    is_warning: bool = False
+
+
+def describe(outcome: Outcome, options: Options) -> tuple[dict[str, str], list[str]]:
+    """Return the diagnostics by topic, and those among them that are warnings."""
+    fit = outcome.fit
+    by_topic = {
+        "explanation": _Message(f"Fitted: {explanation(fit)}."),
+        "rival": _close_model(outcome, options),
+        "dependence": _dependence(fit, options),
+        "trend": _trend(fit, options),
+        "volatility": _volatility(fit),
+        "end": _extreme_end(fit),
+        "outliers": _outliers(fit),
+        "missing": _Message(f"{were(fit.data.n_missing, 'missing value')} dropped."),
+    }
+    if n_small := len(outcome.significant) - len(fit.changes):
+        by_topic["min_shift"] = _Message(dropped_as_small(n_small))
+    if len(fit.data) < tuning.SHORT_SERIES:
+        by_topic["length"] = _Message("So short a series can hide even a large change.", True)
+    said = {topic: message for topic, message in by_topic.items() if message}
+    warnings = [message.text for message in said.values() if message.is_warning]
+    return {topic: message.text for topic, message in said.items()}, warnings
+
+
+def dropped_as_small(count: int) -> str:
+    """Say how many changes `min_shift` and `min_step` dropped."""
+    return f"{were(count, 'change')} dropped as too small."
+
+
+def explanation(fit: PiecewiseFit) -> str:
+    """Name the model, as in "a yearly season and a rising line, in dependent noise"."""
+    model, signs = fit.model, {np.sign(segments[0].slope) for segments in fit.estimates}
+    if not model.fit.linear:
+        words = "flat levels" if fit.changes else "one level"
+    elif fit.changes or len(signs) > 1:
+        words = "straight lines"
+    else:
+        words = "a falling line" if signs == {-1} else "a rising line"
+    if fit.drifts and model.fit.linear:
+        words += ", around which the series drifts"
+    elif fit.drifts:
+        words = "a level that drifts"
+    else:
+        words += ", in dependent noise" if _is_dependent(model.fit) else ", in independent noise"
+    if model.variance_kinds:
+        words += f", with volatility that {' or '.join(model.variance_kinds)}"
+    if seasons := model.decomposition.describe_seasons():
+        words = f"{seasons} and {words}"
+    return f"{words}, all on a log scale" if fit.log_scale else words
+
+
+def _is_dependent(model: ModelFit) -> bool:
+    """Tell whether at least half the columns are autocorrelated. A few may seem so by chance."""
+    return 2 * sum(noise.n_params > 0 for noise in model.noises) >= len(model.noises)
+
+
+def _close_model(outcome: Outcome, options: Options) -> _Message | None:
+    """Warn if another kind of model fits nearly as well, and would give another number of changes.
+
+    The pipeline is run once more, with the option that selects that model.
+    """
+    fit, count = outcome.fit, len(outcome.significant)
+    for other in fit.model.candidates:
+        apart = abs(other.n_changes - count)
+        tolerance = tuning.CLOSE_MODEL + tuning.CLOSE_MODEL_PER_CHANGE * (apart - 1)
+        is_close = other.criterion - fit.model.fit.criterion <= tolerance
+        selection = _option_for(other, fit.model.fit, options)
+        if not (apart and is_close and selection):
+            continue
+        name, option, its_options = selection
+        changes = find_changes(fit.data, its_options).significant
+        if len(changes) == count:
+            return None
+        found = "no change"
+        if changes:
+            starts = _labels(fit, [change.k for change in changes])
+            found = f"{counted(len(changes), 'change')}, starting at {starts}"
+        text = f"{name} would fit nearly as well. {option} selects that, and finds {found}."
+        return _Message(text, True)
+    return None
+
+
+def _option_for(
+    other: ModelFit, selected: ModelFit, options: Options
+) -> tuple[str, str, Options] | None:
+    """Return how `other` differs in kind, the option that selects it, and the options with that."""
+    if other.linear and not selected.linear:
+        return "A trend", "trend=True (--trend yes)", replace(options, trend=True)
+    if selected.linear and not other.linear:
+        return "Flat levels", "trend=False (--trend no)", replace(options, trend=False)
+    if other.dependent and not selected.dependent:
+        option = 'dependence="always" (--assume-dependence)'
+        return "Dependent noise", option, replace(options, dependence="always")
+    if selected.dependent and not other.dependent:
+        option = "dependence=False (--no-dependence)"
+        return "Steps in independent noise", option, replace(options, dependence=False)
+    return None
+
+
+def _dependence(fit: PiecewiseFit, options: Options) -> _Message:
+    """Report the autocorrelation, with a warning if it is strong or was not allowed for."""
+    if _is_dependent(fit.model.fit):
+        rho = max(noise.correlation for noise in fit.model.fit.noises)
+        consequence = "The tests allow for that, at a cost in power."
+        is_warning = rho > tuning.STRONG_CORRELATION and not fit.drifts
+    else:
+        rho = max(map(lag1_autocorrelation, fit.residuals))
+        if options.dependence or rho <= tuning.IGNORED_CORRELATION / math.sqrt(len(fit.data)):
+            return _Message("There is no clear sign that neighbouring values move together.")
+        consequence, is_warning = "That was not allowed for, so p-values are too small.", True
+    text = f"Neighbouring values move together (autocorrelation {rho:.2f}). {consequence}"
+    return _Message(text, is_warning)
+
+
+def _trend(fit: PiecewiseFit, options: Options) -> _Message:
+    """Say whether the level moves between the changes, and what is then reported."""
+    if fit.drifts:
+        text = (
+            "The series drifts, so only jumps and changes of slope beyond its usual moves are"
+            " reported. For its main phases, use `segment`."
+        )
+        return _Message(text, True)
+    if fit.model.fit.linear:
+        text = "A steady trend is no change, so only jumps and changes of slope are reported."
+        return _Message(text, True)
+    return _Message(
+        "No trend was fitted." if options.trend is False else "There is no clear trend."
+    )
+
+
+def _volatility(fit: PiecewiseFit) -> _Message | None:
+    """Say that GARCH was fitted, with a warning if it is pronounced."""
+    if variance.GARCH not in fit.model.variance_kinds:
+        return None
+    text = (
+        "Calm and volatile spells alternate, and are not reported as changes. The p-value of a"
+        " change of volatility is rough. dependence=False (--no-dependence) reports the spells."
+    )
+    patterns = [series.relative_sd for series in fit.model.for_ranks]
+    is_pronounced = any(sd.max() > tuning.CLUSTERING_WARNING_RATIO * sd.min() for sd in patterns)
+    return _Message(text, is_pronounced and len(fit.data) >= tuning.CLUSTERING_WARNING_LENGTH)
+
+
+def _extreme_end(fit: PiecewiseFit) -> _Message | None:
+    """Warn if the last value is an outlier, or has an extreme innovation."""
+    test, (start, stop) = fit.model.score_test, fit.boundaries[-2:]
+    is_extreme = fit.model.decomposition.is_outlier[:, -1].any()
+    for series, tails in zip(test.columns, test.tails, strict=True):
+        # In a random walk a jump shows in one innovation, and the next is ordinary.
+        count = 2 if series.noise.near_unit_root else 1
+        scores = tails.normal_scores(series.innovations(start, stop)[-count:])
+        is_extreme |= np.any(np.abs(scores) > tuning.EXTREME_END)
+    text = (
+        "The series ends on extreme values. They may start a change, but it is too early to tell."
+    )
+    return _Message(text, True) if is_extreme else None
+
+
+def _outliers(fit: PiecewiseFit) -> _Message:
+    """Count and list the outliers."""
+    rows = np.flatnonzero(fit.model.decomposition.is_outlier.any(axis=0)).tolist()
+    text = f"{were(len(rows), 'isolated extreme value')} set aside"
+    return _Message(f"{text}, at {_labels(fit, rows)}." if rows else f"{text}.")
+
+
+def _labels(fit: PiecewiseFit, rows: list[int]) -> str:
+    """List the user's labels of the first few rows."""
+    index, positions = fit.data.rows.index, fit.data.rows.positions[rows[:6]].tolist()
+    return listed([show(label_at(index, position)) for position in positions], 5)

@@ -1,0 +1,92 @@
+"""The stages of `detect`, in order. docs/detect.md describes each under the same number."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from cpdlib._core.series import Columns
+from cpdlib.detection import binary, effects, selection
+from cpdlib.detection.effects import ClassifiedChange, PiecewiseFit
+from cpdlib.detection.location import Change, Locator, with_neighbours
+from cpdlib.detection.options import Options
+from cpdlib.detection.rank_test import RankTest, circular_binary_segmentation, global_pvalue
+from cpdlib.detection.selection import SelectedModel
+from cpdlib.partition.stepwise import backward_elimination
+from cpdlib.simulation import child
+
+
+class Outcome(NamedTuple):
+    """The fit between the changes that are reported, and all significant ones, however small."""
+
+    fit: PiecewiseFit
+    significant: list[ClassifiedChange]
+
+
+def find_changes(data: Columns, options: Options) -> Outcome:
+    """Run the stages of `detect`."""
+    n = len(data)
+
+    # 1. Remove the season and the outliers, and fit the candidate models, each with its changes.
+    decomposition = selection.decompose_on_best_scale(data, options)
+    if binary.applies(decomposition, options):  # zeros and ones have their own stages 2 to 7
+        return _estimate(data, *binary.find_changes(decomposition, options), options)
+
+    # 2. Select one model, and whiten the data under it.
+    model = selection.select_model(decomposition)
+
+    # 3. Test the whole series by permutation. No change is reported unless this test rejects.
+    rank_test = RankTest(model.for_ranks, n, options)
+    overall = global_pvalue(model, rank_test)
+    if overall > options.alpha:
+        return _estimate(data, model.without_changes(), [], options)
+
+    # 4. Locate the model's own changes, which are of level or slope.
+    locator = Locator(model, options.min_size)
+    changes = locator.locate_model_changes()
+
+    # 5. Search between them by ranks: for weak steps, and for changes of variance or shape.
+    changes = circular_binary_segmentation(rank_test, locator, changes)
+
+    # 6. Test each change between its neighbours, and eliminate those that are not significant.
+    changes = _confirm(changes, locator, rank_test)
+    changes = [replace(change, pvalue=max(change.pvalue, overall)) for change in changes]
+
+    # 7. Name each change's kind, and the columns that moved.
+    classified = [effects.classify(locator, *each) for each in with_neighbours(changes, n)]
+
+    # 8. Estimate the segments and the sizes, and drop the changes below `min_shift` or `min_step`.
+    return _estimate(data, model, classified, options)
+
+
+def _confirm(changes: list[Change], locator: Locator, rank_test: RankTest) -> list[Change]:
+    """Relocate and test the changes, with backward elimination, until all are significant.
+
+    A change of the selected model passes by the score test. If it fails there, or if the ranks
+    found it, the rank test decides.
+    """
+    n, options, score_test = rank_test.n, rank_test.options, locator.model.score_test
+
+    def pvalue(change: Change, start: int, stop: int) -> float:
+        if change.terms:
+            rng = np.random.default_rng(child(options.seed, change.k))
+            by_scores = score_test.pvalue(start, change.k, stop, options.alpha, rng)
+            if by_scores <= options.alpha:
+                return by_scores
+        return max(change.search_pvalue, rank_test.test(start, stop, windows=False).pvalue)
+
+    def refit(changes: list[Change]) -> list[Change]:
+        moved = with_neighbours(locator.relocate(changes, 0, n), n)
+        return [replace(c, pvalue=pvalue(c, start, stop)) for c, start, stop in moved]
+
+    def shortfalls(changes: list[Change]) -> list[float]:
+        return [change.pvalue - options.alpha for change in changes]
+
+    return backward_elimination(changes, shortfalls, refit)
+
+
+def _estimate(
+    data: Columns, model: SelectedModel, changes: list[ClassifiedChange], options: Options
+) -> Outcome:
+    """Run stage 8, in which every route ends."""
+    return Outcome(effects.drop_small_changes(PiecewiseFit(data, model, changes), options), changes)

@@ -1,0 +1,234 @@
+"""The scan statistic of the rank test: for a change of level, tails, scale or skewness.
+
+Each value gets five scores from its rank. A *split* compares the first values of an interval with
+the rest, and a *window* compares some inner values with the rest. If L of n values have a mean
+score of m and the others one of m', the evidence is
+
+    L I(m) + (n - L) I(m'),
+
+where I is the Cramér rate function of the scores. That is z²/2 for a small difference, and unlike
+z² it stays comparable for short windows and heavy ties. The statistic is the largest evidence, less
+a penalty, over all scores, splits and windows. `rank_test` calibrates it.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special, stats
+
+from cpdlib._core.jit import inline, kernel
+from cpdlib._core.types import BoolArray, FloatArray, IntArray
+from cpdlib._core.vecmath import exp
+from cpdlib.detection import tuning
+
+LEVEL, LOWER_TAIL, UPPER_TAIL, SCALE, SKEWNESS = range(5)  # the rows of the scores
+
+_UNIT = 2.0**20  # scores are stored as whole multiples of 1/_UNIT, so that their sums are exact
+_SCORE_PENALTIES = np.array(tuning.SCORE_PENALTIES)
+_TILTS = np.r_[
+    -np.geomspace(tuning.MAX_TILT, tuning.MIN_TILT, tuning.TILTS),
+    0.0,
+    np.geomspace(tuning.MIN_TILT, tuning.MAX_TILT, tuning.TILTS),
+]
+
+
+class Ranked(NamedTuple):
+    """An interval's ranks and scores. Column i of `scores` belongs to the i-th smallest value."""
+
+    order: IntArray  # each value's position in sorted order
+    scores: IntArray
+    cumulants: FloatArray  # log E exp(tilt × score), by score and tilt
+    min_size: int
+
+
+class Maximum(NamedTuple):
+    """The scan statistic, and the values x[start:stop] that give it. A split has `start` 0."""
+
+    evidence: float
+    start: int
+    stop: int
+
+
+def standard_scores(x: FloatArray) -> FloatArray:
+    """Return the five scores of each value, with mean 0 and variance 1. Ties share their scores.
+
+    That of level is Wilcoxon's, and that of skewness is the third Legendre polynomial.
+    """
+    u = (stats.rankdata(x) - 0.5) / len(x)
+    level = 2 * u - 1
+    lower_tail = -((u + tuning.TAIL_OFFSET) ** tuning.TAIL_POWER)
+    upper_tail = (1 + tuning.TAIL_OFFSET - u) ** tuning.TAIL_POWER
+    scale = np.abs(special.ndtri(u)) ** tuning.SCALE_POWER
+    skewness = level * (5 * level * level - 3)
+    scores = np.array([level, lower_tail, upper_tail, scale, skewness])
+    scores -= scores.mean(axis=1, keepdims=True)
+    sds = scores.std(axis=1, keepdims=True)
+    return np.asarray(scores / np.where(sds > 1e-9, sds, np.inf))
+
+
+def rank(x: FloatArray, min_size: int = tuning.RANK_MIN_SIZE) -> Ranked:
+    """Rank and score the values, and tabulate the scores' cumulant generating functions."""
+    n, ascending = len(x), np.argsort(x, kind="stable")
+    order = np.empty(n, np.int64)
+    order[ascending] = np.arange(n)
+    scores = standard_scores(x[ascending])
+    # Neighbouring ranks are pooled, finely in the tails, so the table costs the same for any n.
+    logits = np.linspace(-1, 1, tuning.RANK_GROUPS) * math.log(2 * n)
+    starts = np.unique((n * special.expit(logits)).astype(int))
+    counts = np.diff(starts, append=n)
+    pooled = np.add.reduceat(scores, starts, axis=1) / counts
+    whole = np.rint(scores * _UNIT).astype(np.int64)
+    return Ranked(order, whole, _cumulants(pooled, counts / n), max(min_size, tuning.RANK_MIN_SIZE))
+
+
+def maximum(ranked: Ranked, windows: bool) -> Maximum:
+    """Compute the scan statistic over the splits, and if `windows`, over the windows too."""
+    return _scan(ranked, ranked.order, windows, -math.inf, _no_known_totals(ranked))
+
+
+def exceedance_test(
+    ranked: Ranked, windows: bool, threshold: float
+) -> Callable[[IntArray], BoolArray]:
+    """Return a function that tells which permutations have a statistic of at least `threshold`."""
+    below = _no_known_totals(ranked)
+    return lambda orders: _exceeds(ranked, orders, windows, threshold, below)
+
+
+@kernel
+def split_evidence(ranked: Ranked) -> FloatArray:
+    """Return each score's evidence, less that score's penalty, at every split k = 0, ..., n."""
+    n = len(ranked.order)
+    curves = np.full((len(ranked.scores), n + 1), -np.inf)
+    for s in range(len(ranked.scores)):
+        total = 0
+        for k in range(1, n - ranked.min_size + 1):
+            total += ranked.scores[s, ranked.order[k - 1]]
+            if k >= ranked.min_size:
+                curves[s, k] = _evidence(ranked.cumulants, s, total, k, n) - _SCORE_PENALTIES[s]
+    return curves
+
+
+@kernel
+def _cumulants(scores: FloatArray, weights: FloatArray) -> FloatArray:
+    """Tabulate log E exp(tilt × score), by score and tilt."""
+    table = np.empty((len(scores), len(_TILTS)))
+    for s in range(len(scores)):
+        low, high = scores[s].min(), scores[s].max()
+        for j, tilt in enumerate(_TILTS):
+            top, total = tilt * (high if tilt > 0 else low), 0.0
+            for i in range(len(weights)):
+                total += weights[i] * exp(max(tilt * scores[s, i] - top, -100.0))
+            table[s, j] = top + math.log(total)
+    return table
+
+
+@inline
+def _rate(cumulants: FloatArray, s: int, mean: float) -> float:
+    """Return I(mean), the largest tilt × mean - cumulant. It is concave, so bisection finds it."""
+    low, high = 0, len(_TILTS) - 1
+    while low < high:
+        j = (low + high) // 2
+        if (_TILTS[j + 1] - _TILTS[j]) * mean > cumulants[s, j + 1] - cumulants[s, j]:
+            low = j + 1
+        else:
+            high = j
+    rate: float = _TILTS[low] * mean - cumulants[s, low]
+    return rate
+
+
+@inline
+def _evidence(cumulants: FloatArray, s: int, total: int, length: int, n: int) -> float:
+    """Return the evidence that `length` of n values differ, if their scores add up to `total`."""
+    inside, outside = total / _UNIT / length, -total / _UNIT / (n - length)
+    rarest = math.log(n)  # no mean is rarer than the rarest single value
+    within = min(_rate(cumulants, s, inside), rarest)
+    without = min(_rate(cumulants, s, outside), rarest)
+    return length * within + (n - length) * without
+
+
+@inline
+def _extreme_totals(sums: IntArray, length: int, step: int, margin: int) -> tuple[int, int]:
+    """Return the least and greatest total of a window that is `margin` values from both ends."""
+    low = high = sums[margin + length] - sums[margin]
+    left, right = sums[margin:], sums[margin + length :]
+    count = len(right) - margin
+    if step == 1:  # a loop of its own, so that it vectorises
+        for i in range(count):
+            low, high = min(low, right[i] - left[i]), max(high, right[i] - left[i])
+    else:
+        for i in range(0, count, step):
+            low, high = min(low, right[i] - left[i]), max(high, right[i] - left[i])
+    return low, high
+
+
+def _no_known_totals(ranked: Ranked) -> IntArray:
+    """Allocate the table `below` of `_scan`: a slot for each score and split or window length."""
+    n = len(ranked.order)
+    per_doubling = 2 * (tuning.SPLIT_GRID + tuning.LENGTH_GRID + 4)
+    return np.zeros((len(ranked.scores) * min(2 * n, per_doubling * n.bit_length()), 2), np.int64)
+
+
+@inline
+def _is_below(below: IntArray, slot: int, total: int) -> bool:
+    is_below: bool = below[slot, 0] <= total <= below[slot, 1]
+    return is_below
+
+
+@kernel
+def _scan(
+    ranked: Ranked, order: IntArray, windows: bool, threshold: float, below: IntArray
+) -> Maximum:
+    """Compute the statistic for one order of the values. It is exact if it reaches `threshold`.
+
+    Evidence grows with a total's distance from 0. So `below` remembers, from one permutation to
+    the next, the range of totals that fall short of `threshold`, and those are skipped.
+    """
+    n, slot, cumulants = len(order), 0, ranked.cumulants
+    sums = np.zeros(n + 1, np.int64)
+    best = Maximum(-math.inf, 0, 0)
+    for s in range(len(ranked.scores)):
+        for i in range(n):
+            sums[i + 1] = sums[i] + ranked.scores[s, order[i]]
+        size = ranked.min_size
+        if s >= SCALE:
+            size = max(size, tuning.RANK_MIN_SIZE_FOR_SCALE)
+        k = size
+        while k <= n - size:
+            if not _is_below(below, slot, sums[k]):
+                penalty = _SCORE_PENALTIES[s] + tuning.EDGE_PENALTY * (2 * k / n - 1) ** 2
+                evidence = _evidence(cumulants, s, sums[k], k, n) - penalty
+                best = Maximum(evidence, 0, k) if evidence > best.evidence else best
+                if evidence < threshold:
+                    below[slot, int(sums[k] > 0)] = sums[k]
+            k, slot = k + 1 + min(k, n - k) // tuning.SPLIT_GRID, slot + 1
+        length = size
+        while windows and length <= n - 2 * size:
+            shorter = min(length, n - length)
+            step = 1 + shorter // tuning.START_GRID
+            for total in _extreme_totals(sums, length, step, ranked.min_size):
+                if _is_below(below, slot, total):
+                    continue
+                # A short window has more positions, and is penalised for their number.
+                penalty = _SCORE_PENALTIES[s] + tuning.WINDOW_PENALTY + math.log(n / 2 / shorter)
+                evidence = _evidence(cumulants, s, total, length, n) - penalty
+                if evidence < threshold:
+                    below[slot, int(total > 0)] = total
+                elif evidence > best.evidence:
+                    start = ranked.min_size
+                    while sums[start + length] - sums[start] != total:
+                        start += step
+                    best = Maximum(evidence, start, start + length)
+            length, slot = length + 1 + shorter // tuning.LENGTH_GRID, slot + 1
+    return best
+
+
+@kernel
+def _exceeds(
+    ranked: Ranked, orders: IntArray, windows: bool, threshold: float, below: IntArray
+) -> BoolArray:
+    reached = np.empty(len(orders), np.bool_)
+    for i in range(len(orders)):
+        reached[i] = _scan(ranked, orders[i], windows, threshold, below).evidence >= threshold
+    return reached

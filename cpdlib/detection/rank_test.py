@@ -1,0 +1,242 @@
+"""Permutation tests: of one interval, of the whole series, and circular binary segmentation.
+
+A test that gets only a share of alpha reports its p-value divided by that share, as in a weighted
+Bonferroni correction. So every p-value here is compared with alpha itself, and may exceed 1.
+"""
+
+import math
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from cpdlib._core.types import BoolArray, FloatArray
+from cpdlib.criteria import Scanner
+from cpdlib.detection import rank_scan, tuning
+from cpdlib.detection.location import Change, Locator
+from cpdlib.detection.monte_carlo import permutations, sequential_pvalue
+from cpdlib.detection.options import Options
+from cpdlib.detection.selection import SelectedModel
+from cpdlib.detection.whitening import WhitenedSeries
+from cpdlib.partition.arma import Arma
+from cpdlib.partition.outliers import robust_sd
+from cpdlib.partition.regression import window_gains
+from cpdlib.simulation import child
+
+_TIE = 1e-5  # statistics this close count as equal
+
+
+class IntervalResult(NamedTuple):
+    """An interval's p-value, with its best split or the two ends of its best window."""
+
+    pvalue: float
+    changepoints: tuple[int, ...] = ()
+    column: int = 0
+    by_mic: bool = False
+
+
+@dataclass
+class RankTest:
+    """The permutation test of the rank scan, on the innovations of any interval of n rows."""
+
+    columns: list[WhitenedSeries]
+    n: int
+    options: Options
+    _cache: dict[tuple[int, int, bool], IntervalResult] = field(default_factory=dict)
+
+    @property
+    def means_share(self) -> float:
+        """The share of alpha that is kept for the window means of `global_pvalue`."""
+        return tuning.MEANS_SHARE if len(self.columns) == 1 else tuning.MEANS_SHARE_JOINT
+
+    def test(self, start: int, stop: int, windows: bool) -> IntervalResult:
+        """Test each column at an equal share of alpha, and return the most significant result.
+
+        A search scans splits and `windows`. The confirmation of one change scans only splits.
+        """
+        key = start, stop, windows
+        if key not in self._cache:
+            self._cache[key] = min(self._test_column(j, *key) for j in range(len(self.columns)))
+        return self._cache[key]
+
+    def _test_column(self, column: int, start: int, stop: int, windows: bool) -> IntervalResult:
+        """Test one column by its ranks, and if they find nothing, by the MIC of any `model`."""
+        series, alpha = self.columns[column], self.options.alpha
+        span = series.span(start, stop)
+        x, rows, values = series.innovations(start, stop), series.rows[span], series.values[span]
+        is_short = len(x) < 2 * max(self.options.min_size, tuning.RANK_MIN_SIZE)
+        if is_short or not np.ptp(x) or not np.ptp(values):
+            return IntervalResult(1.0)
+        correction = self._multiplicity_correction(stop - start, windows)
+        rng = np.random.default_rng(child(child(self.options.seed, start), stop))
+        scanner, share = self._scanner_for(len(x)), (1 - self.means_share) / len(self.columns)
+
+        ranked = rank_scan.rank(x, self.options.min_size)
+        best = rank_scan.maximum(ranked, windows)
+        rank_share = share * (1 - tuning.MODEL_SHARE) if scanner else share
+        pvalue = self._rank_pvalue(ranked, windows, best.evidence - correction, rank_share, rng)
+        if pvalue <= alpha or scanner is None:
+            changepoints = tuple(int(rows[k]) for k in (best.start, best.stop) if k)
+            return IntervalResult(pvalue, changepoints, column)
+
+        model_share = share * tuning.MODEL_SHARE
+        tested = values if series.is_plain else x  # a model of counts needs the data's own units
+        pvalue, k = _mic_test(scanner, tested, correction, model_share * alpha, rng)
+        return IntervalResult(pvalue / model_share, (int(rows[k]),), column, by_mic=True)
+
+    def _multiplicity_correction(self, length: int, is_search: bool) -> float:
+        """Return what is subtracted from an interval's evidence, since many intervals are tested.
+
+        The intervals divide a share of alpha by their lengths. The statistic's tail falls off like
+        exp(-evidence), so testing at a share s is like subtracting log(1/s), which needs no more
+        permutations. The whole series has no correction.
+        """
+        correction = math.log(self.n / length / tuning.INTERVALS_SHARE) if length < self.n else 0.0
+        return correction if is_search else max(correction - tuning.CONFIRMATION_CREDIT, 0)
+
+    def _rank_pvalue(
+        self,
+        ranked: rank_scan.Ranked,
+        windows: bool,
+        evidence: float,
+        share: float,
+        rng: np.random.Generator,
+    ) -> float:
+        """Return the permutation p-value of `evidence`, divided by this test's share of alpha."""
+        alpha, floor, n = self.options.alpha, tuning.PVALUE_FLOOR, len(ranked.order)
+        if evidence > tuning.RANK_CERTAIN_MARGIN - math.log(share * alpha * floor):
+            return alpha * floor
+        reaches = rank_scan.exceedance_test(ranked, windows, evidence - _TIE)
+        resolution = alpha * min(floor * (1 - self.means_share), share / tuning.RANK_RESOLUTION)
+
+        def exceeds(count: int) -> BoolArray:
+            return reaches(permutations(n, count, rng))
+
+        return sequential_pvalue(exceeds, share * alpha, math.ceil(1 / resolution), n) / share
+
+    def _scanner_for(self, length: int) -> Scanner | None:
+        """Return the scan of the user's `model`, if an interval of this length should get it."""
+        scanner = self.options.scanner
+        if scanner is None or length not in tuning.MODEL_LENGTHS:
+            return None
+        is_large_part = tuning.MODEL_MAX_PARTS * length >= self.n
+        return scanner if is_large_part and length >= 2 * scanner.shortest(length) else None
+
+
+def _mic_test(
+    scanner: Scanner, x: FloatArray, correction: float, alpha: float, rng: np.random.Generator
+) -> tuple[float, int]:
+    """Return the permutation p-value of a model's MIC statistic, and its best split."""
+    curve = scanner.curve(x)
+    threshold = curve.statistic - 2 * correction - _TIE
+
+    def exceeds(count: int) -> BoolArray:
+        permuted = x[permutations(len(x), count, rng)]
+        return np.array([scanner.curve(y).statistic >= threshold for y in permuted])
+
+    max_resamples = math.ceil(tuning.MODEL_RESOLUTION / alpha) - 1
+    return sequential_pvalue(exceeds, alpha, max_resamples, len(x)), int(curve.k[curve.best])
+
+
+def global_pvalue(model: SelectedModel, test: RankTest) -> float:
+    """Test the hypothesis that the deseasonalised values are independent and alike.
+
+    The values are permuted as they stand: not whitened, and with their outliers, since the fitted
+    model and the outlier mask depend on their order. That makes the test exact for any
+    distribution. A trend or autocorrelation is usually rejected too, and is left to later stages.
+
+    Alpha is shared by the rank scan and by a scan of window means. The latter is run only if the
+    model has changes, and the ranks' p-value is not already as small as it could give.
+    """
+    decomposition, options = model.decomposition, test.options
+    values = decomposition.deseasonalised
+    if decomposition.is_outlier.any() or not all(series.is_plain for series in test.columns):
+        unfiltered = [
+            WhitenedSeries.of(x, decomposition.time, False, Arma(series.unit), 0)
+            for x, series in zip(values, test.columns, strict=True)
+        ]
+        test = RankTest(unfiltered, test.n, options)
+    pvalue = test.test(0, test.n, windows=True).pvalue
+    if model.fit.changepoints and pvalue > options.alpha * tuning.MEANS_PVALUE_FLOOR:
+        share, rng = test.means_share, np.random.default_rng(options.seed)
+        of_means = _window_means_test(values, options.min_size, share * options.alpha, rng)
+        pvalue = min(pvalue, of_means / share)
+    return pvalue
+
+
+def _window_means_test(
+    values: FloatArray, min_size: int, alpha: float, rng: np.random.Generator
+) -> float:
+    """Return the permutation p-value of a scan of means, pooled over the columns.
+
+    It sees what ranks cannot: a very short, very high event, and a small shift in many columns.
+    Whole rows are permuted. The inverse hyperbolic sine tames outliers, but keeps them large.
+    """
+    centred = values - np.nanmedian(values, axis=1, keepdims=True)
+    scales = [robust_sd(row[~np.isnan(row)]) or 1.0 for row in centred]
+    x = np.arcsinh(centred / np.array(scales)[:, np.newaxis])
+    x = np.nan_to_num(x - np.nanmean(x, axis=1, keepdims=True))
+    x /= np.maximum(x.std(axis=1, keepdims=True), 1e-9)
+    threshold = _window_means_statistic(x[:, np.newaxis], min_size)[0] * (1 - 1e-9)
+
+    def exceeds(count: int) -> BoolArray:
+        permuted = x[:, permutations(x.shape[1], count, rng)]
+        return np.asarray(_window_means_statistic(permuted, min_size) >= threshold)
+
+    max_resamples = math.ceil(1 / (tuning.MEANS_PVALUE_FLOOR * alpha))
+    return sequential_pvalue(exceeds, alpha, max_resamples, x.size)
+
+
+def _window_means_statistic(x: FloatArray, min_size: int) -> FloatArray:
+    """Return the statistic for each permutation of `x`, which is by column, permutation and row.
+
+    It is the largest of three kinds of likelihood ratio: of a split; of a window, less a penalty
+    for its number of positions; and for overdispersion of all the windows of one length, which
+    shows many changes of which none stands out.
+    """
+    n_columns, _, n = x.shape
+    sums = np.pad(np.cumsum(x, axis=-1), [(0, 0), (0, 0), (1, 0)])
+    splits = np.arange(min_size, n - min_size + 1)
+    best = window_gains(sums[..., splits], splits, n).max(axis=-1)
+    n_lengths = 1 + math.ceil(tuning.MEANS_LENGTHS_PER_DOUBLING * math.log2(n / 2 / min_size))
+    for length in np.unique(np.geomspace(min_size, n / 2, n_lengths).astype(int)):
+        gains = window_gains(sums[..., length:] - sums[..., :-length], length, n)
+        largest = gains.max(axis=-1) - 2 * math.log(n / length)
+        variance_ratio = np.maximum(gains.mean(axis=-1) * (1 - length / n) / n_columns, 1)
+        overdispersion = n_columns * n / length * (variance_ratio - 1 - np.log(variance_ratio))
+        best = np.maximum(best, np.maximum(largest, overdispersion))
+    return np.asarray(best)
+
+
+def circular_binary_segmentation(
+    test: RankTest, locator: Locator, known: list[Change]
+) -> list[Change]:
+    """Add the changes that ranks find between the `known` ones (Olshen et al., 2004).
+
+    An interval that the rank test rejects is cut at its best split, or at both ends of its best
+    window, and the parts are tested in turn. The original method uses a t statistic.
+    """
+    changes = list(known)
+    waiting = [(*ends, 0.0) for ends in pairwise([0, *(change.k for change in known), test.n])]
+    while waiting:
+        start, stop, earlier_pvalue = waiting.pop()
+        result = test.test(start, stop, windows=True)
+        if result.pvalue > test.options.alpha:
+            continue
+        pvalue = max(result.pvalue, earlier_pvalue)
+        found = [Change(k, None, result.column, result.by_mic, pvalue) for k in result.changepoints]
+        # A split is located within the whole interval, and a window's ends within its vicinity.
+        first, last, context = found[0].k, found[-1].k, stop
+        if last > first:
+            context = tuning.WINDOW_CONTEXT * (last - first) + tuning.WINDOW_CONTEXT_ROWS
+        found = locator.relocate(found, max(start, first - context), min(stop, last + context))
+        # Taking one short window at a time off a long interval would take quadratic time. So the
+        # interval is also halved, by a provisional change that confirmation will move or drop.
+        middle = (start + stop) // 2
+        is_long = stop - start > max(tuning.HALVING_LENGTH, tuning.HALVING_RATIO * context)
+        if is_long and not first - context < middle < last + context:
+            found = sorted([*found, replace(found[0], k=middle)], key=lambda change: change.k)
+        changes += found
+        waiting += [(*ends, pvalue) for ends in pairwise([start, *(c.k for c in found), stop])]
+    return sorted(changes, key=lambda change: change.k)

@@ -1,0 +1,228 @@
+"""Every constant that can move an answer of `detect`, besides those of `partition.tuning`.
+
+Guards against rounding and overflow, such as 1e-9, stay beside their formulas. Each comment ends
+with the source of its value:
+
+- [derived] follows from the argument given.
+- [usual] is a common convention.
+- [tuned] was set by judgement and trial, on the simulated cases of `cpdlib.notebook`, twelve series
+  of the Turing Change Point Dataset, and the Snijders cell lines. No theory fixes it.
+- [budget] bounds time or memory. A larger budget would be at least as accurate.
+"""
+
+import math
+
+# --- Model selection (selection.py) ---------------------------------------------------------------
+
+# The penalty for each ARMA parameter. It admits one at 1.7 standard errors, since it is worse to
+# miss autocorrelation than to allow for it needlessly [tuned]
+ARMA_PENALTY = 3.0
+# Logarithms are tried if the largest value exceeds the smallest by this factor. Over a smaller
+# range the logarithm is nearly straight [tuned]
+LOG_SCALE_RANGE = 2
+# They must improve the criterion by this much, as one more parameter [tuned]
+LOG_SCALE_PENALTY = 3.0
+# The bonus of a smoother model for each change that it saves, up to so many changes [tuned]
+SMOOTHNESS_BONUS, SMOOTHNESS_BONUS_CHANGES = 4.0, 2
+# The most rounds of selecting a model and eliminating its weak changes [budget]
+SELECTION_ROUNDS = 6
+# The penalty rises once the median score statistic is over this multiple of it [tuned]
+TYPICAL_STATISTIC = 3
+# Normal scores overrule a smooth model only in a series of at most so many values, and only if
+# they show at most so many changes. In a longer series, the values show such steps too [tuned]
+NORMAL_SCORES_LENGTH, NORMAL_SCORES_CHANGES = 2000, 2
+
+# --- Whitening (whitening.py) ---------------------------------------------------------------------
+
+# The tests use a φ that is so many standard errors above the estimate [tuned]
+PHI_MARGIN = 1.0
+# The residual degrees of freedom count as at least this share of the values [tuned]
+MIN_RESIDUAL_SHARE = 0.1
+# A series counts as rounded if under this share of its values are distinct [tuned]
+ROUNDED_SHARE = 0.5
+# The degrees of freedom tried for the t distribution of the innovations [budget]
+T_DEGREES = (1, 1.5, 2, 3, 4, 6, 9, 14, 25, 50, 200)
+# n values cannot show tails lighter than those of t with n/4 degrees of freedom, or with 3 [tuned]
+T_VALUES_PER_DEGREE, T_ALWAYS_TRIED = 4, 3
+# Its least scale, as a share of the sd, which matters where most values are tied [tuned]
+T_MIN_SCALE = 0.05
+# The fall in log-likelihood that gives a one-sided 95% bound: 1.645² / 2 [derived]
+T_BOUND_DROP = 1.35
+# It is fitted to about so many values at most, by so many EM steps [budget]
+T_SAMPLE, T_EM_STEPS = 4000, 8
+
+# --- The variance model (variance.py) -------------------------------------------------------------
+
+# A shorter series has a constant variance, and a regime has at least so many values [tuned]
+MIN_LENGTH_FOR_VARIANCE, MIN_REGIME = 40, 10
+# Regimes are sought at penalties that rise by this factor [budget]
+REGIME_PENALTY_RATIO = 1.6
+# The degrees of freedom of the t likelihood that compares the models, and the sd at which
+# innovations are clipped elsewhere. Both keep a few extreme values from deciding [tuned]
+VARIANCE_T_DEGREES, VARIANCE_CLIP = 8, 6
+# No local sd is under this share of the overall one [tuned]
+MIN_SD_SHARE = 0.05
+# The most harmonics of a seasonal sd [tuned]
+VARIANCE_HARMONICS = 3
+# The sd may be proportional to these powers of the level, as for counts and for prices [usual]
+LEVEL_POWERS = (0.5, 1.0)
+# The GARCH(1, 1) processes that are tried, as (α, α + β) [tuned]
+GARCH_GRID = (
+    *((0.2, 0.5), (0.4, 0.6), (0.1, 0.85), (0.25, 0.85), (0.08, 0.95), (0.17, 0.95)),
+    *((0.04, 0.985), (0.09, 0.985), (0.15, 0.985)),
+)
+# The series must be so many times as long as a process's memory, 1 / (1 - α - β). Otherwise one
+# cluster is a change [tuned]
+GARCH_MEMORIES = 7
+# Their penalty: under that of two parameters, since it is worse to miss clustering [tuned]
+GARCH_PENALTY = 3.0
+# The decay of the moving average in the screening test for clustering [tuned]
+CLUSTERING_DECAY = 0.8
+# GARCH, or a power of the level, is kept only if it gains log n and this much more [tuned]
+VARIANCE_PATTERN_MARGIN = 2
+
+# --- Monte Carlo p-values (monte_carlo.py) --------------------------------------------------------
+
+# The smallest p-value that is reported, as a share of alpha [budget]
+PVALUE_FLOOR = 1 / 50
+# Resampling stops at so many exceedances, when the p-value has a relative error near 0.22 [budget]
+ENOUGH_EXCEEDANCES = 20
+# It is abandoned at so many, if the p-value so far is over this multiple of the level [budget]
+HOPELESS_EXCEEDANCES, HOPELESS_RATIO = 4, 5
+# The most values that are drawn at a time [budget]
+BATCH_VALUES = 2**20
+
+# --- The score test (score_test.py) ---------------------------------------------------------------
+
+# Every candidate within so many rows is tried, and beyond that their distances grow by this
+# factor [budget]
+DENSE_CANDIDATES, CANDIDATE_GROWTH = 12, 1.15
+# The rows on each side of a change that are used to locate it, and to simulate its test [budget]
+SCORE_RADIUS = 1500
+# Simulation is skipped if the statistic exceeds the penalty by this multiple of log(1 / the
+# p-value's floor), which is twice what a chi-square's tail needs [budget]
+SCORE_CERTAIN_MARGIN = 4.0
+
+# --- The rank scan (rank_scan.py) -----------------------------------------------------------------
+
+# The fewest values on a side: for the scores of level and tails, and of scale and skewness [tuned]
+RANK_MIN_SIZE, RANK_MIN_SIZE_FOR_SCALE = 3, 8
+# A tail's score is (u + TAIL_OFFSET) ** TAIL_POWER, where u is the share of values beyond [tuned]
+TAIL_OFFSET, TAIL_POWER = 0.02, -0.5
+# The score of scale is this power of the absolute normal score [tuned]
+SCALE_POWER = 1.5
+# What is subtracted from the evidence of each score: level, lower tail, upper tail, scale and
+# skewness. The penalties of this scan share out its power, and cannot affect its size [tuned]
+SCORE_PENALTIES = (0.0, 0.3, 0.3, 1.0, 1.7)
+# The same for a window, and for a split at either end of the interval [tuned]
+WINDOW_PENALTY, EDGE_PENALTY = 3.5, 1.5
+# Splits, window starts and window lengths are tried in steps of 1 + (the shorter part's length
+# divided by these) [budget]
+SPLIT_GRID, START_GRID, LENGTH_GRID = 32, 16, 4
+# The rate function is tabulated from so many groups of ranks, at so many tilts a side [budget]
+RANK_GROUPS, TILTS = 100, 75
+# The range of those tilts [budget]
+MIN_TILT, MAX_TILT = 1e-3, 1e4
+
+# --- Permutation tests and circular binary segmentation (rank_test.py) ----------------------------
+
+# The share of alpha that the global test gives to window means, for one column and for several.
+# Ranks get the rest: they are more powerful in one column, but cannot pool several [tuned]
+MEANS_SHARE, MEANS_SHARE_JOINT = 0.1, 0.5
+# The smallest p-value of the window means, as a share of their level [budget]
+MEANS_PVALUE_FLOOR = 1 / 15
+# Their window lengths for each doubling [budget]
+MEANS_LENGTHS_PER_DOUBLING = 3
+# The share of alpha that all proper intervals divide, in proportion to their lengths [tuned]
+INTERVALS_SHARE = 1 / 3
+# The part of that multiplicity correction which is waived when a change is confirmed [tuned]
+CONFIRMATION_CREDIT = 2.0
+# Permutation is skipped if the evidence exceeds log(1 / the p-value's floor) by this much [budget]
+RANK_CERTAIN_MARGIN = 5.0
+# The permutations resolve p-values down to at least 1/4 of the level of the ranks, and 1/5 of
+# that of a model [budget]
+RANK_RESOLUTION, MODEL_RESOLUTION = 4, 5
+# The share of alpha that the user's `model` gets where it is tried [tuned]
+MODEL_SHARE = 0.2
+# It is tried on intervals of these lengths that hold at least 1/8 of the series [budget]
+MODEL_LENGTHS, MODEL_MAX_PARTS = range(20, 401), 8
+# A window's ends are located within so many of its lengths, and so many rows more [budget]
+WINDOW_CONTEXT, WINDOW_CONTEXT_ROWS = 3, 30
+# An interval is also halved if it has over so many rows, and is so many times that context [budget]
+HALVING_LENGTH, HALVING_RATIO = 1000, 4
+
+# --- Locating and naming a change (location.py, effects.py) ---------------------------------------
+
+# A confidence set holds the locations within this log-likelihood of the best. On each side of the
+# true one, the log-likelihood rises by c with a chance of at most exp(-c), here 2.5% (Siegmund,
+# 1987) [derived]
+CONFIDENCE_DROP = math.log(40)
+# A step of at least so many sd is located by least squares. The sd is the largest within so many
+# rows [tuned]
+CLEAR_STEP, CLEAR_STEP_ROWS = 3.0, 3
+# The candidates are centred anew at most so often, until the best is within so many rows [budget]
+RECENTRING_ROUNDS, RECENTRING_TOLERANCE = 4, 7.5
+# So many equal values in a row are a constant run [tuned]
+CONSTANT_RUN = 8
+# From this separation in sd, fitted densities locate a change better than ranks do [tuned]
+SHARP_SEPARATION = 1.5
+# Their degrees of freedom, and the most log-likelihood that one value may contribute [tuned]
+SIDE_T_DEGREES, MAX_LOG_RATIO = 4, 6
+# The times that they are refitted [budget]
+SIDE_ROUNDS = 2
+# Their scale is at least these shares of that of the differences: if a side has under SHORT_SIDE
+# values, and otherwise [tuned]
+SHORT_SIDE, SHORT_SIDE_SCALE, LONG_SIDE_SCALE = 10, 0.2, 1e-3
+# A side with over this share of one value is treated as constant. That share is estimated with
+# this pseudocount [tuned]
+MOSTLY_CONSTANT, PSEUDOCOUNT = 0.75, 0.1
+# The least factor by which their log-likelihood is tempered [tuned]
+MIN_TEMPERING = 1e-3
+# A change of shape is named only if this share of its z statistic is still the largest [tuned]
+SHAPE_DISCOUNT = 0.9
+# The false discovery rate among the columns that are said to have moved [usual]
+COLUMNS_FDR = 0.05
+# The reported standard deviations are winsorised at so many robust sd [tuned]
+REPORTED_WINSOR_LIMIT = 3
+# A drifting level is smoothed over 1/12 of the series, and over at least so many values [tuned]
+SMOOTHING_PARTS, MIN_SMOOTHING = 12, 5
+
+# --- Zeros and ones (binary.py) -------------------------------------------------------------------
+
+# The penalty's expected false alarms, as a multiple of alpha. In simulation, under half of alpha
+# is then spent on a sequence with no change [tuned]
+BINARY_FALSE_ALARMS = 2
+# A longer sequence is partitioned in so many blocks [budget]
+BINARY_BLOCKS = 400_000
+# PELT's limits on candidates, as in `partition.tuning` [budget]
+BINARY_CANDIDATES = (1000, 64)
+# Models are compared at penalties that rise by this factor [budget]
+BINARY_PENALTY_RATIO = 2
+# The values on each side of a change that are searched for its exact location [budget]
+BINARY_RADIUS = 5000
+# The most values from which autocorrelations, or the sd for `min_shift`, are estimated [budget]
+BINARY_SAMPLE = 10**6
+# The most lags of the long-run variance, and the values needed for each lag [tuned]
+BINARY_LAGS, VALUES_PER_LAG = 20, 50
+# It replaces the Markov chain's if it is so many standard errors larger [usual]
+LONG_RUN_MARGIN = 2
+
+# --- Warnings, and the plotted threshold (messages.py, evidence.py) -------------------------------
+
+# Another model is close within this much of the criterion, which is odds of 20 to 1 [derived]
+CLOSE_MODEL = 6.0
+# That grows by this much for each further change in which they differ [tuned]
+CLOSE_MODEL_PER_CHANGE = 2.0
+# A lag-1 autocorrelation above this costs much power [tuned]
+STRONG_CORRELATION = 0.3
+# Autocorrelation that was ruled out gets a warning from so many standard errors [usual]
+IGNORED_CORRELATION = 2
+# GARCH gets a warning from this length, if its sd varies by this factor [tuned]
+CLUSTERING_WARNING_LENGTH, CLUSTERING_WARNING_RATIO = 100, 2
+# The normal score of an extreme last value. One of two reaches it once in 1,000 series [derived]
+EXTREME_END = 3.5
+# A shorter series gets a warning [tuned]
+SHORT_SERIES = 15
+# The threshold is simulated from so many series of at most so many values. Below this
+# significance level it is extrapolated [budget]
+THRESHOLD_SERIES, THRESHOLD_LENGTH, THRESHOLD_MIN_ALPHA = 400, 2000, 0.1

@@ -1,0 +1,134 @@
+"""Models of the innovations' variance: constant, piecewise, seasonal, a power of the level, GARCH.
+
+The standard deviation at each time is that of its *regime*, which is piecewise constant, times a
+*pattern*. A pattern is part of the noise, and is never reported as a change. Regimes only
+standardise the score test: it is the rank test that reports a change of variance.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import signal, stats
+
+from cpdlib._core.types import FloatArray
+from cpdlib.detection import tuning
+from cpdlib.partition.arma import WHITE_NOISE, SegmentedRegression
+from cpdlib.partition.costs.parametric import NormalCost
+from cpdlib.partition.exact_search import geometric, penalty_path
+from cpdlib.partition.model_selection import ModelSpace
+from cpdlib.partition.outliers import winsorised_sd
+from cpdlib.partition.season import fit_season, max_harmonics
+from cpdlib.partition.tuning import QUICK_CANDIDATES
+
+# The kinds of pattern, as they complete the words "volatility that ...".
+GARCH, POWER_OF_LEVEL = "comes in clusters", "grows with the level"
+
+
+class VarianceModel(NamedTuple):
+    """Each innovation's standard deviation, as `regimes` times `pattern`."""
+
+    regimes: FloatArray
+    pattern: FloatArray
+    kind: str = ""  # of the pattern, if there is one
+    garch: tuple[float, float] | None = None  # alpha and alpha + beta
+
+    def pattern_for(self, innovations: FloatArray) -> FloatArray:
+        """Return the pattern for other innovations. Only that of GARCH depends on them."""
+        if self.garch is None:
+            return self.pattern
+        return _garch_sd(innovations / self.regimes, *self.garch)
+
+
+def seasonal_sd(
+    innovations: FloatArray, time: FloatArray, periods: tuple[float, ...]
+) -> FloatArray:
+    """Fit a season to the absolute innovations, and return the relative sd; ones if it is faint."""
+    sizes = np.minimum(np.abs(innovations), tuning.VARIANCE_CLIP * winsorised_sd(innovations))
+    if periods and sizes.any():
+        n_harmonics = [min(max_harmonics(period), tuning.VARIANCE_HARMONICS) for period in periods]
+        regression = SegmentedRegression.of(sizes, time, (), linear=False)
+        season = fit_season(regression, WHITE_NOISE, periods, n_harmonics)
+        if season.gain > season.penalty:
+            return np.asarray(np.maximum(1 + season.effect / sizes.mean(), tuning.MIN_SD_SHARE))
+    return np.ones(len(sizes))
+
+
+def select_variance_model(
+    innovations: FloatArray, level: FloatArray | None, min_sd: float, space: ModelSpace
+) -> VarianceModel:
+    """Choose regimes and a pattern together, by a penalised t likelihood.
+
+    PELT with the normal cost proposes regimes at rising penalties, and each proposal is tried with
+    each pattern. `level` is the local level, if it moves enough for the variance to follow it.
+    """
+    n, sd = len(innovations), winsorised_sd(innovations)
+    if n < tuning.MIN_LENGTH_FOR_VARIANCE or not sd:
+        return VarianceModel(np.full(n, sd or 1.0), np.ones(n))
+    clipped = np.clip(innovations / sd, -tuning.VARIANCE_CLIP, tuning.VARIANCE_CLIP)
+    cost = NormalCost(clipped[np.newaxis], np.zeros(n))
+    penalty = space.penalty(cost.x, linear=False)
+    penalties = geometric(float(penalty.next_change(0)), tuning.REGIME_PENALTY_RATIO)
+    min_sd = max(min_sd, tuning.MIN_SD_SHARE * sd)
+    try_garch = bool(space.dependence) and _may_cluster(innovations)
+
+    best, least = VarianceModel(np.ones(n), np.ones(n)), math.inf
+    for solution in penalty_path(cost, penalties, tuning.MIN_REGIME, QUICK_CANDIDATES):
+        changepoints = solution.changepoints
+        for model in _candidates(innovations, changepoints, level, try_garch, min_sd):
+            criterion = _deviance(innovations, model, min_sd) + penalty.total(len(changepoints))
+            criterion += tuning.GARCH_PENALTY if model.garch else 0.0
+            if criterion < least:
+                best, least = model, criterion
+
+    # A small penalty lets a pattern explain away a spurious regime. To be used and reported, it
+    # must also pass a penalty like Schwarz's.
+    plain = VarianceModel(best.regimes, np.ones(n))
+    gain = _deviance(innovations, plain, min_sd) - _deviance(innovations, best, min_sd)
+    return best if gain > math.log(n) + tuning.VARIANCE_PATTERN_MARGIN else plain
+
+
+def _may_cluster(x: FloatArray) -> bool:
+    """Screen for clustering, by correlating the rank of |x| with a mean of the earlier ranks.
+
+    One standard error of correlation is enough. Ranks keep heavy tails from feigning it.
+    """
+    ranks = stats.zscore(stats.rankdata(np.abs(x))) if np.ptp(np.abs(x)) else 0 * x
+    recent = signal.lfilter([0, 1], [1, -tuning.CLUSTERING_DECAY], ranks)
+    return bool(ranks @ recent > np.linalg.norm(recent))
+
+
+def _candidates(
+    x: FloatArray, changepoints: list[int], level: FloatArray | None, try_garch: bool, min_sd: float
+) -> Iterator[VarianceModel]:
+    """Yield the models whose regimes begin at these change points: with no pattern, and each."""
+
+    def regimes_of(values: FloatArray) -> FloatArray:
+        sds = [max(winsorised_sd(part), min_sd) for part in np.split(values, changepoints)]
+        return np.repeat(sds, np.diff([0, *changepoints, len(values)]))
+
+    regimes = regimes_of(x)
+    yield VarianceModel(regimes, np.ones(len(x)))
+    if level is not None and level.min() > 0:
+        for power in tuning.LEVEL_POWERS:
+            pattern = (level / level.mean()) ** power
+            yield VarianceModel(regimes_of(x / pattern), pattern, POWER_OF_LEVEL)
+    if try_garch:
+        for alpha, persistence in tuning.GARCH_GRID:
+            if len(x) * (1 - persistence) >= tuning.GARCH_MEMORIES:
+                pattern = _garch_sd(x / regimes, alpha, persistence)
+                yield VarianceModel(regimes, pattern, GARCH, (alpha, persistence))
+
+
+def _garch_sd(x: FloatArray, alpha: float, persistence: float) -> FloatArray:
+    """Return the conditional sd of GARCH(1, 1) with a long-run variance of 1 (Bollerslev, 1986)."""
+    excess = np.clip(x, -tuning.VARIANCE_CLIP, tuning.VARIANCE_CLIP) ** 2 - 1
+    return np.asarray(np.sqrt(1 + signal.lfilter([0, alpha], [1, alpha - persistence], excess)))
+
+
+def _deviance(x: FloatArray, model: VarianceModel, min_sd: float) -> float:
+    """Return -2 log L, less a constant, of t innovations with the model's standard deviations."""
+    degrees, sd = tuning.VARIANCE_T_DEGREES, np.maximum(model.regimes * model.pattern, min_sd)
+    squares = np.clip(x / sd, -1e9, 1e9) ** 2 / (degrees - 2)
+    return float(np.sum((degrees + 1) * np.log1p(squares) + 2 * np.log(sd)))

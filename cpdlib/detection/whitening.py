@@ -1,0 +1,217 @@
+"""From a model's residuals to innovations: the ARMA filter, the variance, and normal scores."""
+
+import math
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import gammaln
+
+from cpdlib._core.types import FloatArray, IntArray
+from cpdlib.detection import tuning, variance
+from cpdlib.partition.arma import Arma, max_phi
+from cpdlib.partition.decomposition import Decomposition
+from cpdlib.partition.model_selection import ModelFit
+from cpdlib.partition.outliers import running_median
+from cpdlib.partition.regression import residualise, trend_design
+
+
+@dataclass(frozen=True, eq=False)
+class WhitenedSeries:
+    """One deseasonalised column, with the filter that turns any interval of it into innovations.
+
+    Its arrays leave out missing values and outliers. An interval is still given in rows of the
+    whole table, from `start` up to `stop`, and `span` translates that.
+    """
+
+    rows: IntArray
+    values: FloatArray  # in the data's units
+    x: FloatArray  # the values less their median, divided by `unit`
+    unit: float  # the sd of the model's innovations, in the data's units
+    time: FloatArray
+    linear: bool  # whether an interval has a line, and not a level
+    noise: Arma
+    relative_sd: FloatArray  # by which each innovation is divided
+
+    @classmethod
+    def of(
+        cls, values: FloatArray, time: FloatArray, linear: bool, noise: Arma, n_changes: int
+    ) -> "WhitenedSeries":
+        """Set up the filter, with a constant variance, from noise fitted around `n_changes`."""
+        rows = np.flatnonzero(~np.isnan(values))
+        x = (values[rows] - np.median(values[rows])) / noise.sd
+        safer = _with_conservative_phi(noise, len(rows), (n_changes + 1) * (1 + linear))
+        return cls(rows, values[rows], x, noise.sd, time[rows], linear, safer, np.ones(len(rows)))
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the filter only subtracts a mean, so that a permutation test is exact."""
+        return not self.linear and not self.noise.n_params and bool(np.all(self.relative_sd == 1))
+
+    @property
+    def trends_or_drifts(self) -> bool:
+        """Whether the level moves between the changes."""
+        return self.linear or self.noise.near_unit_root
+
+    def span(self, start: int, stop: int) -> slice:
+        """Return the slice of this series' arrays that lies in an interval of rows."""
+        first, last = np.searchsorted(self.rows, [start, stop]).tolist()
+        return slice(first, last)
+
+    def filtered(self, table: FloatArray, span: slice) -> FloatArray:
+        """Whiten and standardise each row of a table, and remove its level or line by GLS."""
+        time = self.time[span]
+        if not len(time):
+            return table
+        weights = 1 / self.relative_sd[span]
+        design = self.noise.whiten(trend_design(time, self.linear)) * weights
+        return residualise(self.noise.whiten(table) * weights, design)
+
+    def innovations(self, start: int, stop: int) -> FloatArray:
+        """Return an interval's innovations, under the hypothesis that it has no change."""
+        span = self.span(start, stop)
+        x = self.x[span]
+        innovations = self.filtered(x - x[:1], span)
+        if np.any(np.abs(innovations) > 1e-11 * np.abs(x).max(initial=0)):
+            return innovations
+        return 0 * innovations  # an exact fit leaves rounding errors, which have patterns
+
+    def split_innovations(self, start: int, k: int, stop: int) -> list[FloatArray]:
+        """Return the interval's innovations in two parts: before row k, and from it on."""
+        return np.split(self.innovations(start, stop), [len(self.rows[self.span(start, k)])])
+
+    def by_segment(self, changepoints: list[int], n: int) -> list[FloatArray]:
+        """Return each segment's innovations, around its own level or line."""
+        return [self.innovations(start, stop) for start, stop in pairwise([0, *changepoints, n])]
+
+
+def _with_conservative_phi(noise: Arma, n: int, n_coefficients: int) -> Arma:
+    """Raise phi by its approximate bias, and by a margin for its standard error.
+
+    An estimate of phi is biased down, the more so the more coefficients are fitted. Too low a phi
+    would leave autocorrelation in the innovations, and make p-values too small.
+    """
+    if not noise.n_params:
+        return noise._replace(sd=1.0)
+    bias = (n_coefficients * (1 + noise.phi) + 2 * noise.phi) / n
+    error = math.sqrt((1 - noise.phi**2) / n)
+    return Arma(1.0, min(noise.phi + bias + tuning.PHI_MARGIN * error, max_phi(n)), noise.theta)
+
+
+class StudentT(NamedTuple):
+    """A centred t distribution, which measures how heavy the tails of the innovations are."""
+
+    degrees: float
+    scale: float
+    gain: float = 0.0  # the fall in -2 log L from that of a normal distribution
+
+    @classmethod
+    def fit(cls, sample: FloatArray, conservative: bool = False) -> "StudentT":
+        """Fit by maximum likelihood, to a sample whose standard deviation is about 1.
+
+        If `conservative`, take the heaviest tails within a one-sided confidence bound.
+        """
+        grid = np.array(tuning.T_DEGREES)
+        if not sample.any():
+            return cls(grid[-1], 1.0)
+        stride = 1 + len(sample) // tuning.T_SAMPLE
+        squares = np.sort(np.minimum(np.abs(sample), 1e9) ** 2)[::-stride]
+        most_degrees = max(len(sample) / tuning.T_VALUES_PER_DEGREE, tuning.T_ALWAYS_TRIED)
+        degrees = grid[grid <= most_degrees, np.newaxis]
+        scale2 = np.ones_like(degrees)
+        for _ in range(tuning.T_EM_STEPS):  # dividing by the sum of the weights speeds up EM
+            weights = 1 / (degrees + squares / scale2)
+            scale2 = np.average(np.broadcast_to(squares, weights.shape), 1, weights, keepdims=True)
+            scale2 = np.maximum(scale2, tuning.T_MIN_SCALE**2)
+        misfit = np.log1p(squares / (degrees * scale2)).mean(axis=1, keepdims=True)
+        constant = gammaln((degrees + 1) / 2) - gammaln(degrees / 2) - np.log(degrees * scale2) / 2
+        logliks = (constant - (degrees + 1) / 2 * misfit).ravel()  # for each value
+        best = int(logliks.argmax())
+        if conservative:
+            best = int(np.argmax(len(sample) * (logliks.max() - logliks) < tuning.T_BOUND_DROP))
+        normal_loglik = -(np.log(2 * np.mean(squares)) + 1) / 2
+        gain = 2 * len(sample) * float(logliks[best] - normal_loglik)
+        return cls(float(degrees[best, 0]), float(np.sqrt(scale2[best, 0])), gain)
+
+    def normal_scores(self, x: FloatArray) -> FloatArray:
+        """Shrink each value to the normal one that is as rare, by Wallace's approximation.
+
+        No value is enlarged.
+        """
+        degrees = self.degrees
+        squares = 2 * degrees * np.log(np.hypot(1, x / (self.scale * np.sqrt(degrees))))
+        sizes = np.sqrt(squares) * (8 * degrees + 1) / (8 * degrees + 3)
+        return np.asarray(np.sign(x) * np.minimum(sizes, np.abs(x)))
+
+
+class WhitenedColumn(NamedTuple):
+    """One column, prepared for each of the two tests."""
+
+    for_ranks: WhitenedSeries  # not standardised by the variance regimes, so their changes show
+    for_scores: WhitenedSeries  # fully standardised, to a variance of 1
+    tails: StudentT  # of the innovations of `for_scores`
+    variance_kind: str
+
+
+def whiten_column(decomposition: Decomposition, column: int, fit: ModelFit) -> WhitenedColumn:
+    """Whiten one column under a fitted model, standardise its variance, and fit its tails."""
+    changepoints, n, noise = list(fit.changepoints), len(decomposition.data), fit.noises[column]
+    is_outlier, periods = decomposition.is_outlier[column], decomposition.seasons[column].periods
+    values = np.where(is_outlier, np.nan, decomposition.cleaned[column])
+    series = WhitenedSeries.of(values, decomposition.time, fit.linear, noise, fit.n_changes)
+    resolution = _resolution(decomposition.data.values[column, series.rows], series.unit)
+
+    # The variance: first any season in it, and then its regimes and pattern.
+    innovations = np.concatenate(series.by_segment(changepoints, n))
+    seasonal = variance.seasonal_sd(innovations, series.time, periods)
+    series = replace(series, relative_sd=seasonal)
+    level = None
+    if fit.linear or noise.near_unit_root:
+        level = running_median(series.values, tuning.MIN_REGIME)
+    model = variance.select_variance_model(
+        innovations / seasonal, level, resolution / math.sqrt(12), decomposition.space
+    )
+    # A short segment may really be a burst of volatility. So GARCH sees the innovations without
+    # such segments' own levels.
+    with_bursts = np.concatenate(series.by_segment(_between_long_segments(changepoints, n), n))
+    for_ranks = replace(series, relative_sd=seasonal * model.pattern_for(with_bursts))
+
+    # Residuals vary less than errors do, by the square root of this share.
+    residual_share = 1 - (fit.n_changes + 1) * (1 + fit.linear) / len(innovations)
+    shrinkage = math.sqrt(max(residual_share, tuning.MIN_RESIDUAL_SHARE))
+    for_scores = replace(series, relative_sd=for_ranks.relative_sd * model.regimes / shrinkage)
+
+    # The tails are fitted with the outliers put back. In a random walk a jump is just a large
+    # innovation, so the jumps count too, except the largest, which must not vouch against itself.
+    sample = [part / shrinkage for part in for_scores.by_segment(changepoints, n) if part.any()]
+    excess = decomposition.deseasonalised[column] - decomposition.cleaned[column]
+    sample.append(excess[is_outlier] / noise.sd / np.median(for_scores.relative_sd))
+    if noise.near_unit_root:
+        jumps = for_scores.innovations(0, n)[np.isin(series.rows, changepoints)]
+        sample.append(jumps[np.argsort(np.abs(jumps))[:-1]])
+    tails = StudentT.fit(np.concatenate(sample), conservative=noise.near_unit_root)
+
+    if resolution and (periods or not for_ranks.is_plain):
+        # Otherwise tied values would be ranked by what was subtracted from them.
+        jitter = np.random.default_rng(0).uniform(-0.5, 0.5, len(series.x))
+        for_ranks = replace(for_ranks, x=series.x + resolution * jitter)
+    return WhitenedColumn(for_ranks, for_scores, tails, model.kind)
+
+
+def _between_long_segments(changepoints: list[int], n: int) -> list[int]:
+    """Keep the change points whose two segments could each hold two variance regimes."""
+    lengths = np.diff([0, *changepoints, n])
+    shorter = np.minimum(lengths[:-1], lengths[1:])
+    return [changepoints[i] for i in np.flatnonzero(shorter >= 2 * tuning.MIN_REGIME)]
+
+
+def _resolution(values: FloatArray, sd: float) -> float:
+    """Return the smallest gap between values in units of `sd`, if they look rounded, or else 0.
+
+    Rounding adds a variance of gap² / 12, which cannot be more than all of the variance.
+    """
+    distinct = np.unique(values)
+    if not 1 < len(distinct) < tuning.ROUNDED_SHARE * len(values):
+        return 0.0
+    return min(float(np.diff(distinct).min()) / sd, math.sqrt(12))

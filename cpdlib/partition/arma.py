@@ -1,0 +1,283 @@
+"""Regression on a level or a line in each segment, with ARMA(1, 1) errors.
+
+The errors follow e[t] = phi e[t-1] + u[t] - theta u[t-1], and start afresh in each segment. That
+covers white noise, AR(1), MA(1), a slow drift under white noise, and near phi = 1 a random walk.
+The likelihood is exact: the innovations algorithm whitens the values and the regressors, and
+recursive least squares then fits the segment.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from cpdlib._core.jit import inline, kernel
+from cpdlib._core.types import FloatArray, IntArray
+from cpdlib.partition import tuning
+from cpdlib.partition.costs.base import Searchable
+from cpdlib.partition.recursion import COST, LANES, Recursion, offsets, pelt_recursion
+
+
+class Arma(NamedTuple):
+    """An ARMA(1, 1) process, whose innovations u have the standard deviation `sd`."""
+
+    sd: float
+    phi: float = 0.0
+    theta: float = 0.0
+
+    @property
+    def n_params(self) -> int:
+        """The number of parameters besides `sd`: 0 for white noise, and 1 for AR(1)."""
+        return 2 if self.theta else int(self.phi > 0)
+
+    @property
+    def correlation(self) -> float:
+        """The lag-1 autocorrelation."""
+        phi, theta = self.phi, self.theta
+        return (1 - phi * theta) * (phi - theta) / (1 + theta**2 - 2 * phi * theta)
+
+    @property
+    def near_unit_root(self) -> bool:
+        """Whether the process is so persistent that it drifts like a random walk."""
+        return self.correlation > tuning.UNIT_ROOT_CORRELATION
+
+    def whiten(self, rows: FloatArray, boundaries: IntArray | None = None) -> FloatArray:
+        """Filter each row to its innovations, starting afresh at each boundary."""
+        if not self.n_params:
+            return rows
+        if boundaries is None:
+            boundaries = np.array([0, rows.shape[-1]])
+        variance = float(_stationary_variance(np.array(self.phi), np.array(self.theta)))
+        table = np.array(rows, order="C", ndmin=2)
+        return _whiten(table, boundaries, self.phi, self.theta, variance).reshape(rows.shape)
+
+
+WHITE_NOISE = Arma(1.0)
+
+
+def max_phi(n: int) -> float:
+    """Return the largest phi allowed for n values, which stands for a random walk."""
+    return 1 - tuning.UNIT_ROOT_GAP / max(n, tuning.UNIT_ROOT_LENGTH)
+
+
+def lag1_autocorrelation(x: FloatArray) -> float:
+    """Return the sample autocorrelation at lag 1, or 0 if that is negative."""
+    centred = (x - x.mean()) / (np.ptp(x) or 1)
+    return max(float(np.sum(centred[1:] * centred[:-1]) / (np.sum(centred**2) or 1)), 0.0)
+
+
+@dataclass(frozen=True)
+class SegmentedRegression:
+    """One series without gaps, to be fitted by a level or a line between each two boundaries."""
+
+    x: FloatArray
+    time: FloatArray
+    boundaries: IntArray
+    linear: bool
+    min_sd: float = 0.0  # keeps the likelihood of an exact fit finite
+
+    @classmethod
+    def of(
+        cls,
+        x: FloatArray,
+        time: FloatArray,
+        changepoints: tuple[int, ...],
+        linear: bool,
+        min_sd: float = 0.0,
+    ) -> "SegmentedRegression":
+        """Set up the regression for a column that may have missing values."""
+        present = np.flatnonzero(~np.isnan(x))
+        boundaries = np.unique(np.searchsorted(present, [0, *changepoints, len(x)]))
+        return cls(x[present], time[present], boundaries, linear, min_sd)
+
+    def fitted(self, noise: Arma = WHITE_NOISE) -> FloatArray:
+        """Return the levels or lines at each time, by generalised least squares."""
+        return self._fit(self.boundaries, np.array([noise.phi]), np.array([noise.theta]))[1]
+
+    def deviance(self, noise: Arma) -> float:
+        """Return -2 log L, less a constant, under the phi and theta of `noise`."""
+        return float(self._deviances(np.array([noise.phi]), np.array([noise.theta]))[0][0])
+
+    def mean_likelihood_ratio(self, noise: Arma) -> float:
+        """Return the mean, over the changes, of the rise in -2 log L if that one is removed.
+
+        Removing every second change at once gives half of these ratios in a single fit.
+        """
+        phi, theta = np.array([noise.phi]), np.array([noise.theta])
+        changepoints, ends = self.boundaries[1:-1], self.boundaries[[0, -1]]
+        with_all, with_even, with_odd = (
+            self._fit(np.union1d(kept, ends), phi, theta)[0][0]
+            for kept in (changepoints, changepoints[::2], changepoints[1::2])
+        )
+        return float(with_even + with_odd - 2 * with_all) / noise.sd**2 / len(changepoints)
+
+    def fit_noise(self, dependence: bool) -> list[tuple[Arma, float]]:
+        """Fit white noise and, with `dependence`, AR(1) and ARMA(1, 1), each with its deviance."""
+        pairs = [(0.0, 0.0)]
+        if dependence:
+            sample = self.central_sample()
+            for moving_average in (False, True):
+                phi, theta = sample.maximise_likelihood(moving_average)
+                # The whole series may be nearer to a random walk than the sample can show.
+                pairs += [(phi, theta), (max_phi(len(self.x)), theta)]
+        deviances, sds = self._deviances(*np.array(pairs).T)
+        better = [i + 1 if deviances[i + 1] < deviances[i] else i for i in range(1, len(pairs), 2)]
+        return [(Arma(float(sds[i]), *pairs[i]), float(deviances[i])) for i in [0, *better]]
+
+    def central_sample(self) -> "SegmentedRegression":
+        """Restrict a long series to its middle, which is enough to estimate phi and theta."""
+        start = max(len(self.x) - tuning.ARMA_SAMPLE, 0) // 2
+        middle = slice(start, start + tuning.ARMA_SAMPLE)
+        x, time = self.x[middle], self.time[middle]
+        boundaries = np.unique(np.clip(self.boundaries - start, 0, len(x)))
+        return SegmentedRegression(x, time, boundaries, self.linear, self.min_sd)
+
+    def _fit(
+        self, boundaries: IntArray, phi: FloatArray, theta: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """Return the sum of squares for each (phi, theta), and the fitted values for the first."""
+        initial = _initial_sums(phi, theta, self.linear)
+        return _fit_segments(initial, np.array(self.x), self.time * self.linear, boundaries)
+
+    def _deviances(self, phi: FloatArray, theta: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return the profile deviance, and the innovations' sd, for each (phi, theta)."""
+        squares, _ = self._fit(self.boundaries, phi, theta)
+        variance = np.maximum(squares / len(self.x), self.min_sd**2)
+        # The determinant is the product of each segment's forecast variances, in closed form.
+        sums = (1 - theta ** (2 * np.diff(self.boundaries)[:, np.newaxis])) / (1 - theta**2)
+        log_determinant = np.log1p((_stationary_variance(phi, theta) - 1) * sums).sum(axis=0)
+        return len(self.x) * np.log(variance) + log_determinant, np.sqrt(variance)
+
+    def maximise_likelihood(self, moving_average: bool) -> tuple[float, float]:
+        """Estimate phi, and theta if `moving_average`, by a search on ever finer grids.
+
+        The grids are in z = artanh(phi) and gap = z - artanh(theta). Both are positive, which
+        rules out negative autocorrelation.
+        """
+        top = math.atanh(max_phi(len(self.x)))
+        zs, gaps = np.linspace(0, top, tuning.ARMA_GRID_PHIS), np.array(tuning.ARMA_GRID_GAPS)
+        step, zoom = zs[1], np.array(tuning.ARMA_ZOOM_OFFSETS)
+        best, least = (0.0, 0.0), math.inf
+        for _ in range(1 + tuning.ARMA_ZOOMS):
+            z = np.clip(np.repeat(zs, len(gaps)), 0, top)
+            gap = np.tile(gaps, len(zs)) if moving_average else z
+            phi, theta = np.tanh(z), np.maximum(np.tanh(z - gap), tuning.MIN_THETA)
+            deviances, _ = self._deviances(phi, theta)
+            i = int(deviances.argmin())
+            if deviances[i] < least:
+                best, least = (float(phi[i]), float(theta[i])), deviances[i]
+                best_z, best_gap = z[i], gap[i]
+            step /= 2
+            zs = best_z + step * zoom
+            # Without theta, the values of the gaps are not used.
+            gaps = best_gap * np.exp(2 * step * zoom) if moving_average else np.zeros(2)
+        return best
+
+
+class ArmaCost(Searchable):
+    """The generalised sum of squares around a level or a line.
+
+    `x` is in units of its innovations, and each column has its own `phi` and `theta`.
+    """
+
+    def __init__(
+        self, x: FloatArray, time: FloatArray, linear: bool, phi: FloatArray, theta: FloatArray
+    ) -> None:
+        super().__init__(x, time * linear)
+        self._initial = _initial_sums(phi, theta, linear)
+
+    def solve(self, task: Recursion) -> bool:
+        return _solve(self._initial, self.x, self.time, task)
+
+
+# The running sums of a segment: the filter's state, and then that of recursive least squares.
+_PHI, _THETA, _VARIANCE, _TIME_SQUARES, _NEXT_VALUE, _NEXT_ONE, _NEXT_TIME, *_REST = offsets(11)
+_WEIGHT, _MEAN, _MEAN_TIME, _SLOPE = _REST
+
+
+def _stationary_variance(phi: FloatArray, theta: FloatArray) -> FloatArray:
+    """Return the variance of the process, for innovations of variance 1."""
+    return (1 + theta**2 - 2 * phi * theta) / (1 - phi**2)
+
+
+def _initial_sums(phi: FloatArray, theta: FloatArray, linear: bool) -> FloatArray:
+    """Return the running sums of an empty segment, for each (phi, theta).
+
+    For a level, every time is set to 0 and their sum of squares starts at 1, so the slope stays 0.
+    """
+    initial = np.zeros((len(phi), 12))
+    initial[:, _PHI // LANES], initial[:, _THETA // LANES] = phi, theta
+    initial[:, _VARIANCE // LANES] = _stationary_variance(phi, theta)
+    initial[:, _TIME_SQUARES // LANES] = not linear
+    return initial
+
+
+@inline
+def _update(sums: FloatArray, i: int, value: float, time: float) -> None:
+    """Whiten a value with its two regressors, and add them by weighted recursive least squares."""
+    phi, theta, precision = sums[_PHI + i], sums[_THETA + i], 1 / sums[_VARIANCE + i]
+    new_value, new_time = value - sums[_NEXT_VALUE + i], time - sums[_NEXT_TIME + i]
+    new_one = 1 - sums[_NEXT_ONE + i]
+    carried = theta * precision
+    sums[_NEXT_VALUE + i] = phi * value - carried * new_value
+    sums[_NEXT_TIME + i] = phi * time - carried * new_time
+    sums[_NEXT_ONE + i] = phi - carried * new_one
+    sums[_VARIANCE + i] = 1 + theta * (theta - carried)
+
+    total = sums[_WEIGHT + i] + precision * new_one * new_one
+    share = precision / total
+    weight = share * sums[_WEIGHT + i]
+    gap, delay = new_value - sums[_MEAN + i] * new_one, new_time - sums[_MEAN_TIME + i] * new_one
+    error = gap - sums[_SLOPE + i] * delay
+    time_squares = sums[_TIME_SQUARES + i] + weight * delay * delay
+    gain = weight * error / (time_squares + 1e-300)
+    sums[COST + i] += gain * sums[_TIME_SQUARES + i] * error
+    sums[_SLOPE + i] += gain * delay
+    sums[_TIME_SQUARES + i], sums[_WEIGHT + i] = time_squares, total
+    sums[_MEAN + i] += share * new_one * gap
+    sums[_MEAN_TIME + i] += share * new_one * delay
+
+
+@kernel
+def _solve(initial: FloatArray, x: FloatArray, time: FloatArray, task: Recursion) -> bool:
+    return pelt_recursion(_update, initial, x, time, task)
+
+
+@kernel
+def _fit_segments(
+    initial: FloatArray, x: FloatArray, time: FloatArray, boundaries: IntArray
+) -> tuple[FloatArray, FloatArray]:
+    """Fit every segment under up to LANES processes at once."""
+    count = min(len(initial), LANES)
+    squares, fitted, sums = np.zeros(count), np.zeros(len(x)), np.zeros(initial.shape[1] * LANES)
+    for j in range(len(boundaries) - 1):
+        start, stop = boundaries[j], boundaries[j + 1]
+        for i in range(count):
+            for slot in range(initial.shape[1]):
+                sums[slot * LANES + i] = initial[i, slot]
+        for t in range(start, stop):
+            value, now = x[t], time[t]
+            for i in range(count):
+                _update(sums, i, value, now)
+        for i in range(count):
+            squares[i] += sums[COST + i]
+        for t in range(start, stop):
+            fitted[t] = sums[_MEAN] + sums[_SLOPE] * (time[t] - sums[_MEAN_TIME])
+    return squares, fitted
+
+
+@kernel
+def _whiten(
+    rows: FloatArray, boundaries: IntArray, phi: float, theta: float, first_variance: float
+) -> FloatArray:
+    """Replace each value by its standardised one-step forecast error."""
+    for row in rows:
+        for j in range(len(boundaries) - 1):
+            forecast, variance = 0.0, first_variance
+            for t in range(boundaries[j], boundaries[j + 1]):
+                innovation = row[t] - forecast
+                forecast = phi * row[t] - theta / variance * innovation
+                row[t] = innovation / math.sqrt(variance)
+                variance = 1 + theta * theta * (1 - 1 / variance)
+    return rows

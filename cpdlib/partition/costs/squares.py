@@ -1,0 +1,115 @@
+"""Residual sums of squares: around a mean, around a mean after the Hampel filter, or a line."""
+
+import numpy as np
+
+from cpdlib._core.jit import inline, kernel
+from cpdlib._core.types import FloatArray
+from cpdlib.partition import tuning
+from cpdlib.partition.costs.base import SegmentFit, StandardisedCost
+from cpdlib.partition.outliers import difference_sd, hampel_filter
+from cpdlib.partition.recursion import COST, Recursion, fpop_recursion, offsets, pelt_recursion
+from cpdlib.partition.regression import fit_line
+
+_COUNT, _MEAN, _MEAN_TIME, _TIME_SQUARES, _SLOPE = offsets(5)
+
+
+class SquaresCost(StandardisedCost):
+    """A sum of squares: in the data's units for one column, and in units of the noise for more."""
+
+    def __init__(self, x: FloatArray, time: FloatArray) -> None:
+        super().__init__(x, time)
+        self.least_dispersion = self.rounding**2
+        if len(x) == 1:
+            self.unit = float(self.scales[0]) * float(self.scales[0])
+
+
+class MeanCost(SquaresCost):
+    """The sum of squares around each segment's mean."""
+
+    name = "mean"
+    meaning = "a level in each segment"
+
+    def solve(self, task: Recursion) -> bool:
+        if len(self.x) == 1 and fpop_recursion(self.x[0], task):
+            return True
+        return _solve_mean(np.zeros((len(self.x), 3)), self.x, self.time, task)
+
+    def fit(self, column: int, values: FloatArray, time: FloatArray) -> SegmentFit:
+        mean = float(values.mean())
+        level = float(self.in_data_units(column, mean))
+        return SegmentFit({"level": level}, level, float(np.sum((values - mean) ** 2)))
+
+
+@inline
+def _update_mean(sums: FloatArray, i: int, value: float, time: float) -> None:
+    """Add a value by Welford's update, which loses no digits however far the level is from 0."""
+    sums[_COUNT + i] += 1
+    gap = value - sums[_MEAN + i]
+    share = gap / sums[_COUNT + i]
+    sums[_MEAN + i] += share
+    sums[COST + i] += gap * share * (sums[_COUNT + i] - 1)
+
+
+@kernel
+def _solve_mean(initial: FloatArray, x: FloatArray, time: FloatArray, task: Recursion) -> bool:
+    return pelt_recursion(_update_mean, initial, x, time, task)
+
+
+class RobustCost(MeanCost):
+    """The mean's cost, once the Hampel filter has replaced the outliers."""
+
+    name = "robust"
+    meaning = "a level in each segment, unmoved by outliers"
+    min_size = tuning.MIN_SIZE_ROBUST
+
+    def __init__(self, x: FloatArray, time: FloatArray) -> None:
+        filtered = x.copy()
+        for column in filtered:
+            present = ~np.isnan(column)
+            limit = tuning.HAMPEL_LIMIT * difference_sd(column)
+            column[present] = hampel_filter(column[present], self.min_size, limit).values
+        super().__init__(filtered, time)
+
+
+class LineCost(SquaresCost):
+    """The sum of squares around each segment's own straight line."""
+
+    name = "line"
+    meaning = "a straight line in each segment"
+    n_params = least_size = 2
+    min_size = tuning.MIN_SIZE_LINE
+    multiplicity = tuning.LINE_MULTIPLICITY
+
+    def solve(self, task: Recursion) -> bool:
+        return _solve_line(np.zeros((len(self.x), 6)), self.x, self.time, task)
+
+    def fit(self, column: int, values: FloatArray, time: FloatArray) -> SegmentFit:
+        mean, slope, line = fit_line(values, time)
+        params = {
+            "level": float(self.in_data_units(column, mean)),
+            "slope": slope * float(self.scales[column]),
+        }
+        squares = float(np.sum((values - line) ** 2))
+        return SegmentFit(params, self.in_data_units(column, line), squares)
+
+
+@inline
+def _update_line(sums: FloatArray, i: int, value: float, time: float) -> None:
+    """Add a value by recursive least squares."""
+    share = 1 / (sums[_COUNT + i] + 1)
+    weight = sums[_COUNT + i] * share
+    gap, delay = value - sums[_MEAN + i], time - sums[_MEAN_TIME + i]
+    error = gap - sums[_SLOPE + i] * delay
+    time_squares = sums[_TIME_SQUARES + i] + weight * delay * delay
+    gain = weight * error / (time_squares + 1e-300)
+    sums[COST + i] += gain * sums[_TIME_SQUARES + i] * error
+    sums[_SLOPE + i] += gain * delay
+    sums[_TIME_SQUARES + i] = time_squares
+    sums[_MEAN + i] += share * gap
+    sums[_MEAN_TIME + i] += share * delay
+    sums[_COUNT + i] += 1
+
+
+@kernel
+def _solve_line(initial: FloatArray, x: FloatArray, time: FloatArray, task: Recursion) -> bool:
+    return pelt_recursion(_update_line, initial, x, time, task)

@@ -1,0 +1,309 @@
+"""The decomposition of each column into a season, outliers, and a piecewise trend with noise.
+
+The periodogram proposes a period. The season and the trend are then fitted in turn, as in BFAST
+(Verbesselt et al., 2010), and the period is kept if it lowers the criterion of `model_selection`.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from cpdlib._core.series import Columns
+from cpdlib._core.types import BoolArray, FloatArray
+from cpdlib.partition import tuning
+from cpdlib.partition.arma import Arma, SegmentedRegression, lag1_autocorrelation
+from cpdlib.partition.model_selection import ModelFit, ModelSpace, fit_models
+from cpdlib.partition.outliers import Filtered, hampel_filter
+from cpdlib.partition.periodogram import Periodogram, Proposal
+from cpdlib.partition.regression import window_gains
+from cpdlib.partition.season import (
+    Season,
+    fit_multiplicative_season,
+    fit_season,
+    max_harmonics,
+    refine_period,
+    seasonal_steps,
+)
+from cpdlib.partition.time_index import TimeIndex
+
+
+@dataclass(frozen=True, eq=False)
+class Decomposition:
+    """Each column's season and outliers, and the candidate models for the rest of all columns.
+
+    Arrays are by column and row, with NaN where a column has no value.
+    """
+
+    data: Columns
+    space: ModelSpace
+    index: TimeIndex
+    seasons: list[Season]  # each over the values that its column has
+    deseasonalised: FloatArray
+    is_outlier: BoolArray
+    cleaned: FloatArray  # deseasonalised, and with each outlier replaced by the running median
+    models: list[ModelFit]  # of `cleaned`, the best first
+    log_scale: bool = False  # whether `data` holds the logarithms of the user's values
+
+    @property
+    def time(self) -> FloatArray:
+        return self.index.time
+
+    @property
+    def periods(self) -> list[float]:
+        return sorted({float(period) for season in self.seasons for period in season.periods})
+
+    @property
+    def criterion(self) -> float:
+        """The best model's criterion, with the penalties for seasons and outliers."""
+        return _total_criterion(self.models[0], self.seasons, self.is_outlier)
+
+    def with_seasons(self, trend: FloatArray) -> FloatArray:
+        """Put each column's season back into its trend."""
+        restored = trend.copy()
+        for column, values, season in zip(restored, self.cleaned, self.seasons, strict=True):
+            present = ~np.isnan(values)
+            column[present] = season.restore(column[present])
+        return restored
+
+    def describe_seasons(self) -> str:
+        """Name the seasons, as in "a weekly season and a yearly season". Without any, it is ""."""
+        names = [self.index.name_of(period) for period in self.periods]
+        phrases = [f"a {name} season" for name in names if name]
+        unnamed = [f"{p:.5g}" for p, name in zip(self.periods, names, strict=True) if not name]
+        if unnamed:
+            phrases.append(f"a season of period {' and '.join(unnamed[:4])}")
+        words = " and ".join(phrases)
+        if any(season.multiplicative for season in self.seasons):
+            return f"{words} (which scales with the level)"
+        return words
+
+
+def decompose(data: Columns, periods: tuple[float, ...] | None, space: ModelSpace) -> Decomposition:
+    """Decompose each column, with seasons of these periods, or of any that are found if None."""
+    index, seasons = TimeIndex.of(data.rows), []
+    deseasonalised, cleaned = data.values.copy(), data.values.copy()
+    is_outlier = np.zeros(cleaned.shape, bool)
+    for j, values in enumerate(data.values):
+        present = ~np.isnan(values)
+        x, time = values[present], index.time[present] - index.time[present].min()
+        fit = _SeasonalFit(x, time, space, Season((), np.zeros(len(x))))
+        if periods:
+            fit = _fit_periods(fit, [Proposal(p, 0.0, max_harmonics(p)) for p in periods])
+        elif periods is None and len(x) >= tuning.MIN_LENGTH_FOR_SEASONS and x.min() < x.max():
+            fit = _select_periods(fit, TimeIndex(time, index.calendar))
+        seasons.append(fit.season)
+        deseasonalised[j, present] = fit.season.remove(x)
+        cleaned[j, present], is_outlier[j, present] = fit.filtered
+    models = fit.models if len(cleaned) == 1 else fit_models(cleaned, index.time, space)
+    return Decomposition(data, space, index, seasons, deseasonalised, is_outlier, cleaned, models)
+
+
+def _total_criterion(model: ModelFit, seasons: list[Season], is_outlier: BoolArray) -> float:
+    """Add the seasons' penalties, and 2 log n for each outlier: for its value and its position."""
+    for_outliers = 2 * int(is_outlier.sum()) * math.log(is_outlier.shape[-1])
+    return model.criterion + sum(season.penalty for season in seasons) + for_outliers
+
+
+@dataclass(frozen=True, eq=False)
+class _SeasonalFit:
+    """One series without gaps, under one season. Its models are fitted when first needed."""
+
+    x: FloatArray
+    time: FloatArray
+    space: ModelSpace
+    season: Season
+    known_models: list[ModelFit] | None = None
+
+    @cached_property
+    def filtered(self) -> Filtered:
+        return hampel_filter(self.season.remove(self.x), self.space.min_size)
+
+    @property
+    def cleaned(self) -> FloatArray:
+        return self.filtered.values
+
+    @cached_property
+    def models(self) -> list[ModelFit]:
+        return self.known_models or fit_models(self.cleaned[np.newaxis], self.time, self.space)
+
+    @property
+    def best(self) -> ModelFit:
+        return self.models[0]
+
+    @property
+    def criterion(self) -> float:
+        return _total_criterion(self.best, [self.season], self.filtered.is_outlier)
+
+    def under(self, season: Season, known_models: list[ModelFit] | None = None) -> "_SeasonalFit":
+        """Return the same series under another season."""
+        return _SeasonalFit(self.x, self.time, self.space, season, known_models)
+
+    def regression(self, values: FloatArray) -> SegmentedRegression:
+        """Set up the regression of `values` on the best model's levels or lines."""
+        return SegmentedRegression.of(values, self.time, self.best.changepoints, self.best.linear)
+
+    def residuals(self) -> FloatArray:
+        """Return the cleaned values less the best model's levels or lines."""
+        return self.cleaned - self.regression(self.cleaned).fitted()
+
+
+def _select_periods(fit: _SeasonalFit, index: TimeIndex) -> _SeasonalFit:
+    """Add periods one at a time, by forward selection.
+
+    Proposals come from the values at first, and from the residuals once changes may be hiding a
+    peak of the periodogram, or making one.
+    """
+    accepted: list[Proposal] = []
+    refused: list[float] = []
+    periodogram, of_residuals = Periodogram(fit.x, index), False
+    for _ in range(tuning.PERIOD_TRIALS):
+        new = periodogram.propose(accepted, refused)
+        if new is None and not of_residuals and fit.best.changepoints:
+            periodogram, of_residuals = Periodogram(fit.residuals(), index), True
+            new = periodogram.propose(accepted, refused)
+        if new is None:
+            break
+        proposals = [*accepted, new]
+        if not index.calendar and (nested := periodogram.nested_period(new)):
+            proposals.insert(-1, new._replace(period=nested, n_harmonics=1))
+        better = _try_periods(fit, proposals)
+        if better is None:
+            refused.append(new.period)
+            if new.was_searched:
+                periodogram, of_residuals = Periodogram(fit.residuals(), index), True
+        elif new.was_searched and _is_square_wave(better, fit):
+            # The steps are changes. Since their regularity has beaten lines and autocorrelation,
+            # those are no longer candidates.
+            choices = fit.space.linear_choices[:1]
+            dependence = better.best.dependent and fit.space.dependence
+            space = replace(fit.space, linear_choices=choices, dependence=dependence)
+            return replace(fit, space=space, known_models=None)
+        else:
+            fit, refined = better, zip(proposals, better.season.periods, strict=True)
+            accepted = [proposal._replace(period=period) for proposal, period in refined]
+            of_residuals = fit.best.n_changes <= tuning.FEW_CHANGES_FOR_SEASON
+            periodogram = Periodogram(fit.residuals() if of_residuals else fit.cleaned, index)
+    return fit
+
+
+def _try_periods(current: _SeasonalFit, proposals: list[Proposal]) -> _SeasonalFit | None:
+    """Fit these periods, and return the fit if the last of them improves on `current`."""
+    new = proposals[-1]
+    n_cycles = current.time[-1] / new.period
+    if n_cycles >= tuning.MANY_CYCLES and new.is_certain:
+        return _fit_periods(current, proposals)
+    if not current.best.dependent and current.best.n_changes < n_cycles:
+        # Neither the noise nor the changes can have absorbed the season, so a quick fit tells.
+        regression, noise = current.regression(current.cleaned), current.best.noises[0]
+        quick = fit_season(regression, noise, [new.period], [new.n_harmonics])
+        if quick.gain < tuning.HOPELESS_SEASON_SHARE * quick.penalty:
+            return None
+    fit = _fit_periods(current, proposals)
+    if new.was_searched and fit.best.n_changes >= n_cycles:  # it needs a change in every cycle
+        return None
+    return fit if fit.criterion + new.penalty < current.criterion else None
+
+
+def _fit_periods(series: _SeasonalFit, proposals: list[Proposal]) -> _SeasonalFit:
+    """Fit a season around one line, find the changes without it, and refit it around those."""
+    periods, span = [each.period for each in proposals], series.time[-1]
+    n_harmonics = [
+        min(max_harmonics(each.period), 2 * each.n_harmonics + tuning.EXTRA_HARMONICS)
+        for each in proposals
+    ]
+    first, steps = _first_season(series, proposals, n_harmonics)
+    rough = series.under(first)
+
+    regression, noise = rough.regression(first.restore(rough.cleaned)), rough.best.noises[0]
+    for i, proposal in enumerate(proposals):
+        is_precise = proposal.period % 1 == 0 and span >= tuning.MANY_CYCLES * proposal.period
+        if proposal.was_searched and not is_precise:
+            fewer = [min(count, tuning.PERIOD_HARMONICS) for count in n_harmonics]
+            periods[i] = refine_period(regression, noise, periods, fewer, i)
+    season = fit_season(regression, noise, periods, n_harmonics, steps)
+    moved = np.std(noise.whiten((season.effect - first.effect) / noise.sd))
+    is_settled = moved < tuning.SEASON_TOLERANCE and span >= tuning.MANY_CYCLES * max(periods)
+    additive = series.under(season, rough.models if is_settled else None)
+
+    trend = replace(regression, x=season.remove(regression.x)).fitted()
+    factors = fit_multiplicative_season(regression, noise, periods, n_harmonics, steps, trend)
+    if factors is None or factors.gain < season.gain - math.log(len(series.x)):
+        return additive
+    return min(additive, series.under(factors), key=lambda fit: fit.criterion)
+
+
+def _first_season(
+    series: _SeasonalFit, proposals: list[Proposal], n_harmonics: list[int]
+) -> tuple[Season, FloatArray | None]:
+    """Fit a season around one line in AR(1) noise, and return it with any seasonal steps.
+
+    Steps are tried in the longest period only, and only if the calendar or the caller gave it.
+    """
+    periods, time = [each.period for each in proposals], series.time
+    cleaned = hampel_filter(series.x, series.space.min_size, phase=time % periods[0]).values
+    noise = Arma(1.0, min(lag1_autocorrelation(cleaned), tuning.FIRST_SEASON_MAX_PHI))
+    regression = SegmentedRegression.of(cleaned, time, (), linear=True)
+    smooth = fit_season(regression, noise, periods, n_harmonics)
+    longest = int(np.argmax(periods))
+    if proposals[longest].was_searched:
+        return smooth, None
+    x = regression.x - regression.fitted()
+    if others := [i for i in range(len(periods)) if i != longest]:
+        shorter = [periods[i] for i in others], [n_harmonics[i] for i in others]
+        x = fit_season(regression, noise, *shorter).remove(x)
+    steps = seasonal_steps(x, time, periods[longest])
+    if steps is not None:
+        stepped = fit_season(regression, noise, periods, n_harmonics, steps)
+        if stepped.gain - stepped.penalty > smooth.gain - smooth.penalty:
+            return stepped, steps
+    return smooth, None
+
+
+def _is_square_wave(seasonal: _SeasonalFit, without: _SeasonalFit) -> bool:
+    """Tell whether flat segments fit as well as the newest period of `seasonal` does.
+
+    Two partitions are tried: that with changes at the same two phases of each cycle, and the best
+    one `without` the period. Regular steps count as changes, and not as a season.
+    """
+    period, time, noise = seasonal.season.periods[-1], seasonal.time, seasonal.best.noises[0]
+    unit = float(np.ptp(seasonal.x))  # so that no square overflows
+    cleaned = seasonal.cleaned / unit
+    with_wave = without.season.remove(seasonal.season.restore(seasonal.cleaned)) / unit
+    as_season = replace(seasonal.regression(cleaned), min_sd=1e-9)
+    # A staircase is a line plus a sawtooth, whose edge shows best in the fitted season itself.
+    wave = with_wave - (cleaned if seasonal.best.linear else as_season.fitted(noise))
+
+    drifts = np.linspace(
+        -tuning.SQUARE_WAVE_DRIFT, tuning.SQUARE_WAVE_DRIFT, tuning.SQUARE_WAVE_PERIODS
+    )
+    windows = [_best_phase_window(wave, time, p) for p in period * (1 + drifts * period / time[-1])]
+    _, inside = max(windows, key=lambda window: window[0])
+    if round(min(inside.mean(), 1 - inside.mean()) * period) < tuning.SQUARE_WAVE_MIN_RUN:
+        return False
+
+    regular = np.union1d(np.flatnonzero(np.diff(inside)) + 1, as_season.boundaries)
+    partitions = [(regular, 1)]  # each with what one of its changes gains by chance
+    for model in without.models:
+        if model.is_plain:
+            boundaries = np.array([0, *model.changepoints, len(time)])
+            partitions.append((boundaries, tuning.FREE_CHANGE_GAIN))
+    to_beat = as_season.deviance(noise) + seasonal.season.penalty - without.season.penalty
+    for boundaries, by_chance in partitions:
+        as_steps = replace(as_season, x=with_wave, boundaries=boundaries, linear=False)
+        if as_steps.deviance(noise) + by_chance * len(boundaries) < to_beat:
+            return True
+    return False
+
+
+def _best_phase_window(x: FloatArray, time: FloatArray, period: float) -> tuple[float, BoolArray]:
+    """Find the window of phases whose mean differs most from the rest: its gain, and its mask."""
+    n_bins = min(round(period), tuning.SQUARE_WAVE_BINS)
+    phase = np.round(time % period / period * n_bins).astype(np.int64) % n_bins
+    sums = np.r_[0, np.cumsum(np.bincount(phase, x - x.mean()))]
+    counts = np.r_[0, np.cumsum(np.bincount(phase))]
+    lengths = np.abs(np.subtract.outer(counts, counts))
+    gains = window_gains(np.subtract.outer(sums, sums)[np.newaxis], lengths, len(x))
+    first, last = sorted(np.unravel_index(gains.argmax(), gains.shape))
+    return float(gains.max()), (first <= phase) & (phase < last)

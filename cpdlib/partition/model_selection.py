@@ -1,0 +1,185 @@
+"""Model selection among levels and lines, in white or ARMA(1, 1) noise, each with its own changes.
+
+Every candidate model gets its own best partition, and one penalised likelihood compares them, as in
+EnvCpt (Beaulieu and Killick, 2018). So steps are not taken for autocorrelation, nor the reverse,
+merely because one of them was estimated first. The criterion is
+
+    -2 log L + a penalty for each change, for having slopes, and for each ARMA parameter,
+
+with a correction for small samples. Smaller is better. Nothing here is a test.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from cpdlib._core.types import FloatArray
+from cpdlib.partition import tuning
+from cpdlib.partition.arma import Arma, ArmaCost, SegmentedRegression
+from cpdlib.partition.costs.squares import LineCost, MeanCost
+from cpdlib.partition.exact_search import pelt
+from cpdlib.partition.penalty import Penalty, default_partition
+
+
+@dataclass(frozen=True)
+class ModelFit:
+    """One candidate model: its changes, its levels or lines, and its noise."""
+
+    changepoints: tuple[int, ...]
+    linear: bool  # whether each segment has a line, and not a level
+    noises: tuple[Arma, ...]  # by column, in the data's units
+    criterion: float
+
+    @property
+    def n_changes(self) -> int:
+        return len(self.changepoints)
+
+    @property
+    def dependent(self) -> bool:
+        """Whether the noise of any column is autocorrelated."""
+        return any(noise.n_params for noise in self.noises)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is flat levels in white noise."""
+        return not self.linear and not self.dependent
+
+
+@dataclass(frozen=True)
+class ModelSpace:
+    """Which models are candidates, and their penalties."""
+
+    min_size: int
+    linear_choices: tuple[bool, ...] = (False, True)  # levels, lines
+    dependence: bool | str = True  # whether ARMA noise is tried, or "always" to rule out white
+    false_alarms: float = tuning.FALSE_ALARMS  # see `Penalty`
+    arma_penalty: float | None = None  # for each of phi and theta; by default log n
+
+    def penalty(self, x: FloatArray, linear: bool) -> Penalty:
+        """Return the penalty with which changes of level, or of line, are sought in `x`."""
+        multiplicity = LineCost.multiplicity if linear else 1
+        return Penalty.of(x, 1 + linear, self.false_alarms / multiplicity)
+
+
+def fit_models(x: FloatArray, time: FloatArray, space: ModelSpace) -> list[ModelFit]:
+    """Fit the candidate models to the columns `x`, and return all that were tried, best first."""
+    search = _ModelSearch(x, time, space)
+    for linear in space.linear_choices:
+        search.explore(linear)
+    return search.ranking()
+
+
+def fit_models_at(
+    x: FloatArray, time: FloatArray, space: ModelSpace, changepoints: tuple[int, ...]
+) -> list[ModelFit]:
+    """Fit the candidate models with exactly these change points, and return them best first."""
+    search = _ModelSearch(x, time, space)
+    for linear in space.linear_choices:
+        search.evaluate(changepoints, linear)
+    return search.ranking()
+
+
+class _Fits(NamedTuple):
+    """One partition in white noise, and in the best noise for each column."""
+
+    white: ModelFit
+    best: ModelFit
+
+
+class _ModelSearch:
+    """The partitions that have been tried for some columns, with their fits."""
+
+    def __init__(self, x: FloatArray, time: FloatArray, space: ModelSpace) -> None:
+        self._data = MeanCost(x, time)  # which standardises the columns
+        self._space = space
+        self._tried: dict[tuple[bool, tuple[int, ...]], _Fits] = {}
+        self._plain_optimum: tuple[int, ...] | None = None
+
+    def ranking(self) -> list[ModelFit]:
+        """Sort the fits by criterion. Of levels in white noise, only the exact optimum stays."""
+        fits = {fit for pair in self._tried.values() for fit in pair}
+        if self._plain_optimum is not None:
+            fits = {f for f in fits if not f.is_plain or f.changepoints == self._plain_optimum}
+        if self._space.dependence == "always":
+            fits = {fit for fit in fits if fit.dependent} or fits
+        return sorted(
+            fits, key=lambda f: (f.criterion, f.linear, f.dependent, f.n_changes, f.changepoints)
+        )
+
+    def explore(self, linear: bool) -> None:
+        """Find the best partitions into levels, or into lines, in white and in ARMA noise.
+
+        The likelihood has several modes. So the ARMA search starts twice: from the many changes
+        that white noise gives, and from none.
+        """
+        if linear:
+            white = tuple(Arma(scale) for scale in self._data.scales)
+            changepoints = self._alternate(ModelFit((), linear, white, math.inf), dependence=False)
+        else:
+            solution = default_partition(self._data, self._space.min_size, self._space.false_alarms)
+            changepoints = self._plain_optimum = tuple(solution.changepoints)
+        for start in (changepoints, ()):
+            fit = self.evaluate(start, linear).best
+            if fit.dependent:
+                self._alternate(fit, dependence=True)
+
+    def _alternate(self, fit: ModelFit, dependence: bool) -> tuple[int, ...]:
+        """Partition under the noise, and refit the noise, in turn until a partition recurs."""
+        data, linear = self._data, fit.linear
+        for _ in range(tuning.MODEL_ROUNDS):
+            sd, phi, theta = np.array(fit.noises).T
+            x = data.x * (data.scales / sd)[:, np.newaxis]
+            cost = ArmaCost(x, data.time, linear, phi, theta)
+            penalty = self._space.penalty(data.x, linear).next_change(fit.n_changes)
+            solution = pelt(cost, penalty, self._space.min_size + linear, tuning.QUICK_CANDIDATES)
+            changepoints = tuple(solution.changepoints)
+            if (linear, changepoints) in self._tried:
+                break
+            fits = self.evaluate(changepoints, linear)
+            fit = fits.best if dependence else fits.white
+        return changepoints
+
+    def evaluate(self, changepoints: tuple[int, ...], linear: bool) -> _Fits:
+        """Fit the noise around one partition, compute the criterion, and record both."""
+        if (linear, changepoints) in self._tried:
+            return self._tried[linear, changepoints]
+        data, space = self._data, self._space
+        penalty = Penalty.of(data.x, 1 + linear, space.false_alarms).total(len(changepoints))
+        if linear:  # having slopes costs as much as one change of level
+            penalty += space.penalty(data.x, linear=False).next_change(0)
+
+        def combined(by_column: list[tuple[float, Arma]]) -> ModelFit:
+            criteria, noises = zip(*by_column, strict=True)
+            return ModelFit(changepoints, linear, noises, sum(criteria) + penalty)
+
+        white, best = [], []
+        for x, scale in zip(data.x, data.scales, strict=True):
+            regression = SegmentedRegression.of(x, data.time, changepoints, linear, data.rounding)
+            scored = []
+            for noise, deviance in regression.fit_noise(bool(space.dependence)):
+                in_data_units = deviance + 2 * len(regression.x) * math.log(scale)
+                criterion = in_data_units + _column_penalty(regression, noise, space)
+                scored.append((criterion, noise._replace(sd=noise.sd * float(scale))))
+            white.append(scored[0])
+            best.append(min(scored[1:] if space.dependence == "always" else scored))
+        fits = self._tried[linear, changepoints] = _Fits(combined(white), combined(best))
+        return fits
+
+
+def _column_penalty(regression: SegmentedRegression, noise: Arma, space: ModelSpace) -> float:
+    """Return the penalties that each column adds to that of the shared change points."""
+    n, n_changes = len(regression.x), len(regression.boundaries) - 2
+    n_coefficients = n_changes * (1 + regression.linear)
+    penalty = noise.n_params * (space.arma_penalty or math.log(n))
+    # Many parameters bias the variance down. This is half the correction of AICc (Hurvich and
+    # Tsai, 1989), with each change point counted as a parameter.
+    count = n_coefficients + n_changes + regression.linear + noise.n_params + 1
+    penalty += count * (count + 1) / max(n - count - 1, 1)
+    if n_changes and regression.linear:
+        # As in minimum description length, coefficients that are far larger than their standard
+        # errors need more digits.
+        strength = regression.mean_likelihood_ratio(noise) / (2 * math.log(n))
+        penalty += n_coefficients * math.log(max(strength, 1))
+    return penalty
