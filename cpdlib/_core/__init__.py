@@ -1,1 +1,1 @@
-"""What every other part stands on: checks, series, results, compilation, files and the cluster."""
+"""Support the rest of the package: checks, series, results, compilation, files and Dask."""

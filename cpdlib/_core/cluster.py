@@ -1,4 +1,4 @@
-"""Work on a Dask cluster, for `--scheduler ADDRESS` and CPDLIB_SCHEDULER."""
+"""Run tasks on a Dask cluster, for `--scheduler ADDRESS` and CPDLIB_SCHEDULER."""
 
 import atexit
 import logging
@@ -9,41 +9,42 @@ from functools import cache
 from typing import Any
 
 VARIABLE = "CPDLIB_SCHEDULER"
-_PATIENCE = 5  # seconds to wait for the scheduler's answer
-_PATIENCE_WITHOUT_WORKERS = 120  # seconds, for lost workers to come back
+_TIMEOUT = 5  # seconds to wait for the scheduler's answer
+_TIMEOUT_WITHOUT_WORKERS = 120  # seconds, for lost workers to come back
 
 
 class ClusterFailed(OSError):
-    """The cluster lost a task."""
+    """The error raised when the cluster loses a task."""
 
 
 @cache
 def connect(address: str) -> Any:
-    """A client, kept for the life of the process. It works wherever an executor does."""
+    """Connect to a scheduler. The client lasts as long as the process, and acts as an executor."""
     try:
         from distributed import Client
     except ImportError:
         raise ValueError("a scheduler needs Dask; install cpdlib with its extra [dask]") from None
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
-        client = Client(address, timeout=_PATIENCE, set_as_default=False)
+        client = Client(address, timeout=_TIMEOUT, set_as_default=False)
     except (OSError, ValueError):
-        raise OSError(f"no Dask scheduler answered at {address} within {_PATIENCE} s") from None
+        raise OSError(f"no Dask scheduler answered at {address} within {_TIMEOUT} s") from None
     atexit.register(client.close)
     try:
-        client.wait_for_workers(1, timeout=2 * _PATIENCE)
+        client.wait_for_workers(1, timeout=2 * _TIMEOUT)
     except TimeoutError:
         raise OSError(f"the Dask scheduler at {address} has no workers") from None
     return client
 
 
 def is_client(executor: Any) -> bool:
+    """Return whether `executor` is a Dask client, without importing Dask."""
     return hasattr(executor, "scheduler_info")
 
 
 def submit(client: Any, function: Callable[..., Any], *arguments: Any) -> Any:
-    """Start a task. A client that is reconnecting is given a moment."""
-    deadline = time.monotonic() + 2 * _PATIENCE
+    """Start a task, after a short wait if the client is reconnecting."""
+    deadline = time.monotonic() + 2 * _TIMEOUT
     while client.status == "connecting" and time.monotonic() < deadline:
         time.sleep(0.1)
     if client.status != "running":
@@ -52,7 +53,7 @@ def submit(client: Any, function: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def result(task: Any) -> Any:
-    """The task's result or its own error, or else a ClusterFailed that says how it was lost."""
+    """Return the task's result, or raise its error, or a ClusterFailed if the task was lost."""
     from distributed import KilledWorker
 
     try:
@@ -65,19 +66,20 @@ def result(task: Any) -> Any:
 
 
 def _wait(task: Any) -> None:
-    """Dask itself would wait for ever on a cluster whose workers are all gone."""
+    """Wait for a task, but give up if the workers stay away, since Dask would wait for ever."""
     last_seen = time.monotonic()
     while not task.done():
         try:
-            task.exception(timeout=_PATIENCE)
+            task.exception(timeout=_TIMEOUT)
         except TimeoutError:
             if _has_workers(task.client):
                 last_seen = time.monotonic()
-            elif time.monotonic() - last_seen > _PATIENCE_WITHOUT_WORKERS:
+            elif time.monotonic() - last_seen > _TIMEOUT_WITHOUT_WORKERS:
                 raise ClusterFailed("the Dask cluster has no workers left") from None
 
 
 def _has_workers(client: Any) -> bool:
+    """Return whether the scheduler answers and has a worker."""
     try:
         return client.status == "running" and bool(client.nthreads())
     except OSError:

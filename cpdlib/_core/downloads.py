@@ -1,4 +1,4 @@
-"""Third-party data that may not be bundled. `fetch` is the only code that uses the network."""
+"""Download third-party data that may not be bundled. Only `fetch` uses the network."""
 
 import functools
 import hashlib
@@ -17,6 +17,8 @@ _PAUSES = (0, 1, 3)  # seconds before each try
 
 @dataclass(frozen=True)
 class Remote:
+    """The GitHub repository and commit that hold a file, and the file's checksum."""
+
     repository: str
     commit: str
     sha256: str
@@ -42,11 +44,12 @@ FILES = {
 
 
 def cache() -> Path:
+    """Return the user's cache folder, where downloads are kept."""
     return platformdirs.user_cache_path("cpdlib")
 
 
 def find(name: str) -> Path:
-    """A verified copy, from the folder that CPDLIB_DATA names or else from the user's cache."""
+    """Return a verified copy, from the folder that CPDLIB_DATA names or else from the cache."""
     own = os.environ.get("CPDLIB_DATA")
     folders = [Path(own).expanduser(), cache()] if own else [cache()]
     copies = [folder / name for folder in folders if (folder / name).is_file()]
@@ -62,12 +65,13 @@ def find(name: str) -> Path:
 
 
 def load(name: str) -> dict[str, Any]:
-    """The objects in a downloaded R file, by name."""
+    """Return the objects in a downloaded R file, by name."""
     return _parse(find(name))
 
 
 @functools.cache
 def _parse(path: Path) -> dict[str, Any]:
+    """Parse an R data file, once for each process."""
     import rdata
 
     return rdata.read_rda(path, default_encoding="ascii")
@@ -90,7 +94,7 @@ def fetch(name: str) -> Path:
             return Path(pooch.retrieve(url, remote.sha256, fname=name, path=cache()))
         except requests.HTTPError as error:
             cause = f"the server answered {str(error).partition(' for url')[0]}"
-            if error.response is not None and _is_final(error.response.status_code):
+            if error.response is not None and _is_permanent(error.response.status_code):
                 break
         except requests.exceptions.ChunkedEncodingError:
             cause = "the download was cut off"
@@ -101,7 +105,7 @@ def fetch(name: str) -> Path:
     raise OSError(f"could not fetch {name} from {url}: {cause}")
 
 
-def _is_final(status: int) -> bool:
-    """Whether the server would answer the same again."""
-    passing = (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS)
-    return status < HTTPStatus.INTERNAL_SERVER_ERROR and status not in passing
+def _is_permanent(status: int) -> bool:
+    """Return whether an HTTP error would recur, so that another try is pointless."""
+    temporary = (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS)
+    return status < HTTPStatus.INTERNAL_SERVER_ERROR and status not in temporary

@@ -1,4 +1,4 @@
-"""Finding and writing files so that nothing is lost, on any system."""
+"""Find the package's own files, and write files without losing any, on every system."""
 
 import glob
 import os
@@ -17,13 +17,13 @@ STYLE = PACKAGE / "_core" / "cpdlib.mplstyle"
 
 
 def expand(path: Path) -> list[Path]:
-    """The files that a wildcard matches, since the shells of Windows leave that to the program.
+    """Return the files that a wildcard matches, since Windows shells leave that to the program.
 
     A name that exists, or that matches nothing, stands for itself.
     """
     if os.path.lexists(path):
         return [path]
-    pattern = str(path).replace("[", "[[]")  # only * and ? are wild
+    pattern = str(path).replace("[", "[[]")  # only * and ? are wildcards
     return [Path(match) for match in sorted(glob.glob(pattern))] or [path]
 
 
@@ -38,7 +38,10 @@ def write_out(text: str) -> None:
 
 
 def write_atomically(path: Path, text: str) -> None:
-    """Readers see the old file or the new one, never a part. A link is replaced, not followed."""
+    """Replace a file in one step, so that a reader sees the old text or the new, never a part.
+
+    A symbolic link is replaced, not followed.
+    """
     draft = path.with_name(f".{secrets.token_hex(8)}.part")
     try:
         with draft.open("x", encoding="utf-8", newline="", errors="replace") as file:
@@ -51,7 +54,7 @@ def write_atomically(path: Path, text: str) -> None:
 
 
 def create(path: Path, text: str) -> bool:
-    """Write a file only if there is none. Returns whether it did."""
+    """Write a file only if there is none, and return whether it was written."""
     path.parent.mkdir(parents=True, exist_ok=True)
     try:
         with path.open("x", encoding="utf-8", newline="") as file:
@@ -62,7 +65,10 @@ def create(path: Path, text: str) -> bool:
 
 
 def refuse_to_overwrite(inputs: Iterable[Path], outputs: Iterable[Path]) -> None:
+    """Raise a ValueError if an output is the same file as an input, under any name."""
+
     def identity(path: Path) -> tuple[int, int]:
+        """Return the device and inode, which all links to one file share."""
         return path.stat().st_dev, path.stat().st_ino
 
     protected = {identity(path) for path in inputs if path.exists()}

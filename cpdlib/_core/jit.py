@@ -1,4 +1,4 @@
-"""The settings with which Numba compiles every kernel."""
+"""Compile numerical kernels with Numba, all with the same settings."""
 
 import ast
 import hashlib
@@ -47,14 +47,17 @@ def inline(function: F) -> F:
 
 
 def template(function: F) -> F:
-    """Copy into each calling kernel before types are known, so that it can take a kernel as an
-    argument. Passed at run time, that would keep the caller out of the cache."""
+    """Copy a function into each calling kernel before types are inferred.
+
+    It can then take another kernel as an argument. If that were passed at run time, Numba could
+    not cache the caller.
+    """
     return cast(F, numba.njit(inline="always", **_OPTIONS)(function))
 
 
 @cache
 def _digest(path: Path) -> str:
-    """Of this file, and of every file of the package that it imports, at any remove."""
+    """Hash this file and every file of the package that it imports, directly or indirectly."""
     reached, waiting = set(), [path]
     while waiting:
         source = waiting.pop()
@@ -67,7 +70,10 @@ def _digest(path: Path) -> str:
 
 @cache
 def _imported_by(path: Path) -> list[Path]:
-    """Only imports at the top level count: a kernel sees nothing but its module's globals."""
+    """Return the package's files that this file imports.
+
+    Only imports at the top level count, since a kernel sees nothing but its module's globals.
+    """
     names = []
     for statement in ast.parse(path.read_bytes()).body:
         if isinstance(statement, ast.Import):
@@ -85,7 +91,7 @@ def _imported_by(path: Path) -> list[Path]:
 
 
 class _Announcer(event.Listener):
-    """Says once why the first call is slow. It writes to the terminal, never into a notebook."""
+    """A listener that says once why the first call is slow, on the terminal and not in a cell."""
 
     announced = False
 

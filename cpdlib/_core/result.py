@@ -1,4 +1,4 @@
-"""How results print, in a terminal and in Jupyter."""
+"""Print results, as text in a terminal and as HTML in Jupyter."""
 
 import textwrap
 from html import escape
@@ -8,7 +8,7 @@ import pandas as pd
 
 
 def show(value: Any) -> str:
-    """A value as it is printed: six significant digits, and a date without its midnight."""
+    """Format a value: a float to six significant digits, and a date without its midnight."""
     if isinstance(value, float):
         return f"{value:.6g}"
     if isinstance(value, pd.Timestamp) and value == value.normalize():
@@ -17,22 +17,26 @@ def show(value: Any) -> str:
 
 
 def show_count(n: int, n_missing: int) -> str:
+    """Format the number of values, with the number dropped if there were any."""
     return f"{n} ({n_missing} missing dropped)" if n_missing else str(n)
 
 
 def show_location(location: int, last_before: Any, first_after: Any) -> str:
+    """Format a location, with the labels around it unless they are mere positions."""
     if isinstance(first_after, int) and first_after == location:
         return str(location)
     return f"{location} (between {show(last_before)} and {show(first_after)})"
 
 
 class Result:
-    """A result gives a title and named entries; an entry may be a table."""
+    """The base class of results, which prints whatever a subclass's `_summary` returns."""
 
     def _summary(self) -> tuple[str, dict[str, Any]]:
+        """Return a title and the entries to print, by name. An entry may be a table."""
         raise NotImplementedError
 
     def _parts(self) -> tuple[str, dict[str, str], dict[str, pd.DataFrame]]:
+        """Format the summary as a title, its one-line entries, and its non-empty tables."""
         title, entries = self._summary()
         tables = {name: v for name, v in entries.items() if isinstance(v, pd.DataFrame)}
         rows = {name: show(v) for name, v in entries.items() if name not in tables}

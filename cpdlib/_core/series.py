@@ -1,4 +1,4 @@
-"""From whatever the caller passes as `x` to clean numbers, and back to the caller's positions."""
+"""Convert the caller's `x` to finite floats, and convert results back to its positions."""
 
 from dataclasses import dataclass
 from decimal import Decimal
@@ -26,10 +26,11 @@ class Observations:
 
     @property
     def n_missing(self) -> int:
+        """The number of missing values that were dropped."""
         return len(self.index) - len(self.values)
 
     def describe_split(self, k: int) -> dict[str, Any]:
-        """The split after k present values: the caller's location, and the labels around it."""
+        """Return the caller's location of the split after k values, and the labels around it."""
         before, after = self.positions[k - 1 : k + 1].tolist()
         return {
             "location": after,
@@ -38,33 +39,36 @@ class Observations:
         }
 
     def bounds(self, start: int, stop: int) -> dict[str, Any]:
-        """The caller's slice for a stretch of present values. Neighbouring slices leave no gap."""
+        """Convert a slice of `values` to the caller's. Neighbouring slices leave no gap."""
         return {
             "start": int(self.positions[start]) if start else 0,
             "stop": int(self.positions[stop]) if stop < len(self) else len(self.index),
         }
 
     def as_series(self, values: FloatArray | None = None) -> "pd.Series[float]":
-        """These values, or one in place of each, under the caller's labels. Gaps hold NaN."""
+        """Return the values, or others in their place, under the caller's labels. Gaps are NaN."""
         full = np.full(len(self.index), np.nan)
         full[self.positions] = self.values if values is None else values
         return pd.Series(full, self.index, name=self.name)
 
     def require(self, least: int, purpose: str) -> None:
+        """Raise TooFewPoints, naming the purpose, unless `least` values are present."""
         if len(self) < least:
             raise too_few(purpose, least, len(self), self.n_missing)
 
 
 def label_at(index: pd.Index, position: int) -> Any:
+    """Return the label at a position, with a NumPy scalar converted to Python's own type."""
     label = index[position]
     return label.item() if isinstance(label, np.generic) else label
 
 
 class TooFewPoints(ValueError):
-    """So that one short series among many can be passed over."""
+    """The error for a short series. It has its own class so that a batch can skip the series."""
 
 
 def too_few(purpose: str, least: int, n: int, n_missing: int) -> TooFewPoints:
+    """Build the error for n values, where `purpose` needs at least `least`."""
     dropped = f" after dropping {n_missing} missing" if n_missing else ""
     return TooFewPoints(f"too few points: {purpose} needs at least {least}, and x has {n}{dropped}")
 
@@ -84,7 +88,7 @@ def observe(x: ArrayLike) -> Observations:
 
 
 def as_numbers(x: Any) -> NDArray[Any]:
-    """`x` as a one-dimensional array of booleans, integers or floats, with NaN for missing."""
+    """Convert `x` to a 1-D array of booleans, integers or floats, with NaN for missing values."""
     if isinstance(x, str | bytes):
         raise ValueError("x is text; it must be a sequence of numbers")
     if isinstance(x, np.ma.MaskedArray) and x.dtype.kind in "biuf":
@@ -111,6 +115,7 @@ def as_numbers(x: Any) -> NDArray[Any]:
 
 
 def _as_float(item: Any, position: int) -> float:
+    """Convert one item to a float, or raise a ValueError that names its position."""
     if item is None or item is pd.NA or item is np.ma.masked:
         return np.nan
     if isinstance(item, Real | Decimal | np.bool_):
@@ -137,11 +142,11 @@ class Columns:
 
     @property
     def suffixes(self) -> list[str]:
-        """With several columns, a measure carries its column's name, as in level_a."""
+        """The suffix of each series' measures, as in level_a. A single series has none."""
         return [f"_{name}" for name in self.names] if len(self.names) > 1 else [""]
 
     def as_given(self, values: FloatArray) -> Any:
-        """An array like `values` as a Series or DataFrame, under all the caller's labels."""
+        """Return an array like `values` as a Series or DataFrame, under the caller's labels."""
         several = [self.rows.as_series(series) for series in values]
         if not self.tabular:
             return several[0]
@@ -149,7 +154,7 @@ class Columns:
 
 
 def observe_columns(x: Any) -> Columns:
-    """As `observe`, but a DataFrame or a 2-D array may hold a series in each column."""
+    """Convert `x` as `observe` does, but accept a table with a series in each column too."""
     if not _is_table(x):
         data = observe(x)
         return Columns(data, data.values[np.newaxis], [data.name], tabular=False)
@@ -167,6 +172,7 @@ def observe_columns(x: Any) -> Columns:
 
 
 def _is_table(x: Any) -> bool:
+    """Return whether `x` is two-dimensional, or a list of equally long rows."""
     if isinstance(x, list | tuple):
         is_row = [isinstance(row, list | tuple | np.ndarray) and np.ndim(row) == 1 for row in x[:1]]
         return any(is_row) and len({np.size(row) for row in x}) == 1
@@ -176,6 +182,7 @@ def _is_table(x: Any) -> bool:
 
 
 def _column(column: "pd.Series[Any]") -> FloatArray:
+    """Convert one column to floats with NaN for missing values, and name it in any error."""
     try:
         data = observe(column)
     except ValueError as error:

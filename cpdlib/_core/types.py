@@ -1,4 +1,4 @@
-"""Type aliases."""
+"""Name the types of arrays and seeds."""
 
 from typing import TypeAlias
 

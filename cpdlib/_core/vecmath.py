@@ -1,4 +1,4 @@
-"""Elementary functions without branches or calls, so that the loops around them vectorise.
+"""Compute elementary functions without branches or calls, so that loops over them vectorise.
 
 LLVM cannot vectorise a loop that calls the C library's `exp`, `log` or `erfc`. These versions are
 polynomials: Taylor series for exp and log, and a Chebyshev interpolant for the normal tail.
@@ -25,7 +25,7 @@ _PIVOT = 4.0  # t -> (t - pivot) / (t + pivot) maps [0, inf) onto [-1, 1)
 
 
 def _scaled_tail(s: Any) -> Any:
-    """(t + pivot) exp(t²/2) Φ(-t), which is smooth and bounded as a function of s."""
+    """Return (t + pivot) exp(t²/2) Φ(-t), smooth and bounded in s = (t - pivot) / (t + pivot)."""
     t = _PIVOT * (1 + s) / (1 - s)
     return (t + _PIVOT) * erfcx(t / math.sqrt(2)) / 2
 
@@ -37,9 +37,10 @@ _TAIL = tuple(chebyshev.cheb2poly(chebyshev.chebinterpolate(_scaled_tail, 17)).t
 
 
 def _estrin(typing_context: Any, coefficients: Any, x: Any) -> Any:
-    """A polynomial as straight-line code, by Estrin's scheme. A loop would stay a loop."""
+    """Evaluate a polynomial by Estrin's scheme, in straight-line code that can vectorise."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        """Emit the LLVM instructions, which join neighbouring terms in pairs until one is left."""
         terms = [builder.extract_value(arguments[0], j) for j in range(len(coefficients))]
         power, fused = arguments[1], ["contract"]
         while len(terms) > 1:
@@ -59,7 +60,7 @@ _polynomial = cast(Callable[[tuple[float, ...], float], float], intrinsic(_estri
 
 @inline
 def exp(x: float) -> float:
-    """exp(x) to a relative error of 1e-13. The argument is clipped to ±700."""
+    """Return exp(x) to a relative error of 1e-13. The argument is clipped to ±700."""
     x = min(max(x, -700.0), 700.0)
     biased = np.int32(x * (1 / _LOG2) + 1023.5)  # the nearest power of 2, as a float stores it
     rest = x - (np.float64(biased) - 1023) * _LOG2
@@ -69,7 +70,7 @@ def exp(x: float) -> float:
 
 @inline
 def log(x: float) -> float:
-    """log(x) for a positive, normal x, to a relative error of 1e-14."""
+    """Return log(x) to a relative error of 1e-14, for a positive x that is not subnormal."""
     bits = np.float64(x).view(np.int64)
     power = (bits - _SQRT_HALF_BITS) >> 52
     mantissa = np.int64(bits - (power << 52)).view(np.float64)
@@ -79,13 +80,13 @@ def log(x: float) -> float:
 
 @inline
 def log_ndtr_and_slope(u: float) -> tuple[float, float]:
-    """log Φ(u) and its derivative φ(u)/Φ(u), the inverse Mills ratio, to about 1e-12."""
+    """Return log Φ(u) and its derivative φ(u)/Φ(u), the inverse Mills ratio, to about 1e-12."""
     t = abs(u)
     reciprocal = 1 / (t + _PIVOT)
     tail = _polynomial(_TAIL, (t - _PIVOT) * reciprocal) * reciprocal  # exp(t²/2) Φ(-t)
     half_square = 0.5 * u * u
     bell = exp(-min(half_square, 200.0))  # the cap keeps later products clear of slow subnormals
-    # On the left, Φ and φ are both kept divided by the bell, which would underflow.
+    # On the left, Φ and φ are both kept divided by exp(-u²/2), which would underflow.
     left = u < 0
     cdf = tail if left else 1 - bell * tail
     pdf = _INV_SQRT_2PI if left else _INV_SQRT_2PI * bell

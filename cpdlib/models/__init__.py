@@ -1,4 +1,4 @@
-"""The models by name. Each is one law: its fit, and its likelihood at every split."""
+"""Look up a model by name. A model is a family of distributions, with its likelihood."""
 
 from typing import Any
 
@@ -15,7 +15,7 @@ MODELS: dict[str, Model] = {
 
 
 def resolve(model: Any) -> Model:
-    """The model of that name, or the caller's own object with its optional parts filled in."""
+    """Return the model of that name, or wrap the caller's own object as a model."""
     if isinstance(model, Model):
         return model
     if hasattr(model, "fit"):

@@ -1,4 +1,4 @@
-"""What every model offers, and what the location-scale models have in common."""
+"""Define what every model offers, and what the location-scale models have in common."""
 
 import math
 from abc import ABC, abstractmethod
@@ -13,13 +13,15 @@ Params = dict[str, float]
 
 
 class Estimate(NamedTuple):
+    """A maximum-likelihood fit, and whether it lies on the boundary of the parameter space."""
+
     params: Params
     loglik: float
     at_boundary: bool = False
 
 
 class Model(ABC):
-    """A family of laws. Its methods get finite values only."""
+    """A family of distributions. Its methods are given finite values only."""
 
     name: str
     n_params: int  # without a change
@@ -28,18 +30,20 @@ class Model(ABC):
 
     @abstractmethod
     def fit(self, x: FloatArray) -> Estimate:
-        """The maximum-likelihood fit."""
+        """Fit the model to `x` by maximum likelihood."""
 
     @abstractmethod
     def split_logliks(self, x: FloatArray, k: IntArray) -> tuple[float, FloatArray]:
-        """The maximised log-likelihood without a change, and with one at each k, ascending."""
+        """Return the maximised log-likelihood with no change, and with one at each ascending k."""
 
     def long_split_logliks(
         self, x: FloatArray, k: IntArray, handicap: FloatArray
     ) -> tuple[float, FloatArray]:
-        """The same for a long series. Only where it is highest, less `handicap`, must it be exact.
+        """Return `split_logliks` for a long series, where a model may approximate it.
 
-        By default every split is fitted, in a time that grows with n², so progress is shown.
+        `handicap` is the criterion's penalty at each k, in units of log-likelihood. The result
+        must be exact only where the log-likelihood less that penalty is highest. By default every
+        split is fitted, in a time that grows with n², so a progress bar is shown.
         """
         from tqdm import tqdm
 
@@ -54,37 +58,37 @@ class Model(ABC):
         return nulls[0], np.concatenate(splits)
 
     def segment_logliks(self, x: FloatArray, start: int, stops: IntArray) -> FloatArray:
-        """The maximised log-likelihood of x[start:stop] for each stop, ascending."""
+        """Return the maximised log-likelihood of x[start:stop] for each ascending stop."""
         return np.array([self.fit(x[start:stop]).loglik for stop in stops])
 
     @abstractmethod
     def sample(self, params: Params, n: int, rng: np.random.Generator) -> FloatArray:
-        """Independent draws from a fitted law."""
+        """Draw n independent values from the distribution with these parameters."""
 
     @abstractmethod
     def pdf(self, x: FloatArray, params: Params) -> FloatArray:
-        """The density of a fitted law."""
+        """Return the density at `x` of the distribution with these parameters."""
 
 
 class LocationScale(Model):
     """A family that is closed under changes of units.
 
-    Subclasses see values of magnitude below 2, and never a constant segment. That has no finite
-    likelihood, so it is scored at `least_scale`.
+    Subclasses see values of magnitude below 2, and never a constant segment. Such a segment has
+    no finite maximum likelihood, so it is scored at the scale `least_scale`.
     """
 
-    unit_loglik: float  # a point's share of the log-likelihood of a constant segment at scale 1
+    unit_loglik: float  # the log-likelihood of each value of a constant segment, at scale 1
 
     @abstractmethod
     def _fit(self, y: FloatArray) -> Estimate:
-        """The fit to rescaled values."""
+        """Fit the model to rescaled values."""
 
     @abstractmethod
     def _prefix_logliks(self, y: FloatArray, sizes: IntArray) -> FloatArray:
-        """The maximised log-likelihood of y[:size] for each size, ascending."""
+        """Return the maximised log-likelihood of y[:size] for each ascending size."""
 
     def _in_units(self, params: Params, unit: float) -> Params:
-        """The parameters of Y * unit."""
+        """Convert the parameters of Y to those of Y * unit."""
         return params | {"loc": params["loc"] * unit, "scale": params["scale"] * unit}
 
     def fit(self, x: FloatArray) -> Estimate:
@@ -107,42 +111,43 @@ class LocationScale(Model):
         if leading_run(y) == len(y):
             return np.zeros(len(stops))
         sizes = stops - start
-        # What stands before the start is moved behind, where it counts only towards `least_scale`.
+        # The values before `start` move to the end, where they affect only `least_scale`.
         return self._one_side(np.roll(y, -start), sizes) - sizes * math.log(unit)
 
     def _split_logliks(self, y: FloatArray, k: IntArray) -> tuple[float, FloatArray]:
+        """Return `split_logliks` of rescaled values, from the fits of prefixes and suffixes."""
         left = self._one_side(y, np.append(k, len(y)))
         right = self._one_side(y[::-1], len(y) - k[::-1])
         return float(left[-1]), left[:-1] + right[::-1]
 
     def _one_side(self, y: FloatArray, sizes: IntArray) -> FloatArray:
-        """Like `_prefix_logliks`, but a prefix may be constant."""
+        """Return `_prefix_logliks`, allowing for prefixes that are constant."""
         n_constant = int(np.searchsorted(sizes, leading_run(y), side="right"))
         logliks = np.empty(len(sizes))
         if n_constant:
-            logliks[:n_constant] = sizes[:n_constant] * (
-                self.unit_loglik - math.log(least_scale(y))
-            )
+            per_value = self.unit_loglik - math.log(least_scale(y))
+            logliks[:n_constant] = sizes[:n_constant] * per_value
         if n_constant < len(sizes):
             logliks[n_constant:] = self._prefix_logliks(y, sizes[n_constant:])
         return logliks
 
 
 def least_scale(y: FloatArray) -> float:
-    """The scale of n equal values with one moved by half the smallest gap in `y`.
+    """Return the scale at which a constant segment of `y` is scored.
 
-    It is just below the scale of any segment that varies.
+    It is the scale of n equal values of which one is moved by half the smallest gap in `y`, and
+    so lies just below the scale of any segment that varies.
     """
     return float(np.diff(np.unique(y)).min()) / 2 / math.sqrt(len(y))
 
 
 def leading_run(y: FloatArray) -> int:
-    """How many values at the start equal the first."""
+    """Count the values at the start of `y` that equal the first."""
     return int((y != y[0]).argmax()) or len(y)
 
 
 def rescale(x: FloatArray) -> tuple[FloatArray, float]:
-    """x / unit, and the unit: a power of two, so that the division is exact.
+    """Return x / unit and the unit, which is a power of two so that the division is exact.
 
     Values are rounded to 2^-300 of the unit, so that no cube of a difference underflows.
     """

@@ -1,4 +1,4 @@
-"""A caller's own model: any object with `n_params` and `fit`. See docs/interface.md."""
+"""Wrap a caller's own model: any object with `n_params` and `fit`. See docs/reference.md."""
 
 import math
 from typing import Any
@@ -11,7 +11,7 @@ from cpdlib.models.base import Estimate, Model, Params
 
 
 class Custom(Model):
-    """Fills in what the object leaves out, and checks what it returns."""
+    """An adapter that fills in what the caller's object leaves out, and checks what it returns."""
 
     def __init__(self, own: Any) -> None:
         if isinstance(own, type):
@@ -49,6 +49,7 @@ class Custom(Model):
         return self._optional("pdf", "a plot of the fit", x, params)
 
     def _optional(self, method: str, purpose: str, *arguments: Any) -> FloatArray:
+        """Call an optional method of the object, or say what cannot be done without it."""
         if not hasattr(self._own, method):
             raise ValueError(f"{purpose} needs the method {method}, which {self.name} lacks")
         return np.asarray(getattr(self._own, method)(*arguments), dtype=np.float64)

@@ -1,4 +1,4 @@
-"""The normal law, with a change in mean and variance."""
+"""Fit the normal distribution, in closed form."""
 
 import math
 
@@ -9,6 +9,8 @@ from cpdlib.models.base import Estimate, LocationScale, Params
 
 
 class Normal(LocationScale):
+    """The normal model, in which mean and variance both change."""
+
     name = "normal"
     n_params = n_changing = min_size = 2
     unit_loglik = -math.log(2 * math.pi * math.e) / 2
@@ -25,7 +27,7 @@ class Normal(LocationScale):
     def long_split_logliks(
         self, x: FloatArray, k: IntArray, handicap: FloatArray
     ) -> tuple[float, FloatArray]:
-        return self.split_logliks(x, k)  # which is linear already
+        return self.split_logliks(x, k)  # which takes linear time already
 
     def sample(self, params: Params, n: int, rng: np.random.Generator) -> FloatArray:
         return rng.normal(params["loc"], params["scale"], n)

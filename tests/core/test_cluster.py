@@ -120,8 +120,8 @@ def test_a_batch_outlives_its_cluster(local, tmp_path, monkeypatch, capsys):
         assert "slow.csv: the Dask cluster restarted" in restarted.result()
         assert "deadly.csv: its task killed every Dask worker" in report("deadly.csv")
 
-        monkeypatch.setattr(cluster, "_PATIENCE", 0.2)
-        monkeypatch.setattr(cluster, "_PATIENCE_WITHOUT_WORKERS", 0.5)
+        monkeypatch.setattr(cluster, "_TIMEOUT", 0.2)
+        monkeypatch.setattr(cluster, "_TIMEOUT_WITHOUT_WORKERS", 0.5)
         client.wait_for_workers(2, timeout=60)  # one that is still restarting could return later
         local.scale(0)
         while local.workers or client.nthreads():
@@ -133,7 +133,7 @@ def test_a_batch_outlives_its_cluster(local, tmp_path, monkeypatch, capsys):
 
 @pytest.mark.parametrize("command", [["reproduce"], ["report", "any.csv"]])
 def test_an_unreachable_scheduler_is_a_clear_error(command, monkeypatch, capsys):
-    monkeypatch.setattr(cluster, "_PATIENCE", 1)
+    monkeypatch.setattr(cluster, "_TIMEOUT", 1)
     with socket.socket() as unused:  # our own port, bound but not listening
         unused.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"

@@ -40,30 +40,30 @@ def plain_loglik(x, l1, l2, l3, l4):
 
 @pytest.mark.parametrize("shape", [-0.5, 0.14, 1, 3])
 def test_equal_shapes_are_scipys_tukey_lambda(shape):
-    law, tukey = gld(0, shape, shape, shape), stats.tukeylambda(shape)
+    distribution, tukey = gld(0, shape, shape, shape), stats.tukeylambda(shape)
     y = np.linspace(0.01, 0.99, 21)
     x = tukey.ppf(y)
-    assert_allclose(law.ppf(y), x, atol=1e-14)
-    assert_allclose(law.cdf(x), y)
-    assert_allclose(law.pdf(x), tukey.pdf(x))
+    assert_allclose(distribution.ppf(y), x, atol=1e-14)
+    assert_allclose(distribution.cdf(x), y)
+    assert_allclose(distribution.pdf(x), tukey.pdf(x))
 
 
 @pytest.mark.parametrize("shape", [-0.2, 0.4])
 def test_a_zero_shape_is_scipys_generalized_pareto(shape):
-    law, pareto = gld(0, shape, 0, shape), stats.genpareto(-shape)
+    distribution, pareto = gld(0, shape, 0, shape), stats.genpareto(-shape)
     x = np.array([-1, 0, 0.5, 2, 1e3, np.inf, np.nan])
     for method in ("pdf", "cdf", "sf"):
-        assert_allclose(getattr(law, method)(x), getattr(pareto, method)(x), rtol=1e-9)
-    assert_allclose(law.stats("mvsk"), pareto.stats("mvsk"))
-    assert_allclose(law.support(), pareto.support())
+        assert_allclose(getattr(distribution, method)(x), getattr(pareto, method)(x), rtol=1e-9)
+    assert_allclose(distribution.stats("mvsk"), pareto.stats("mvsk"))
+    assert_allclose(distribution.support(), pareto.support())
 
 
 @pytest.mark.parametrize("lambdas", REGIONS)
 def test_density_distribution_and_sampling_agree(lambdas):
-    law = gld(*lambdas)
-    assert integrate.quad(law.pdf, *law.ppf([0.3, 0.6]))[0] == pytest.approx(0.3)
-    assert stats.kstest(law.rvs(2000, random_state=0), law.cdf).pvalue > 0.01
-    assert law.sf(law.isf(1e-6)) == pytest.approx(1e-6, rel=1e-6)
+    distribution = gld(*lambdas)
+    assert integrate.quad(distribution.pdf, *distribution.ppf([0.3, 0.6]))[0] == pytest.approx(0.3)
+    assert stats.kstest(distribution.rvs(2000, random_state=0), distribution.cdf).pvalue > 0.01
+    assert distribution.sf(distribution.isf(1e-6)) == pytest.approx(1e-6, rel=1e-6)
 
 
 def test_broadcasting_pickling_and_invalid_parameters_follow_scipy():
@@ -127,10 +127,10 @@ def test_gradient_and_hessian_match_differences():
     x, v, out = np.r_[draw("normal", 30), np.zeros(8)], np.zeros(38), np.zeros((5, 4))
 
     def loglik(a, b, t, w):
-        law = likelihood.Law(b / (0.3 * (1 + a)), 0.3 * (1 + a), t, w, False)
-        assert likelihood.invert(x, v, 30, law)
-        assert likelihood.invert(x, v, 30, law)
-        return likelihood.evaluate(x, v, 30, law, out)
+        params = likelihood.Parameters(b / (0.3 * (1 + a)), 0.3 * (1 + a), t, w, False)
+        assert likelihood.invert(x, v, 30, params)
+        assert likelihood.invert(x, v, 30, params)
+        return likelihood.evaluate(x, v, 30, params, out)
 
     p, steps = np.array([0, 0, 0.2, 0.4]), 1e-4 * np.eye(4)
 
@@ -159,16 +159,16 @@ def test_every_reference_sample_is_reached_and_confirmed():
         assert_sound(np.array(sample["x"]), fit)
 
 
-@pytest.mark.parametrize("law", LAWS)
-def test_fits_of_short_and_awkward_samples_are_sound(law):
+@pytest.mark.parametrize("distribution", LAWS)
+def test_fits_of_short_and_awkward_samples_are_sound(distribution):
     for n in (4, 5, 7, 12, 40, 300):
-        x = draw(law, n, seed=n)
+        x = draw(distribution, n, seed=n)
         assert_sound(x, cpd.fit(x, "gld"))
 
 
-@pytest.mark.parametrize("law", ["normal", "cauchy", "skewed", "clusters"])
-def test_a_global_search_does_no_better(law):
-    x = draw(law, 25)
+@pytest.mark.parametrize("distribution", ["normal", "cauchy", "skewed", "clusters"])
+def test_a_global_search_does_no_better(distribution):
+    x = draw(distribution, 25)
 
     def loss(p):
         value = plain_loglik(x, p[0], p[2] * np.exp(p[1]), p[2] * p[3], p[2] * (1 - p[3]))
@@ -179,7 +179,7 @@ def test_a_global_search_does_no_better(law):
     assert -best.fun - 1e-3 < cpd.fit(x, "gld").loglik < -best.fun + 3
 
 
-def test_a_large_sample_recovers_its_law():
+def test_a_large_sample_recovers_its_parameters():
     params = {"lambda1": 1.0, "lambda2": -0.5, "lambda3": -0.1, "lambda4": -0.3}
     fit = cpd.fit(MODELS["gld"].sample(params, 50_000, np.random.default_rng(0)), "gld")
     assert_allclose(list(fit.params.values()), list(params.values()), rtol=0.06)
@@ -192,14 +192,16 @@ def test_mostly_tied_values_stop_at_the_floor_and_say_so():
     assert plain_loglik(x, *fit.params.values()) == pytest.approx(fit.loglik, abs=1e-4)
 
 
-def test_a_scan_stays_close_to_cold_fits():
+def test_a_scan_stays_close_to_separate_fits():
     shortfalls = []
-    for law in LAWS:
-        x = draw(law, 90)
+    for distribution in LAWS:
+        x = draw(distribution, 90)
         values = cpd.scan(x, "gld", "lrt").values
-        cold = [cpd.fit(x[:k], "gld").loglik + cpd.fit(x[k:], "gld").loglik for k in values.index]
-        assert values.min() / -2 > cold[values.argmin()] - 1e-4
-        shortfalls += list(cold + values / 2)
+        separate = [
+            cpd.fit(x[:k], "gld").loglik + cpd.fit(x[k:], "gld").loglik for k in values.index
+        ]
+        assert values.min() / -2 > separate[values.argmin()] - 1e-4
+        shortfalls += list(separate + values / 2)
     assert np.mean(np.abs(shortfalls) > 1e-3) < 0.01
     assert max(shortfalls) < 0.3
 

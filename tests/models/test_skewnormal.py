@@ -44,15 +44,15 @@ def test_every_reference_sample_is_matched_and_flagged():
         assert loglik(x, **fit.params) == pytest.approx(fit.loglik, abs=1e-7)
 
 
-@pytest.mark.parametrize("law", LAWS)
-def test_no_shape_beats_the_fit(law):
-    x = draw(law, 70)
+@pytest.mark.parametrize("distribution", LAWS)
+def test_no_shape_beats_the_fit(distribution):
+    x = draw(distribution, 70)
     fit = cpd.fit(x)
     assert fit.loglik >= plain_profile(x, SHAPES).max() - 1e-7
     assert loglik(x, **fit.params) == pytest.approx(fit.loglik, abs=1e-7)
 
 
-def test_a_peak_and_a_dip_between_two_rungs_are_seen():
+def test_a_peak_and_a_dip_between_two_grid_shapes_are_seen():
     """The profile of this sample peaks near shape 11, and dips and rises again just above."""
     rng = np.random.default_rng(80)
     n = rng.choice([12, 25, 50, 100, 200])
@@ -63,19 +63,21 @@ def test_a_peak_and_a_dip_between_two_rungs_are_seen():
 
 
 @pytest.mark.parametrize("model", ["normal", "skewnormal"])
-@pytest.mark.parametrize("law", LAWS)
+@pytest.mark.parametrize("distribution", LAWS)
 @pytest.mark.parametrize("n", [20, 150])
-def test_a_scan_equals_cold_fits(model, law, n):
-    x = draw(law, n, seed=n)
+def test_a_scan_equals_separate_fits(model, distribution, n):
+    x = draw(distribution, n, seed=n)
     scan = cpd.scan(x, model, "lrt", min_size=4)
-    cold = [cpd.fit(x[:k], model).loglik + cpd.fit(x[k:], model).loglik for k in scan.values.index]
-    assert_allclose(scan.values / -2, cold, rtol=0, atol=2e-5)
+    separate = [
+        cpd.fit(x[:k], model).loglik + cpd.fit(x[k:], model).loglik for k in scan.values.index
+    ]
+    assert_allclose(scan.values / -2, separate, rtol=0, atol=2e-5)
     assert scan.null_value / -2 == pytest.approx(cpd.fit(x, model).loglik, abs=2e-5)
 
 
-@pytest.mark.parametrize("law", LAWS)
-def test_shared_shape_matches_a_search_over_shapes(law):
-    x, k = draw(law, 60), 25
+@pytest.mark.parametrize("distribution", LAWS)
+def test_shared_shape_matches_a_search_over_shapes(distribution):
+    x, k = draw(distribution, 60), 25
     left, right = x[:k], x[k:]
 
     def total(shapes):
@@ -108,11 +110,11 @@ def test_normal_fit_matches_scipy():
 
 
 @pytest.mark.parametrize(
-    ("shape", "law"), [(-3.0, stats.skewnorm(-3, 1, 2)), (np.inf, stats.halfnorm(1, 2))]
+    ("shape", "distribution"), [(-3.0, stats.skewnorm(-3, 1, 2)), (np.inf, stats.halfnorm(1, 2))]
 )
-def test_sampling_and_density_follow_the_law(shape, law):
+def test_sampling_and_density_match_scipy(shape, distribution):
     model, params = MODELS["skewnormal"], {"loc": 1.0, "scale": 2.0, "shape": shape}
     x = model.sample(params, 5000, np.random.default_rng(0))
-    assert stats.kstest(x, law.cdf).pvalue > 0.01
+    assert stats.kstest(x, distribution.cdf).pvalue > 0.01
     grid = np.linspace(-5, 6, 12)
-    assert_allclose(model.pdf(grid, params), law.pdf(grid), atol=1e-14)
+    assert_allclose(model.pdf(grid, params), distribution.pdf(grid), atol=1e-14)

@@ -1,6 +1,8 @@
-"""The GLD: `model` fits it, on the kernels of `search`, `climb` and `likelihood`.
+"""Define and fit the generalized lambda distribution (GLD).
 
-`quantile` defines it, and `distribution` offers it as a SciPy distribution.
+`model` has its quantile function and the change-point model, and `distribution` offers it as a
+SciPy distribution. To fit it, `likelihood` computes derivatives, `newton` finds one local maximum,
+and `multistart` finds the best of several.
 """
 
 from cpdlib.models.gld.model import GeneralizedLambda

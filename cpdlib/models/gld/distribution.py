@@ -1,4 +1,4 @@
-"""Ramberg and Schmeiser's generalized lambda distribution, as a SciPy distribution.
+"""Offer Ramberg and Schmeiser's generalized lambda distribution as a SciPy distribution.
 
 Theorem numbers are those of Ning and Gupta.
 """
@@ -16,12 +16,14 @@ from scipy import optimize, special, stats
 from cpdlib._core import checks
 from cpdlib._core.series import observe
 from cpdlib._core.types import BoolArray, FloatArray
-from cpdlib.models.gld.model import GeneralizedLambda
-from cpdlib.models.gld.quantile import log_density, logit_of, quantile, support
+from cpdlib.models.gld.model import GeneralizedLambda, log_density, logit_of, quantile, support
 
 
 def _standard_moments(l3: float, l4: float) -> tuple[float, float, float, float]:
-    """Mean, variance, skewness and kurtosis of y^λ3 - (1 - y)^λ4 (Theorem 1.2); NaN if absent."""
+    """Return the mean, variance, skewness and kurtosis of y^λ3 - (1 - y)^λ4 (Theorem 1.2).
+
+    Here y is uniform on (0, 1). A moment that does not exist is NaN.
+    """
     if max(abs(l3), abs(l4)) < 0.05:  # the closed form cancels, so integrate over the logit
         v = np.linspace(-80, 80, 641)
         weights, z = stats.logistic.pdf(v) * (v[1] - v[0]), quantile(v, 0, 1, l3, l4)
@@ -34,7 +36,7 @@ def _standard_moments(l3: float, l4: float) -> tuple[float, float, float, float]
 
 
 def _raw_moment(order: int, l3: float, l4: float) -> float:
-    """The theorem's A, B, C or D: the binomial expansion, term by term."""
+    """Return the raw moment A, B, C or D of Theorem 1.2, by the binomial expansion."""
     if order * min(l3, l4) <= -1:
         return math.nan
     j = np.arange(order + 1)
@@ -43,9 +45,10 @@ def _raw_moment(order: int, l3: float, l4: float) -> float:
 
 
 def _shapes_for(skewness: float, kurtosis: float) -> tuple[float, float]:
-    """The smallest λ3 and λ4 of one sign that give this skewness and (plain) kurtosis."""
+    """Find the smallest λ3 and λ4 of one sign that give this skewness and (plain) kurtosis."""
 
-    def miss(sizes: FloatArray, sign: float) -> list[float]:
+    def residuals(sizes: FloatArray, sign: float) -> list[float]:
+        """Return the errors in skewness and log kurtosis of the shapes sign * sizes."""
         _, _, skew, kurt = _standard_moments(*(sign * sizes))
         return [sign * skew - skewness, math.log(kurt / kurtosis)]
 
@@ -53,7 +56,13 @@ def _shapes_for(skewness: float, kurtosis: float) -> tuple[float, float]:
     for sign, most, sizes in [(1.0, 100, (0.01, 0.15, 0.9, 4, 20)), (-1.0, 0.2499, (0.01, 0.15))]:
         for start in ((a, b) for a in sizes for b in sizes):
             found = optimize.least_squares(
-                miss, start, bounds=(1e-12, most), args=[sign], xtol=1e-14, gtol=1e-14, max_nfev=100
+                residuals,
+                start,
+                bounds=(1e-12, most),
+                args=[sign],
+                xtol=1e-14,
+                gtol=1e-14,
+                max_nfev=100,
             )
             if np.abs(found.fun).max() < 1e-7:
                 solutions.append(tuple((sign * found.x).tolist()))
@@ -66,10 +75,37 @@ def _shapes_for(skewness: float, kurtosis: float) -> tuple[float, float]:
 
 
 class GeneralizedLambdaDistribution(stats.rv_continuous):
-    """The GLD with parameters lambda1 to lambda4, used as any distribution of `scipy.stats` is.
+    r"""The generalized lambda distribution (GLD), in Ramberg and Schmeiser's form.
 
-    As in SciPy, invalid parameters give NaN, and kurtosis is the excess over 3.
+    Use its instance `cpdlib.gld` like any distribution of `scipy.stats`. It takes the location
+    `lambda1`, the inverse scale `lambda2`, and the shapes `lambda3` and `lambda4` of the left and
+    right tail. It has `pdf`, `cdf`, `ppf`, `rvs`, `stats`, `support` and the rest, in every valid
+    region. As in SciPy, invalid parameters give NaN, and kurtosis is the excess over 3.
 
+    See Also
+    --------
+    cpdlib.scan : Locates a change in this distribution, with the model "gld".
+
+    Notes
+    -----
+    The distribution is defined by its quantile function [1]_,
+
+    .. math:: Q(y) = \lambda_1 + \frac{y^{\lambda_3} - (1 - y)^{\lambda_4}}{\lambda_2},
+
+    for :math:`0 \le y \le 1`. Its density at :math:`x = Q(y)` is
+
+    .. math::
+
+       f(x) = \frac{\lambda_2}{\lambda_3 y^{\lambda_3 - 1} + \lambda_4 (1 - y)^{\lambda_4 - 1}}.
+
+    References
+    ----------
+    .. [1] Ning, W. and Gupta, A. K. (2009). Change point analysis for generalized lambda
+       distribution. *Communications in Statistics - Simulation and Computation* 38(9),
+       1789–1802. doi:10.1080/03610910903125314
+
+    Examples
+    --------
     >>> import cpdlib as cpd
     >>> uniform = cpd.gld(0, 1, 1, 1)  # from -1 to 1
     >>> float(uniform.ppf(0.75).round(6))
@@ -77,8 +113,34 @@ class GeneralizedLambdaDistribution(stats.rv_continuous):
     """
 
     def is_valid(self, lambda1: Any, lambda2: Any, lambda3: Any, lambda4: Any) -> BoolArray:
-        """Theorem 1.1: λ3 y^(λ3-1) + λ4 (1-y)^(λ4-1) has the sign of λ2 for every y.
+        r"""Test whether the parameters define a distribution.
 
+        Parameters
+        ----------
+        lambda1, lambda2, lambda3, lambda4 : array_like
+            The parameters, which are broadcast against each other.
+
+        Returns
+        -------
+        numpy.ndarray of bool
+            True where they are finite and the quantile function increases.
+
+        Notes
+        -----
+        By Theorem 1.1 of [1]_, the parameters are valid if
+
+        .. math:: \lambda_3 y^{\lambda_3 - 1} + \lambda_4 (1 - y)^{\lambda_4 - 1}
+
+        has the sign of :math:`\lambda_2` for every y between 0 and 1.
+
+        References
+        ----------
+        .. [1] Ning, W. and Gupta, A. K. (2009). Change point analysis for generalized lambda
+           distribution. *Communications in Statistics - Simulation and Computation* 38(9),
+           1789–1802. doi:10.1080/03610910903125314
+
+        Examples
+        --------
         >>> import cpdlib as cpd
         >>> cpd.gld.is_valid(0, [1, -1], 0.2, 0.2).tolist()
         [True, False]
@@ -99,9 +161,52 @@ class GeneralizedLambdaDistribution(stats.rv_continuous):
     def match_moments(
         self, mean: float, variance: float, skewness: float, kurtosis: float
     ) -> tuple[float, float, float, float]:
-        """Theorem 1.3: the parameters with these moments, in the order of `stats(moments="mvsk")`.
+        r"""Find the parameters that give four moments.
 
-        Of several solutions, the one with the smallest shapes is returned.
+        The arguments are in the order of ``stats(moments="mvsk")``.
+
+        Parameters
+        ----------
+        mean : float
+            The mean.
+        variance : float
+            The variance, which must be positive.
+        skewness : float
+            The skewness.
+        kurtosis : float
+            The excess kurtosis, which is 0 for a normal distribution.
+
+        Returns
+        -------
+        tuple of float
+            `lambda1` to `lambda4`. Of several solutions, the one with the smallest shapes.
+
+        Raises
+        ------
+        ValueError
+            If no GLD with shapes of one sign has these moments.
+
+        See Also
+        --------
+        fit : The same from a sample, with the method "MM".
+
+        Notes
+        -----
+        Skewness and kurtosis depend on the shapes alone (Theorems 1.2 and 1.3 of [1]_), so the
+        shapes are solved for first. With the mean A and variance V of
+        :math:`y^{\lambda_3} - (1 - y)^{\lambda_4}` for uniform y, the other two follow from
+
+        .. math:: \mu = \lambda_1 + A / \lambda_2, \qquad \sigma^2 = V / \lambda_2^2.
+
+        References
+        ----------
+        .. [1] Ning, W. and Gupta, A. K. (2009). Change point analysis for generalized lambda
+           distribution. *Communications in Statistics - Simulation and Computation* 38(9),
+           1789–1802. doi:10.1080/03610910903125314
+
+        Examples
+        --------
+        The approximation to the standard normal distribution:
 
         >>> import cpdlib as cpd
         >>> [round(p, 4) for p in cpd.gld.match_moments(0, 1, 0, 0)[1:]]
@@ -112,13 +217,38 @@ class GeneralizedLambdaDistribution(stats.rv_continuous):
         if kurtosis + 2 < skewness**2:
             raise ValueError("no distribution has an excess kurtosis below skewness² - 2")
         l3, l4 = _shapes_for(float(skewness), float(kurtosis) + 3)
-        a, spread, _, _ = _standard_moments(l3, l4)
-        l2 = math.copysign(math.sqrt(spread / variance), l3 + l4)
+        a, standard_variance, _, _ = _standard_moments(l3, l4)
+        l2 = math.copysign(math.sqrt(standard_variance / variance), l3 + l4)
         return float(mean) - a / l2, l2, l3, l4
 
     def fit(self, data: ArrayLike, method: str = "MLE") -> tuple[float, ...]:
-        """λ1 to λ4, then loc = 0 and scale = 1: by `cpdlib.fit` for "MLE", by moments for "MM".
+        """Estimate the parameters from a sample.
 
+        Parameters
+        ----------
+        data : array_like
+            A one-dimensional sequence of numbers. Missing values are dropped.
+        method : {"MLE", "MM"}, default "MLE"
+            Maximum likelihood, or the method of moments.
+
+        Returns
+        -------
+        tuple of float
+            `lambda1` to `lambda4`, and then SciPy's `loc` and `scale`, which are always 0 and 1.
+
+        Raises
+        ------
+        ValueError
+            If the sample is constant or has fewer than four values, if the method is unknown, or
+            if no GLD has the sample's moments.
+
+        See Also
+        --------
+        cpdlib.fit : The maximum-likelihood fit, with its log-likelihood and a plot.
+        match_moments : The method of moments, from given moments.
+
+        Examples
+        --------
         >>> import cpdlib as cpd
         >>> [round(p, 2) for p in cpd.gld.fit(cpd.datasets.nile(), method="MM")[2:4]]
         [0.09, 0.3]

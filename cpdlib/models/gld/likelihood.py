@@ -1,4 +1,4 @@
-"""The exact GLD log-likelihood, with its gradient and Hessian.
+"""Compute the exact GLD log-likelihood, with its gradient and Hessian.
 
 With λ3 = t w and λ4 = t (1 - w), the standardised value z = (x - loc) * precision has the quantile
 
@@ -16,10 +16,12 @@ from cpdlib._core.types import FloatArray
 from cpdlib._core.vecmath import LANES, exp, log
 
 SMALLEST_T = 1e-4  # closer to 0, the derivatives in t would cancel
-_ON_THE_END = 1e-11
+_ON_THE_END = 1e-11  # a z below this lies on the lower end of the support
 
 
-class Law(NamedTuple):
+class Parameters(NamedTuple):
+    """The parameters of a GLD, in the form that this module's docstring defines."""
+
     loc: float
     precision: float
     t: float
@@ -29,7 +31,7 @@ class Law(NamedTuple):
 
 @inline
 def _logistic(v: float) -> tuple[float, float, float, float]:
-    """y, 1 - y and their logarithms."""
+    """Return y = 1 / (1 + exp(-v)), 1 - y, and their logarithms."""
     e = exp(-min(abs(v), 300.0))
     large, log_large = 1 / (1 + e), -log(1 + e)
     if v > 0:
@@ -38,60 +40,70 @@ def _logistic(v: float) -> tuple[float, float, float, float]:
 
 
 @inline
-def _power(log_value: float) -> float:
+def _clipped_exp(log_value: float) -> float:
+    """Return the exponential, with its argument clipped so that products stay finite."""
     return exp(min(max(log_value, -300.0), 300.0))
 
 
 @inline
-def _counts(i: int, n: int, z: float, law: Law) -> bool:
-    """Padding does not count, nor does a point on the end, where z has density 1."""
-    return (i < n) & ((z > _ON_THE_END) | (not law.pinned))
+def _is_counted(i: int, n: int, z: float, params: Parameters) -> bool:
+    """Return whether point i enters the sums.
+
+    Padding does not. Nor does a point on the end of the support, where z has density 1.
+    """
+    return (i < n) & ((z > _ON_THE_END) | (not params.pinned))
 
 
 @kernel
-def invert(x: FloatArray, v: FloatArray, n: int, law: Law) -> bool:
-    """Solve R(v) = z for x[:n] by Halley's method, in place. Returns whether it converged."""
-    t, w = law.t, law.w
+def invert(x: FloatArray, v: FloatArray, n: int, params: Parameters) -> bool:
+    """Solve R(v) = z for x[:n] by Halley's method, in place, and return whether it converged."""
+    t, w = params.t, params.w
     for _ in range(60):
-        unsettled = 0.0
+        unconverged = 0.0
         for i in range(-(-n // LANES) * LANES):
-            z = (x[i] - law.loc) * law.precision
+            z = (x[i] - params.loc) * params.precision
             y, y1, log_y, log_y1 = _logistic(v[i])
-            e3, e4 = _power(t * w * log_y), _power(t * (1 - w) * log_y1)
+            e3, e4 = _clipped_exp(t * w * log_y), _clipped_exp(t * (1 - w) * log_y1)
             left, right = w * e3 * y1, (1 - w) * e4 * y
-            slope, miss = left + right, z - w - (e3 - e4) / t
-            bend = left * (t * w * y1 - y) + right * (y1 - t * (1 - w) * y)
-            step = miss * slope / max(slope * slope + miss * bend / 2, slope * slope / 4)
+            slope = left + right
+            residual = z - w - (e3 - e4) / t
+            curvature = left * (t * w * y1 - y) + right * (y1 - t * (1 - w) * y)
+            step = (
+                residual * slope / max(slope * slope + residual * curvature / 2, slope * slope / 4)
+            )
             limit = 2 + abs(v[i]) / 2
-            step = min(max(step, -limit), limit) if _counts(i, n, z, law) else 0.0
+            step = min(max(step, -limit), limit) if _is_counted(i, n, z, params) else 0.0
             v[i] += step
-            unsettled += 0.0 if abs(step) < 0.03 else 1.0
-        if unsettled == 0:
+            unconverged += 0.0 if abs(step) < 0.03 else 1.0
+        if unconverged == 0:
             return True
     return False
 
 
 @kernel
-def evaluate(x: FloatArray, v: FloatArray, n: int, law: Law, out: FloatArray) -> float:
-    """The log-likelihood of x[:n]. `out` gets the Hessian in rows 0 to 3 and the gradient in row 4.
+def evaluate(x: FloatArray, v: FloatArray, n: int, params: Parameters, out: FloatArray) -> float:
+    """Return the log-likelihood of x[:n], and write its derivatives to `out`.
+
+    `v` comes from `invert`. Rows 0 to 3 of `out` get the Hessian, and row 4 the gradient.
 
     The coordinates are (a, b, t, w), for z -> (1 + a) z - b. With D = dR/dv, a point adds
     h = log y + log(1 - y) - log D under the constraint R - z = 0. Its derivatives are those of the
     Lagrangian L = h + k (R - z), with k chosen so that dL/dv = 0. That also cancels the first-order
     error that `invert` leaves in v.
     """
-    t, w, w1 = law.t, law.w, 1 - law.w
+    t, w, w1 = params.t, params.w, 1 - params.w
     l3, l4 = t * w, t * w1
     value = g_a = g_b = g_t = g_w = 0.0
     h_aa = h_ab = h_bb = h_at = h_bt = h_aw = h_bw = h_tt = h_tw = h_ww = 0.0
     for i in range(-(-n // LANES) * LANES):
-        z = (x[i] - law.loc) * law.precision
-        y, y1, p, m = _logistic(v[i])
-        e3, e4 = _power(l3 * p), _power(l4 * m)
+        z = (x[i] - params.loc) * params.precision
+        y, y1, p, m = _logistic(v[i])  # p = log y and m = log(1 - y)
+        e3, e4 = _clipped_exp(l3 * p), _clipped_exp(l4 * m)
         u3, u4, p3, m4 = e3 * y1, e4 * y, w * p, w1 * m
         t3, t4 = w * u3, w1 * u4
         a3, a4 = l3 * y1 - y, y1 - l4 * y  # d log(t3)/dv and d log(t4)/dv
 
+        # R - w, and the derivatives of R. A suffix names the variables of a partial derivative.
         r = (e3 - e4) / t
         r_t, r_w = (p3 * e3 - m4 * e4 - r) / t, p * e3 + m * e4 + 1
         r_tt = (p3 * p3 * e3 - m4 * m4 * e4 - 2 * r_t) / t
@@ -109,6 +121,7 @@ def evaluate(x: FloatArray, v: FloatArray, n: int, law: Law, out: FloatArray) ->
         d_tw = u3 * p3 * (1 + c3) - u4 * m4 * (1 + c4)
         d_ww = t * (u3 * p * (1 + c3) + u4 * m * (1 + c4))
 
+        # Derivatives of the Lagrangian, and of v along the constraint.
         h_v = y1 - y - d_v
         k = -h_v * inverse
         l_vv = d_v * (d_v - h_v) - d_vv - 2 * y * y1
@@ -120,7 +133,7 @@ def evaluate(x: FloatArray, v: FloatArray, n: int, law: Law, out: FloatArray) ->
         tw = d_t * d_w - d_tw + k * r_tw + l_vt * v_w + v_t * (l_vw + l_vv * v_w)
         point = p + m + log(inverse) + k * (r + w - z)
 
-        if _counts(i, n, z, law):
+        if _is_counted(i, n, z, params):
             value += point
             g_a, g_b, g_t, g_w = g_a - k * z, g_b + k, g_t + k * r_t - d_t, g_w + k * r_w - d_w
             h_aa, h_ab, h_bb = h_aa + bb * z * z, h_ab - bb * z, h_bb + bb
@@ -136,4 +149,4 @@ def evaluate(x: FloatArray, v: FloatArray, n: int, law: Law, out: FloatArray) ->
     for i in range(5):
         for j in range(4):
             out[i, j] = rows[i][j]
-    return value + n * math.log(law.precision)
+    return value + n * math.log(params.precision)

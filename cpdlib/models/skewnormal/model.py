@@ -1,4 +1,4 @@
-"""Azzalini's skew-normal law, with density 2/scale φ(z) Φ(shape z) at z = (x - loc)/scale."""
+"""Define the skew-normal models. The density is 2/scale φ(z) Φ(shape z), z = (x - loc)/scale."""
 
 import math
 
@@ -8,8 +8,8 @@ from scipy.special import ndtr
 from cpdlib._core.types import FloatArray, IntArray
 from cpdlib.models.base import Estimate, LocationScale, Params, leading_run, rescale
 from cpdlib.models.normal import Normal
-from cpdlib.models.skewnormal import long
-from cpdlib.models.skewnormal.search import maximise
+from cpdlib.models.skewnormal import long_scan
+from cpdlib.models.skewnormal.shape_search import maximise
 
 # The error in log-likelihood at which the search stops. A fit needs a smaller one than a scan,
 # because it reports parameters, in which the likelihood is flat.
@@ -17,7 +17,7 @@ _FIT_TOLERANCE, _SCAN_TOLERANCE = 1e-14, 3e-6
 
 
 class SkewNormal(LocationScale):
-    """Location, scale and shape all change (Said, Ning and Tian)."""
+    """The model in which location, scale and shape all change (Said, Ning and Tian)."""
 
     name = "skewnormal"
     n_params = n_changing = min_size = 3
@@ -42,14 +42,19 @@ class SkewNormal(LocationScale):
         self, x: FloatArray, k: IntArray, handicap: FloatArray
     ) -> tuple[float, FloatArray]:
         y, unit = rescale(x)
-        if self.n_changing < self.n_params or leading_run(y) == len(y):  # one shape ties the sides
+        shares_shape = self.n_changing < self.n_params  # so the sides cannot be fitted apart
+        if shares_shape or leading_run(y) == len(y):
             return super().long_split_logliks(x, k, handicap)
-        splits = long.split_logliks(self._prefix_fits, y, k, handicap)
+        splits = long_scan.split_logliks(self._prefix_fits, y, k, handicap)
         return self.fit(x).loglik, splits - len(x) * math.log(unit)
 
     def _prefix_fits(self, y: FloatArray, sizes: IntArray) -> FloatArray:
-        """Rows of loglik, shape, loc and precision. A constant prefix has only the first."""
-        rows, varies = np.full((len(sizes), 4), np.nan), sizes > leading_run(y)
+        """Fit each y[:size], giving a row of log-likelihood, shape, location and precision.
+
+        The location is measured from y[0]. A constant prefix has only a log-likelihood.
+        """
+        rows = np.full((len(sizes), 4), np.nan)
+        varies = sizes > leading_run(y)
         rows[~varies, 0] = self._one_side(y, sizes[~varies])
         if varies.any():
             rows[varies] = maximise([y - y[0]], sizes[varies].reshape(-1, 1), _SCAN_TOLERANCE)
@@ -68,7 +73,7 @@ class SkewNormal(LocationScale):
 
 
 class SharedShape(SkewNormal):
-    """Location and scale change, and one shape serves both sides (Ngunkeng and Ning)."""
+    """The model in which location and scale change, but the shape does not (Ngunkeng and Ning)."""
 
     name = "skewnormal_shared_shape"
     n_changing = 2

@@ -1,8 +1,11 @@
-"""The skew-normal profile likelihood: the best location and scale for one given shape.
+"""Compute the skew-normal profile likelihood: the best location and scale for a given shape.
 
 With z = (x - loc) * precision, a point adds log(precision) - z²/2 + log Φ(shape z) to the
 log-likelihood. That is concave in (precision, loc * precision), so Newton's method finds the one
 maximum. Steps are taken as z -> (1 + stretch) z - shift, which is well conditioned at any scale.
+
+An *anchor* is the second-order Taylor expansion of the log-likelihood around one choice of
+parameters. It is stored as sums over the points, so a scan can add a point in constant time.
 """
 
 import math
@@ -29,7 +32,7 @@ class Sums(NamedTuple):
 
 
 class Anchor(NamedTuple):
-    """The log-likelihood of x[:n] to second order around one choice of parameters."""
+    """The expansion of the log-likelihood of x[:n] around this shape, location and precision."""
 
     n: int
     shape: float
@@ -39,12 +42,16 @@ class Anchor(NamedTuple):
 
 
 class Step(NamedTuple):
-    """The way from an anchor to the best location and scale, and how those follow log|shape|."""
+    """Newton's step from an anchor towards the best location and scale.
+
+    `slope` and `curvature` are the first two derivatives of the profile log-likelihood in
+    log|shape|. The two rates are the derivatives of the best stretch and shift.
+    """
 
     gain: float  # in log-likelihood
     stretch: float
     shift: float
-    slope: float  # of the profile
+    slope: float
     curvature: float
     stretch_rate: float
     shift_rate: float
@@ -52,7 +59,7 @@ class Step(NamedTuple):
 
 @inline
 def point_terms(z: float, shape: float) -> tuple[float, float, float]:
-    """log Φ, r and w at shape * z."""
+    """Return log Φ, r and w at shape * z, as defined in `Sums`."""
     u = shape * z
     log_cdf, r = log_ndtr_and_slope(u)
     return log_cdf, r, r * (u + r) if u > -1e4 else 1.0  # far left, u + r cancels
@@ -60,6 +67,7 @@ def point_terms(z: float, shape: float) -> tuple[float, float, float]:
 
 @inline
 def add_point(s: Sums, weight: float, z: float, log_cdf: float, r: float, w: float) -> Sums:
+    """Add one point's terms to the sums. A weight of -1 removes them, and 0 ignores them."""
     r, w = weight * r, weight * w
     return Sums(
         s.z + weight * z,
@@ -75,9 +83,10 @@ def add_point(s: Sums, weight: float, z: float, log_cdf: float, r: float, w: flo
 
 @kernel
 def anchor_at(x: FloatArray, n: int, shape: float, loc: float, precision: float) -> Anchor:
-    """One pass over x[:n], which must be followed by at least LANES finite values."""
+    """Expand the log-likelihood of x[:n], which at least LANES finite values must follow."""
     s = Sums(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-    for i in range(-(-n // LANES) * LANES):  # whole vectors: a leftover point costs as much as one
+    # n is rounded up to whole vectors, since one leftover point would take as long as a vector.
+    for i in range(-(-n // LANES) * LANES):
         z = (x[i] - loc) * precision
         s = add_point(s, 1.0 if i < n else 0.0, z, *point_terms(z, shape))
     return Anchor(n, shape, loc, precision, s)
@@ -85,7 +94,7 @@ def anchor_at(x: FloatArray, n: int, shape: float, loc: float, precision: float)
 
 @kernel
 def anchor_by_moments(x: FloatArray, n: int, shape: float) -> Anchor:
-    """Start where this shape has the mean and variance of x[:n]."""
+    """Expand around the location and scale that match the mean and variance of x[:n]."""
     mean = variance = 0.0
     for i in range(n):
         mean += x[i] / n
@@ -98,7 +107,7 @@ def anchor_by_moments(x: FloatArray, n: int, shape: float) -> Anchor:
 
 @inline
 def resize(x: FloatArray, a: Anchor, n: int) -> Anchor:
-    """The same anchor for x[:n], at the cost of the points that come or go."""
+    """Update an anchor to cover x[:n], visiting only the points that are added or removed."""
     s, weight = a.sums, 1.0 if n > a.n else -1.0
     for i in range(min(n, a.n), max(n, a.n)):
         z = (x[i] - a.loc) * a.precision
@@ -108,7 +117,7 @@ def resize(x: FloatArray, a: Anchor, n: int) -> Anchor:
 
 @kernel
 def look_ahead(x: FloatArray, a: Anchor, count: int, terms: FloatArray) -> None:
-    """Put z, log Φ, r and w of the next `count` points into `terms`, as one vector."""
+    """Write z, log Φ, r and w of the next `count` points to `terms`, in one vectorised pass."""
     ahead = x[a.n :]
     for i in range(count):
         z = (ahead[i] - a.loc) * a.precision
@@ -118,11 +127,13 @@ def look_ahead(x: FloatArray, a: Anchor, count: int, terms: FloatArray) -> None:
 
 @inline
 def loglik(a: Anchor) -> float:
+    """Return the log-likelihood at the anchor's parameters."""
     return a.n * (LOG_CONSTANT + math.log(a.precision)) - a.sums.zz / 2 + a.sums.log_cdf
 
 
 @inline
 def newton_step(a: Anchor) -> Step:
+    """Solve for Newton's step in location and scale, and differentiate the profile."""
     n, shape, square, s = a.n, a.shape, a.shape * a.shape, a.sums
     score_a, score_b = n - s.zz + shape * s.zr, s.z - shape * s.r  # a: stretch, b: shift
     info_aa, info_ab, info_bb = n + s.zz + square * s.zzw, -s.z - square * s.zw, n + square * s.w
@@ -139,8 +150,8 @@ def newton_step(a: Anchor) -> Step:
 
 
 @inline
-def moved(a: Anchor, step: Step, fraction: float, change: float) -> tuple[float, float, float]:
-    """Shape, location and precision after part of a step and a change in log|shape|."""
+def after_step(a: Anchor, step: Step, fraction: float, change: float) -> tuple[float, float, float]:
+    """Return shape, location and precision after part of a step and a `change` in log|shape|."""
     stretch = fraction * step.stretch + change * step.stretch_rate
     shift = fraction * step.shift + change * step.shift_rate
     damping = 1.0 if stretch > -0.9 else -0.9 / stretch  # keeps the precision positive
@@ -150,23 +161,26 @@ def moved(a: Anchor, step: Step, fraction: float, change: float) -> tuple[float,
 
 
 @inline
-def is_settled(a: Anchor, step: Step, tolerance: float, slack: float) -> bool:
-    """The error in the slope is of the order of the gain, so a steep slope allows a larger gain."""
+def has_converged(a: Anchor, step: Step, tolerance: float, slack: float) -> bool:
+    """Return whether the gain still to be made is small enough to trust the profile's slope.
+
+    The error in the slope is of the order of the gain, so a steep slope allows a larger gain.
+    """
     return 0 <= step.gain <= tolerance + slack * min(abs(step.slope), 10 + a.n / 100)
 
 
 @kernel
-def settle(x: FloatArray, a: Anchor, tolerance: float, slack: float) -> Anchor:
-    """Damped Newton steps in location and precision, until `is_settled`."""
+def fit_location_scale(x: FloatArray, a: Anchor, tolerance: float, slack: float) -> Anchor:
+    """Take damped Newton steps in location and precision, until `has_converged`."""
     step = newton_step(a)
-    if not 0 <= step.gain <= 1e4 * a.n:  # a wild new point has made the anchor useless
+    if not 0 <= step.gain <= 1e4 * a.n:  # an extreme new value has made the anchor useless
         a = anchor_by_moments(x, a.n, a.shape)
         step = newton_step(a)
     fraction = 1.0
     for _ in range(200):
-        if is_settled(a, step, tolerance, slack) or fraction < 1e-9:
+        if has_converged(a, step, tolerance, slack) or fraction < 1e-9:
             break
-        trial = anchor_at(x, a.n, *moved(a, step, fraction, 0.0))
+        trial = anchor_at(x, a.n, *after_step(a, step, fraction, 0.0))
         new_step = newton_step(trial)
         if 0 <= new_step.gain < step.gain / 8 or loglik(trial) >= loglik(a) - 1e-10 * a.n:
             a, step, fraction = trial, new_step, min(1.0, 2 * fraction)
