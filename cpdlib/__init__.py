@@ -1,4 +1,9 @@
-"""Change-point tests by likelihood. The names in `__all__` are the stable interface."""
+"""Find and test change points in a series.
+
+`detect` tests your own data for changes, `segment` gives their best partition, and `read` loads
+them from a file. `scan`, `change_test`, `binary_segmentation` and `dyadic_test` are the methods of
+the four papers. The names in `__all__` are the stable interface.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -24,8 +29,9 @@ if TYPE_CHECKING:
     from cpdlib.search import binary_segmentation as binary_segmentation
     from cpdlib.simulation import simulate as simulate
 
-# Each name is imported on first use, so that `import cpdlib` does not wait for Numba and pandas.
-_HOMES = {
+# The module of each public name. It is imported on first use, so that `import cpdlib` does not wait
+# for Numba and pandas.
+_MODULES = {
     "binary_segmentation": "search",
     "change_test": "calibration",
     "critical_value": "gumbel",
@@ -42,16 +48,17 @@ _HOMES = {
     "segment": "partition.segment",
     "simulate": "simulation",
 }
-__all__ = list(_HOMES)
+__all__ = list(_MODULES)
 
 _register_former_modules()
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    """Import a public name on its first use."""
+    if name not in _MODULES:
         raise AttributeError(f"module 'cpdlib' has no attribute {name!r}")
-    module = import_module(f"cpdlib.{_HOMES[name]}")
-    return module if name == _HOMES[name] else getattr(module, name)
+    module = import_module(f"cpdlib.{_MODULES[name]}")
+    return module if name == _MODULES[name] else getattr(module, name)
 
 
 def __dir__() -> list[str]:

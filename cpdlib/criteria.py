@@ -1,4 +1,4 @@
-"""SIC, MIC and LRT: from the likelihood at every split to a scan."""
+"""Compute an information criterion (SIC or MIC) or the likelihood ratio at every split."""
 
 import math
 from dataclasses import dataclass, field
@@ -21,19 +21,19 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 CRITERIA = ("sic", "mic", "lrt")
-_LONG = 3000  # values: above this, a model may approximate the splits far from the best
+_LONG_SERIES = 3000  # above this length, a model may approximate the splits far from the best
 
 
 def edge_penalty(k: IntArray, n: int) -> FloatArray:
-    """What MIC adds to SIC (Said, Ning and Tian, eq. 2.13).
+    """Return the term that MIC adds to SIC at each split k (Said, Ning and Tian, eq. 2.13).
 
-    It grows towards both ends, where one segment has too few points to earn its parameters.
+    It grows towards both ends, where one segment has too few values to estimate its parameters.
     """
     return (2 * k / n - 1) ** 2 * math.log(n)
 
 
 class Curve(NamedTuple):
-    """A criterion on clean values. `best` indexes `k` and `values`."""
+    """A criterion at each split `k` of complete data. `best` indexes `k` and `values`."""
 
     k: IntArray
     values: FloatArray
@@ -44,7 +44,7 @@ class Curve(NamedTuple):
 
 @dataclass(frozen=True)
 class Scanner:
-    """A model, a criterion and a shortest segment, checked once and applied to many samples."""
+    """A model, a criterion and a minimum segment size, checked once and used on many samples."""
 
     model: Model
     criterion: str
@@ -52,6 +52,7 @@ class Scanner:
 
     @classmethod
     def of(cls, model: Any, criterion: str, min_size: int | None) -> "Scanner":
+        """Check the caller's options, and build a scanner from them."""
         family = resolve(model)
         if min_size is not None:
             name = f"min_size for the {family.name} model"
@@ -59,36 +60,73 @@ class Scanner:
         return cls(family, checks.one_of("criterion", criterion, CRITERIA), min_size)
 
     def shortest(self, n: int) -> int:
-        """By default floor(log n), as in Ngunkeng and Ning, but more points than parameters."""
+        """Return the minimum segment size for a series of n values.
+
+        The default is floor(log n), as in Ngunkeng and Ning, but always more values than the model
+        has parameters.
+        """
         default = max(int(math.log(max(n, 1))), self.model.n_params + 1, self.model.min_size)
         return self.min_size or default
 
     def observe(self, x: ArrayLike) -> Observations:
+        """Convert `x` to observations, and check that there are enough for two segments."""
         data = observe(x)
         shortest = self.shortest(len(data))
         data.require(2 * shortest, f"a {self.model.name} scan with min_size={shortest}")
         return data
 
     def curve(self, x: FloatArray) -> Curve:
+        """Compute the criterion at every split of `x`, which has no missing values."""
         n = len(x)
         k = np.arange(self.shortest(n), n - self.shortest(n) + 1)
         edge = edge_penalty(k, n) if self.criterion == "mic" else np.zeros(len(k))
-        if n <= _LONG:
+        if n <= _LONG_SERIES:
             null, splits = self.model.split_logliks(x, k)
         else:
             null, splits = self.model.long_split_logliks(x, k, edge / 2)
-        # The null is nested in every split, so a ratio below 0 is rounding.
+        # The null model is nested in every split, so a ratio below 0 is a rounding error.
         evidence = 2 * np.maximum(splits - null, 0) - edge
-        price = 0.0 if self.criterion == "lrt" else math.log(n)  # of one parameter
-        null_value = -2 * null + self.model.n_params * price
-        values = null_value + self.model.n_changing * price - evidence
+        penalty = 0.0 if self.criterion == "lrt" else math.log(n)  # for each parameter
+        null_value = -2 * null + self.model.n_params * penalty
+        values = null_value + self.model.n_changing * penalty - evidence
         best = int(evidence.argmax())
         return Curve(k, values, null_value, best, float(evidence[best]))
 
 
 @dataclass(frozen=True, repr=False)
 class Scan(Result):
-    """A criterion at every split. Smaller `values` are better, and `location` has the smallest."""
+    """A criterion at every split of a series, as returned by `scan`.
+
+    Attributes
+    ----------
+    model : str
+        The name of the model.
+    criterion : str
+        "mic", "sic" or "lrt".
+    null_value : float
+        The criterion without a change, to be compared with `values`.
+    statistic : float
+        The test statistic: :math:`S_n` for MIC, and otherwise the largest likelihood ratio.
+    location : int
+        The split with the smallest criterion. It divides `x` into ``x[:location]`` and
+        ``x[location:]``.
+    last_before, first_after : object
+        The labels of the values on either side of `location`, or their positions if `x` has no
+        labels.
+    min_size : int
+        The fewest values that either side of a split was allowed.
+    n : int
+        The number of values used.
+    n_missing : int
+        The number of missing values dropped.
+
+    Examples
+    --------
+    >>> import cpdlib as cpd
+    >>> scanned = cpd.scan(cpd.datasets.nile(), "normal", "sic")
+    >>> scanned.location, scanned.last_before, scanned.first_after
+    (28, 1898, 1899)
+    """
 
     model: str
     criterion: str
@@ -105,26 +143,38 @@ class Scan(Result):
 
     @cached_property
     def values(self) -> "pd.Series[float]":
-        """The criterion by k. It is built on demand, since most simulated scans never need it."""
+        """The criterion at each split, as a Series indexed by k. Smaller is better.
+
+        For "lrt", the likelihood ratios are ``null_value - values``.
+
+        Examples
+        --------
+        >>> import cpdlib as cpd
+        >>> int(cpd.scan(cpd.datasets.nile(), "normal").values.idxmin())
+        28
+        """
+        # Built on demand, since most simulated scans never need it.
         return pd.Series(self._values, pd.Index(self._k, name="k"), name=self.criterion)
 
-    @classmethod
-    def of(cls, scanner: Scanner, data: Observations, curve: Curve) -> "Scan":
-        return cls(
-            model=scanner.model.name,
-            criterion=scanner.criterion,
-            null_value=curve.null_value,
-            statistic=curve.statistic,
-            **data.describe_split(curve.k[curve.best]),
-            min_size=int(curve.k[0]),
-            n=len(data),
-            n_missing=data.n_missing,
-            _k=data.positions[curve.k],
-            _values=curve.values,
-        )
-
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the criterion at every split."""
+        """Draw the criterion at every split, against its value without a change.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes drawn on.
+
+        Examples
+        --------
+        >>> import cpdlib as cpd
+        >>> cpd.scan(cpd.datasets.nile(), "normal").plot().get_ylabel()
+        'MIC'
+        """
         name = "−2 log L" if self.criterion == "lrt" else self.criterion.upper()
         with plots.canvas(ax) as ax:
             plots.criterion(ax, self.values, self.null_value, self.location, name)
@@ -140,16 +190,101 @@ class Scan(Result):
         }
 
 
+def scan_result(scanner: Scanner, data: Observations, curve: Curve) -> Scan:
+    """Build the result of a scan, with its splits at the caller's positions."""
+    return Scan(
+        model=scanner.model.name,
+        criterion=scanner.criterion,
+        null_value=curve.null_value,
+        statistic=curve.statistic,
+        **data.describe_split(curve.k[curve.best]),
+        min_size=int(curve.k[0]),
+        n=len(data),
+        n_missing=data.n_missing,
+        _k=data.positions[curve.k],
+        _values=curve.values,
+    )
+
+
 def scan(
     x: ArrayLike, model: Any = "skewnormal", criterion: str = "mic", min_size: int | None = None
 ) -> Scan:
-    """Score every split of `x` into `x[:k]` and `x[k:]`.
+    r"""Compute a criterion for one change at every split of a series.
 
-    `values` holds -2 log L plus the criterion's penalty, which is 0 for "lrt", and `null_value` is
-    the same without a change. `statistic` is S_n for "mic", and otherwise the largest likelihood
-    ratio. Each side keeps at least `min_size` values: by default floor(log n), and more than the
-    model has parameters.
+    Each split k fits the model to ``x[:k]`` and ``x[k:]``. The scan locates the most likely
+    change. It does not say whether that change is significant.
 
+    Parameters
+    ----------
+    x : array_like
+        A one-dimensional sequence of numbers. Missing values are dropped and counted.
+    model : str or object, default "skewnormal"
+        What may change: mean and variance for "normal"; location, scale and shape for
+        "skewnormal"; location and scale for "skewnormal_shared_shape"; all four parameters of
+        the generalized lambda distribution for "gld". Or pass :ref:`your own model <own-model>`.
+    criterion : {"mic", "sic", "lrt"}, default "mic"
+        The modified information criterion, Schwarz's criterion, or the likelihood with no
+        penalty.
+    min_size : int, optional
+        The fewest values on either side of a split. The default is floor(log n), but at least
+        one more than the model has parameters.
+
+    Returns
+    -------
+    Scan
+        The criterion by split in `values`, the best split in `location`, and the test
+        `statistic`.
+
+    Raises
+    ------
+    ValueError
+        If `x` is not a sequence of finite numbers or is too short for two segments, or if an
+        option is invalid.
+
+    See Also
+    --------
+    change_test : The same scan, with a p-value.
+    fit : The model fitted without a change.
+
+    Notes
+    -----
+    Let :math:`\ell_0` be the maximised log-likelihood without a change, and :math:`\ell_1(k)`
+    that with a change at k. If the model has p parameters, of which d may change, Schwarz's
+    criterion [1]_ is
+
+    .. math:: \mathrm{SIC}(k) = -2\ell_1(k) + (p + d) \log n,
+
+    and its value without a change is :math:`\mathrm{SIC}(n) = -2\ell_0 + p \log n`. It is
+    applied to the skew normal in [2]_, and to the generalized lambda distribution in [3]_. The
+    modified criterion [4]_, applied to the skew normal in [5]_, also penalises a split near
+    either end:
+
+    .. math:: \mathrm{MIC}(k) = \mathrm{SIC}(k) + (2k/n - 1)^2 \log n.
+
+    For "sic" and "lrt" the statistic is the largest likelihood ratio,
+    :math:`\max_k 2(\ell_1(k) - \ell_0)`. For "mic" it is
+
+    .. math:: S_n = \mathrm{SIC}(n) - \min_k \mathrm{MIC}(k) + d \log n.
+
+    :doc:`/docs/methods` gives the accuracy of each model's scan, and explains how long series
+    and constant segments are treated.
+
+    References
+    ----------
+    .. [1] Schwarz, G. (1978). Estimating the dimension of a model. *The Annals of Statistics* 6,
+       461–464.
+    .. [2] Ngunkeng, G. and Ning, W. Changepoint detection model based on skew-normal distributions
+       for aCGH data.
+    .. [3] Ning, W. and Gupta, A. K. (2009). Change point analysis for generalized lambda
+       distribution. *Communications in Statistics - Simulation and Computation* 38(9),
+       1789–1802. doi:10.1080/03610910903125314
+    .. [4] Chen, J., Gupta, A. K. and Pan, J. (2006). Information criterion and change point
+       problems for regular models. *Sankhya* 68, 252–282.
+    .. [5] Said, K. K., Ning, W. and Tian, Y. Modified information criterion for testing changes in
+       skew normal model.
+
+    Examples
+    --------
     >>> import cpdlib as cpd
     >>> scanned = cpd.scan(cpd.datasets.nile(), "normal", "sic")
     >>> scanned.location, round(scanned.statistic, 1)
@@ -157,4 +292,4 @@ def scan(
     """
     scanner = Scanner.of(model, criterion, min_size)
     data = scanner.observe(x)
-    return Scan.of(scanner, data, scanner.curve(data.values))
+    return scan_result(scanner, data, scanner.curve(data.values))

@@ -1,4 +1,4 @@
-"""Example data. Sources and licences are in data/README.md.
+"""Load the example data. Their sources and licences are in data/README.md.
 
 Nothing here uses the network. A set that needs `cpdlib data fetch` raises FileNotFoundError until
 it has been downloaded.
@@ -30,11 +30,42 @@ _MARKETS = {"chile": "IPSA", "mexico": "IPC"}
 
 
 def cell_line(name: str, chromosome: int) -> "pd.Series[float]":
-    """Log2 copy-number ratios of a chromosome (23 is X), without the clones that have no value.
+    """Load the copy-number profile of one chromosome of a cell line.
 
-    These are the 15 lines of Snijders et al. "GM05296" and "GM13330" are bundled, and the others
-    need a download. The index is the position on the chromosome as the source gives it.
+    These are the 15 lines that Snijders et al. measured by array CGH. GM13330 is analysed in
+    [1]_, and GM01750 in [2]_.
 
+    Parameters
+    ----------
+    name : str
+        One of `cpdlib.datasets.CELL_LINES`. "GM05296" and "GM13330" are bundled, and the others
+        need ``cpdlib data fetch``.
+    chromosome : int
+        From 1 to 23, where 23 is X.
+
+    Returns
+    -------
+    pandas.Series
+        The log2 ratios, without the clones that have no value. The index is the position on the
+        chromosome, as the source gives it.
+
+    Raises
+    ------
+    ValueError
+        If the line or the chromosome is unknown, or the downloaded file is damaged.
+    FileNotFoundError
+        If the line has not been downloaded.
+
+    References
+    ----------
+    .. [1] Ngunkeng, G. and Ning, W. Changepoint detection model based on skew-normal distributions
+       for aCGH data.
+    .. [2] Ning, W. and Gupta, A. K. (2009). Change point analysis for generalized lambda
+       distribution. *Communications in Statistics - Simulation and Computation* 38(9),
+       1789–1802. doi:10.1080/03610910903125314
+
+    Examples
+    --------
     >>> import cpdlib as cpd
     >>> len(cpd.datasets.cell_line("GM13330", chromosome=4))
     167
@@ -57,8 +88,34 @@ def cell_line(name: str, chromosome: int) -> "pd.Series[float]":
 
 
 def market_returns(name: str) -> "pd.Series[float]":
-    """Weekly simple returns of "chile" (IPSA) or "mexico" (IPC), 1995 to 2000. Needs a download.
+    """Load the weekly returns of a stock index, from 1995 to 2000.
 
+    The series stand in for those of [1]_, which are not public. They need ``cpdlib data fetch``.
+
+    Parameters
+    ----------
+    name : {"chile", "mexico"}
+        The market, whose index is the IPSA or the IPC.
+
+    Returns
+    -------
+    pandas.Series
+        Simple returns in local currency, indexed by date.
+
+    Raises
+    ------
+    ValueError
+        If the market is unknown, or the downloaded file is damaged.
+    FileNotFoundError
+        If the data have not been downloaded.
+
+    References
+    ----------
+    .. [1] Said, K. K., Ning, W. and Tian, Y. Modified information criterion for testing changes in
+       skew normal model.
+
+    Examples
+    --------
     >>> import cpdlib as cpd
     >>> len(cpd.datasets.market_returns("chile"))
     261
@@ -71,8 +128,15 @@ def market_returns(name: str) -> "pd.Series[float]":
 
 
 def oil_prices() -> "pd.Series[float]":
-    """Daily spot prices of West Texas Intermediate in dollars a barrel, 1986 to 2019.
+    """Load the daily spot price of West Texas Intermediate crude oil, from 1986 to 2019.
 
+    Returns
+    -------
+    pandas.Series
+        Dollars a barrel, indexed by date. Holidays are left out.
+
+    Examples
+    --------
     >>> import cpdlib as cpd
     >>> float(cpd.datasets.oil_prices().max())
     145.31
@@ -81,8 +145,15 @@ def oil_prices() -> "pd.Series[float]":
 
 
 def nile() -> "pd.Series[int]":
-    """Yearly flow of the Nile at Aswan in 10^8 m³, 1871 to 1970.
+    """Load the yearly flow of the Nile at Aswan, from 1871 to 1970.
 
+    Returns
+    -------
+    pandas.Series
+        The flow in 10⁸ m³, indexed by year.
+
+    Examples
+    --------
     >>> import cpdlib as cpd
     >>> int(cpd.datasets.nile()[1913])
     456
@@ -91,8 +162,15 @@ def nile() -> "pd.Series[int]":
 
 
 def co2() -> "pd.Series[float]":
-    """Weekly carbon dioxide at Mauna Loa in ppm, 1958 to 2001. Weeks without a value are NaN.
+    """Load the weekly concentration of carbon dioxide at Mauna Loa, from 1958 to 2001.
 
+    Returns
+    -------
+    pandas.Series
+        Parts per million, indexed by date. A week without a measurement holds NaN.
+
+    Examples
+    --------
     >>> import cpdlib as cpd
     >>> round(float(cpd.datasets.co2()["2000"].mean()), 1)
     369.4
@@ -101,8 +179,15 @@ def co2() -> "pd.Series[float]":
 
 
 def consumer_prices() -> "pd.Series[float]":
-    """The US consumer price index at the end of each quarter, 1959 to 2009. 1982-84 is 100.
+    """Load the US consumer price index at the end of each quarter, from 1959 to 2009.
 
+    Returns
+    -------
+    pandas.Series
+        The index, which is 100 in 1982–84, labelled by the first day of each quarter.
+
+    Examples
+    --------
     >>> import cpdlib as cpd
     >>> float(cpd.datasets.consumer_prices()["1980-01-01"])
     80.9
@@ -111,8 +196,15 @@ def consumer_prices() -> "pd.Series[float]":
 
 
 def phage_lambda() -> str:
-    """The 48,502 bases of the genome of phage lambda.
+    """Load the genome of phage lambda.
 
+    Returns
+    -------
+    str
+        The 48,502 bases, as the letters A, C, G and T.
+
+    Examples
+    --------
     >>> import cpdlib as cpd
     >>> cpd.datasets.phage_lambda()[:12]
     'GGGCGGCGACCT'

@@ -1,4 +1,4 @@
-"""Checks of what the tests assume."""
+"""Check the independence that the papers' tests assume."""
 
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -19,7 +19,30 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False)
 class Portmanteau(Result):
-    """A test for serial correlation. `acf` holds the autocorrelations by lag."""
+    """The outcome of a test for serial correlation, as returned by `portmanteau`.
+
+    Attributes
+    ----------
+    statistic : float
+        The Box–Pierce statistic Q.
+    pvalue : float
+        The p-value of the hypothesis of no serial correlation.
+    lags : int
+        The number of autocorrelations in Q.
+    n : int
+        The number of values used.
+    n_missing : int
+        The number of missing values dropped.
+    acf : pandas.Series
+        The sample autocorrelations, indexed by lag from 1.
+
+    Examples
+    --------
+    >>> import cpdlib as cpd
+    >>> test = cpd.portmanteau(cpd.datasets.nile(), lags=3)
+    >>> test.acf.round(2).tolist()
+    [0.5, 0.38, 0.33]
+    """
 
     statistic: float
     pvalue: float
@@ -29,7 +52,24 @@ class Portmanteau(Result):
     acf: "pd.Series[float]" = field(compare=False)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the autocorrelations."""
+        """Draw the autocorrelations, with their 95% band under independence.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes drawn on.
+
+        Examples
+        --------
+        >>> import cpdlib as cpd
+        >>> cpd.portmanteau(cpd.datasets.nile()).plot().get_xlabel()
+        'lag'
+        """
         with plots.canvas(ax) as ax:
             plots.autocorrelations(ax, self.acf, self.n)
         return ax
@@ -43,14 +83,56 @@ class Portmanteau(Result):
 
 
 def portmanteau(x: ArrayLike, lags: int | None = None) -> Portmanteau:
-    """Box and Pierce's Q = n Σ r², against chi-square (Said, Ning and Tian, eq. 4.2).
+    r"""Test a series for serial correlation with the Box–Pierce statistic.
 
-    `lags` defaults to that paper's 24, or to n/4 if that is less. Missing values are dropped, so
-    the values on either side of a gap count as neighbours.
+    Parameters
+    ----------
+    x : array_like
+        A one-dimensional sequence of numbers. Missing values are dropped and counted, so the
+        values on either side of a gap become neighbours.
+    lags : int, optional
+        The number of autocorrelations. The default is 24, as in [1]_, or n/4 if that is less.
+
+    Returns
+    -------
+    Portmanteau
+        The `statistic`, its `pvalue`, and the autocorrelations `acf`.
+
+    Raises
+    ------
+    ValueError
+        If `x` is not a sequence of finite numbers or has fewer than ``lags + 2`` values, or if
+        `lags` is not a positive integer.
+
+    See Also
+    --------
+    change_test : A test that assumes independent values.
+    detect : A test that allows for serial correlation.
+
+    Notes
+    -----
+    With the sample autocorrelations :math:`r_j` and m lags, the statistic is
+
+    .. math:: Q = n \sum_{j=1}^{m} r_j^2,
+
+    as in equation (4.2) of [1]_. It is compared with the chi-square distribution with m degrees
+    of freedom. A constant series has Q = 0.
+
+    References
+    ----------
+    .. [1] Said, K. K., Ning, W. and Tian, Y. Modified information criterion for testing changes in
+       skew normal model.
+
+    Examples
+    --------
+    A change of level looks like serial correlation. The Nile's goes once the change is left out:
 
     >>> import cpdlib as cpd
-    >>> cpd.portmanteau(cpd.datasets.nile()).pvalue < 0.05  # a change looks like dependence
+    >>> flow = cpd.datasets.nile()
+    >>> cpd.portmanteau(flow).pvalue < 0.05
     True
+    >>> cpd.portmanteau(flow.loc[1899:]).pvalue < 0.05
+    False
     """
     data = observe(x)
     n = len(data)
@@ -58,7 +140,7 @@ def portmanteau(x: ArrayLike, lags: int | None = None) -> Portmanteau:
     data.require(lags + 2, f"a portmanteau test with lags={lags}")
     acf = np.zeros(lags)
     if data.values.min() < data.values.max():
-        y = data.values / np.abs(data.values).max()
+        y = data.values / np.abs(data.values).max()  # so that no product overflows
         y -= y.mean()
         acf = np.array([y[:-lag] @ y[lag:] for lag in range(1, lags + 1)]) / (y @ y)
     statistic = n * float(acf @ acf)

@@ -1,4 +1,4 @@
-"""Drawing, from arrays and tables only. A result's `.plot()` hands its data to these functions."""
+"""Draw results from plain arrays and tables, which each result's `plot` method hands over."""
 
 from __future__ import annotations
 
@@ -16,22 +16,23 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _DENSE = 2000  # more points than this are drawn small, and as pixels
-_MANY_CHANGES = 30  # so many are drawn as thin lines
-_MOST_COLUMNS, _LANE = 12, 1.15  # drawn one above another, so far apart
-_MOST_POINTS = 20_000  # of series that stand side by side
+_MANY_CHANGES = 30  # from this many on, changes are drawn as thin lines
+_MAX_COLUMNS = 12  # the most series that are drawn one above another
+_ROW_SPACING = 1.15  # the distance between those, each of which is scaled to a height of 1
+_MAX_POINTS = 20_000  # series that stand side by side are thinned to about this many points
 
 
 class Fitted(NamedTuple):
-    """Series under the same labels, or DataFrames with the same columns."""
+    """The data and fit to draw: Series with the same labels, or DataFrames of the same shape."""
 
-    kept: Any
+    kept: Any  # the data without outliers
     trend: Any  # the levels or lines
     seasonal: Any = None  # the same with the season
-    spread: Any = None
+    spread: Any = None  # the standard deviation of the noise
     outliers: Any = None
 
-    def lane(self, column: int, origin: float, unit: float) -> Fitted:
-        """One column, in other units."""
+    def rescaled(self, column: int, origin: float, unit: float) -> Fitted:
+        """Return one column, with every part expressed as (value - origin) / unit."""
         parts = {}
         for name, table in self._asdict().items():
             if table is not None:
@@ -42,7 +43,7 @@ class Fitted(NamedTuple):
 
 @contextmanager
 def canvas(ax: Axes | None) -> Iterator[Axes]:
-    """`ax`, or new axes, in the project's style. The caller's settings are left as they were."""
+    """Yield `ax`, or new axes, in the project's style, and then restore the caller's settings."""
     import matplotlib.pyplot as plt  # slow to load, and most results are never drawn
 
     with plt.style.context(STYLE):
@@ -54,7 +55,7 @@ def canvas(ax: Axes | None) -> Iterator[Axes]:
 
 
 def legend_above(ax: Axes) -> None:
-    """Above the axes, where it cannot hide data. The title moves up to make room."""
+    """Put the legend above the axes, where it hides no data, and move the title up."""
     formatter = ax.yaxis.get_major_formatter()
     formatter.set_locs(ax.get_yticks().tolist())
     corner = (0.12, 1) if formatter.get_offset() else (0, 1)  # clear of a factor such as 1e6
@@ -71,7 +72,10 @@ def legend_above(ax: Axes) -> None:
 
 
 def abscissa(index: pd.Index) -> tuple[Any, str]:
-    """Where each value is drawn, and the axis's name: at ordered dates or numbers, or positions."""
+    """Return the horizontal coordinate of each value, and the name of that axis.
+
+    Ascending dates or numbers are used as they are. Other labels are replaced by positions.
+    """
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
     dated = isinstance(index, pd.DatetimeIndex)
@@ -85,7 +89,7 @@ def abscissa(index: pd.Index) -> tuple[Any, str]:
 def density(
     ax: Axes, values: FloatArray, name: str | None, pdf: Callable[[Any], Any], model: str
 ) -> None:
-    """A histogram under a fitted density."""
+    """Draw a fitted density over a histogram."""
     margin = np.ptp(values) / 10
     grid = np.linspace(values.min() - margin, values.max() + margin, 400)
     bins = min(50, int(2 * len(values) ** (1 / 3)) + 2)
@@ -96,7 +100,7 @@ def density(
 
 
 def criterion(ax: Axes, values: pd.Series[float], null: float, best: int, name: str) -> None:
-    """A criterion by split, against its value without a change."""
+    """Draw a criterion at each split, against its value without a change."""
     ax.plot(values, label="change at k")
     ax.axhline(null, color="0.3", linestyle="--", label="no change")
     ax.plot(best, values.min(), "o", color="C1", markersize=6, label=f"best: k = {best}")
@@ -104,6 +108,7 @@ def criterion(ax: Axes, values: pd.Series[float], null: float, best: int, name: 
 
 
 def points(ax: Axes, series: pd.Series[float]) -> None:
+    """Draw the values of a series as dots, and name both axes."""
     where, name = abscissa(series.index)
     present = series.notna().to_numpy()
     dense = bool(present.sum() > _DENSE)
@@ -115,7 +120,7 @@ def points(ax: Axes, series: pd.Series[float]) -> None:
 
 
 def levels(ax: Axes, series: pd.Series[float], segments: pd.DataFrame) -> None:
-    """The level of each segment, from its first value to its last."""
+    """Draw the level of each segment, from its first value to its last."""
     where, _ = abscissa(series.index)
     present = np.flatnonzero(series.notna())
     first = present[np.searchsorted(present, segments["start"])]
@@ -125,7 +130,7 @@ def levels(ax: Axes, series: pd.Series[float], segments: pd.DataFrame) -> None:
 
 
 def changes(ax: Axes, series: pd.Series[float], locations: Sequence[int]) -> None:
-    """A line at each change, midway between the values on either side."""
+    """Draw a vertical line at each change, midway between the values on either side."""
     if not locations:
         return
     where, _ = abscissa(series.index)
@@ -140,18 +145,19 @@ def changes(ax: Axes, series: pd.Series[float], locations: Sequence[int]) -> Non
 
 
 def fit(ax: Axes, fitted: Fitted, locations: Sequence[int]) -> None:
-    """A series with its fit and its changes. Several get a lane each, whatever their units."""
+    """Draw a series with its fit and changes. Several are rescaled, and drawn one above another."""
     kept = pd.DataFrame(fitted.kept)
-    names = kept.columns[:_MOST_COLUMNS]
+    names = kept.columns[:_MAX_COLUMNS]
     if len(names) == 1:
-        _one_fit(ax, fitted.lane(0, 0, 1), locations, labelled=True)
+        _one_fit(ax, fitted.rescaled(0, 0, 1), locations, labelled=True)
     else:
         for i in range(len(names)):
             values = kept.iloc[:, i].dropna()
             height = float(np.ptp(values)) or 1.0
-            lane = fitted.lane(i, values.min() + i * _LANE * height, height)
-            _one_fit(ax, lane._replace(outliers=None), locations, labelled=i == 0)
-        ax.set_yticks(0.5 - _LANE * np.arange(len(names)), list(map(str, names)), parse_math=False)
+            row = fitted.rescaled(i, values.min() + i * _ROW_SPACING * height, height)
+            _one_fit(ax, row._replace(outliers=None), locations, labelled=i == 0)
+        middles = 0.5 - _ROW_SPACING * np.arange(len(names))
+        ax.set_yticks(middles, list(map(str, names)), parse_math=False)
         ax.grid(False, axis="y")
         hidden = kept.shape[1] - len(names)
         ax.set_ylabel(f"series ({hidden} more are not drawn)" if hidden else "series")
@@ -159,6 +165,8 @@ def fit(ax: Axes, fitted: Fitted, locations: Sequence[int]) -> None:
 
 
 def _one_fit(ax: Axes, fitted: Fitted, breaks: Sequence[int], labelled: bool) -> None:
+    """Draw one series with its trend, season, noise band and outliers."""
+
     def label(text: str) -> str | None:
         return text if labelled else None
 
@@ -166,23 +174,25 @@ def _one_fit(ax: Axes, fitted: Fitted, breaks: Sequence[int], labelled: bool) ->
     where, _ = abscissa(fitted.kept.index)
     centre = fitted.trend if fitted.seasonal is None else fitted.seasonal
     if fitted.spread is not None:
-        times, low = _broken(where, centre - 2 * fitted.spread.to_numpy(), breaks)
-        _, high = _broken(where, centre + 2 * fitted.spread.to_numpy(), breaks)
+        times, low = _broken_line(where, centre - 2 * fitted.spread.to_numpy(), breaks)
+        _, high = _broken_line(where, centre + 2 * fitted.spread.to_numpy(), breaks)
         style: dict[str, Any] = {"color": "C0", "alpha": 0.15, "linewidth": 0}
         ax.fill_between(times, low, high, label=label("± 2 sd"), **style)
     if fitted.seasonal is not None:
         style = {"color": "C2", "linewidth": 1, "zorder": 2.5, "label": label("season")}
-        ax.plot(*_broken(where, fitted.seasonal, []), **style)
+        ax.plot(*_broken_line(where, fitted.seasonal, []), **style)
     style = {"color": "C0", "linewidth": 2, "zorder": 3, "label": label("fit")}
-    ax.plot(*_broken(where, fitted.trend, breaks), **style)
+    ax.plot(*_broken_line(where, fitted.trend, breaks), **style)
     if fitted.outliers is not None and fitted.outliers.notna().any():
         limits = ax.get_ylim()  # they are drawn at the edge, so that they do not squash the rest
         ax.plot(where, fitted.outliers.clip(*limits), "kx", clip_on=False, label="outlier")
         ax.set_ylim(limits)
 
 
-def _broken(where: Any, series: pd.Series[float], breaks: Sequence[int]) -> tuple[Any, FloatArray]:
-    """The points of a line that runs across missing values, but not across the breaks."""
+def _broken_line(
+    where: Any, series: pd.Series[float], breaks: Sequence[int]
+) -> tuple[Any, FloatArray]:
+    """Return the points of a line that runs across missing values, but not across the breaks."""
     present = np.flatnonzero(series.notna())
     after = np.searchsorted(present, breaks).clip(max=len(present) - 1)
     values = series.to_numpy(np.float64)[present]
@@ -190,6 +200,7 @@ def _broken(where: Any, series: pd.Series[float], breaks: Sequence[int]) -> tupl
 
 
 def elbow(ax: Axes, costs: pd.Series[float], chosen: int) -> None:
+    """Draw the cost of the best partition against its number of changes."""
     ax.plot(costs, "o-", label="best partition")
     if chosen in costs.index:
         ax.plot(chosen, costs[chosen], "o", color="C1", markersize=8, label=f"chosen: {chosen}")
@@ -198,6 +209,7 @@ def elbow(ax: Axes, costs: pd.Series[float], chosen: int) -> None:
 
 
 def confidence_sets(ax: Axes, index: pd.Index, changes: pd.DataFrame) -> None:
+    """Shade the range of each change's confidence set."""
     where, _ = abscissa(index)
     for i, (low, high) in enumerate(changes[["ci_low", "ci_high"]].to_numpy()):
         label = None if i else "95% confidence"
@@ -205,6 +217,7 @@ def confidence_sets(ax: Axes, index: pd.Index, changes: pd.DataFrame) -> None:
 
 
 def autocorrelations(ax: Axes, acf: pd.Series[float], n: int) -> None:
+    """Draw the autocorrelations of n values, with their 95% band under independence."""
     band = 1.96 / np.sqrt(n)
     ax.axhspan(-band, band, color="0.5", alpha=0.15, linewidth=0, label="95% band if independent")
     ax.vlines(acf.index, 0, acf)
@@ -213,24 +226,24 @@ def autocorrelations(ax: Axes, acf: pd.Series[float], n: int) -> None:
 
 
 def increments(ax: Axes, by_level: pd.DataFrame, critical: float, alpha: float) -> None:
-    """The largest weighted increment of each length, against the critical value."""
+    """Draw the largest weighted increment of each length, against the critical value."""
     ax.plot(by_level["length"], by_level["weighted"], "o-", label="largest increment")
-    ax.axhline(critical, color="0.3", linestyle="--", label=f"level {alpha:g}")
-    ax.set(xscale="log", xlabel="length of the stretches compared")
+    ax.axhline(critical, color="0.3", linestyle="--", label=f"significance level {alpha:g}")
+    ax.set(xscale="log", xlabel="length of the intervals compared")
     ax.set(ylabel="weighted increment", ylim=0)
 
 
 def rates(ax: Axes, profile: pd.Series[float], fitted: list[float], edges: list[int]) -> None:
-    """The share of ones in windows, and the rate fitted between each pair of edges."""
+    """Draw the share of ones in windows, and the rate fitted between each pair of edges."""
     ax.plot(profile, ".", color="0.45", label="rate in a window")
     ax.stairs(fitted, edges, baseline=None, linewidth=2, label="fitted rate")
     ax.set(xlabel="position", ylabel="share of ones")
 
 
 def side_by_side(ax: Axes, several: Iterable[pd.Series[Any]], name: str) -> None:
-    """One series after another, thinned if they are long."""
+    """Draw several series one after another, thinned if they are long."""
     several = list(several)
-    step = 1 + sum(map(len, several)) // _MOST_POINTS
+    step = 1 + sum(map(len, several)) // _MAX_POINTS
     offset = 0
     for series in several:
         values = series.iloc[::step].to_numpy(np.float64, na_value=np.nan)

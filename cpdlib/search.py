@@ -1,4 +1,4 @@
-"""From one change to many, by the papers' binary segmentation."""
+"""Find several changes by binary segmentation, as the papers do."""
 
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
@@ -22,7 +22,42 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False)
 class Segmentation(Result):
-    """The changes found, the segments between them, and every test that was made."""
+    """The changes that `binary_segmentation` found, with every test that it made.
+
+    Attributes
+    ----------
+    changepoints : list of int
+        The locations of the changes, ascending. A location k splits `x` into ``x[:k]`` and
+        ``x[k:]``.
+    model, criterion, calibration : str
+        The options of the tests.
+    alpha : float
+        The significance level of each test.
+    n : int
+        The number of values used.
+    n_missing : int
+        The number of missing values dropped.
+    changes : pandas.DataFrame
+        A row for each change: its `location`, the labels `last_before` and `first_after` around
+        it, and the `statistic` and `pvalue` of the test that found it.
+    segments : pandas.DataFrame
+        A row for each segment ``x[start:stop]``: `start`, `stop`, its number of values `n`, and
+        its `level`, a 20% trimmed mean. Then come the fitted parameters, `loglik` and
+        `at_boundary`, as in `Fit`. A segment that is constant or too short has no fit.
+    tests : pandas.DataFrame
+        A row for each test, in the order made: the `start` and `stop` of its interval, the
+        columns of `changes`, and `reject`.
+
+    Examples
+    --------
+    >>> import cpdlib as cpd
+    >>> found = cpd.binary_segmentation(cpd.datasets.nile(), "normal", calibration="asymptotic")
+    >>> found.tests[["start", "stop", "location", "reject"]]
+       start  stop  location  reject
+    0      0   100        28    True
+    1      0    28        19   False
+    2     28   100        47   False
+    """
 
     changepoints: list[int]
     model: str
@@ -37,7 +72,24 @@ class Segmentation(Result):
     _data: Observations = field(compare=False)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the values, the levels and the changes."""
+        """Draw the values, the level of each segment, and the changes.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes drawn on.
+
+        Examples
+        --------
+        >>> import cpdlib as cpd
+        >>> cpd.binary_segmentation(cpd.datasets.nile(), "normal").plot().get_xlabel()
+        'year'
+        """
         series = self._data.as_series()
         with plots.canvas(ax) as ax:
             plots.points(ax, series)
@@ -46,10 +98,12 @@ class Segmentation(Result):
         return ax
 
     def _summary(self) -> tuple[str, dict[str, Any]]:
-        level = "" if self.calibration == "none" else f" at level {self.alpha:g}"
+        method = f"{self.model}, {self.criterion}, calibration {self.calibration}"
+        if self.calibration != "none":
+            method += f" at significance level {self.alpha:g}"
         return "Binary segmentation", {
             "changepoints": self.changepoints,
-            "method": f"{self.model}, {self.criterion}, calibration {self.calibration}{level}",
+            "method": method,
             "n": show_count(self.n, self.n_missing),
             "changes": self.changes,
             "segments": self.segments,
@@ -68,32 +122,97 @@ def binary_segmentation(
     min_size: int | None = None,
     executor: Executor | None = None,
 ) -> Segmentation:
-    """Test for a change, split there, and repeat on both sides until no test rejects (Vostrikova).
+    """Find several changes by applying `change_test` recursively.
 
-    The options are those of `change_test`. Each p-value is that of one test on its own stretch:
-    none allows for the number of tests, or for the stretch having been chosen from the data.
+    The whole series is tested for one change. If the test rejects, the series is split at the
+    best location and both sides are tested in turn, until no test rejects. This is Vostrikova's
+    procedure, as used in [1]_, [2]_ and [3]_.
+
+    Parameters
+    ----------
+    x : array_like
+        A one-dimensional sequence of numbers. Missing values are dropped and counted.
+    model : str or object, default "skewnormal"
+        The family of distributions, as in `scan`.
+    criterion : {"mic", "sic", "lrt"}, default "mic"
+        The criterion that gives the statistic, as in `scan`.
+    calibration : str, default "permutation"
+        "permutation", "parametric", "bootstrap", "asymptotic" or "none", as in `change_test`.
+    alpha : float, default 0.05
+        The significance level of each test.
+    n_resamples : int, default 999
+        The number of samples drawn under the null hypothesis, if the calibration draws any.
+    rng : int, SeedSequence, Generator or None, default 0
+        The seed of those samples. See `simulate`.
+    min_size : int, optional
+        The fewest values in a segment. By default each test takes the default of `scan` for the
+        length of its own interval.
+    executor : concurrent.futures.Executor, optional
+        Where the resamples are computed, by default on a thread for each core. See `simulate`.
+
+    Returns
+    -------
+    Segmentation
+        The `changepoints`, and the tables `changes`, `segments` and `tests`.
+
+    Raises
+    ------
+    ValueError
+        If `change_test` would refuse `x` or an option.
+
+    Warns
+    -----
+    UserWarning
+        If `n_resamples` is too small for any p-value to reach `alpha`.
+
+    See Also
+    --------
+    change_test : The test that is made on each interval.
+    detect : A search that allows for multiple testing, dependence, trends and seasons.
+    segment : The partition that minimises a penalised cost.
+
+    Notes
+    -----
+    Each p-value is that of one test on its own interval. None allows for the number of tests, or
+    for the interval having been chosen from the data. An interval that is too short for two
+    segments is not tested.
+
+    References
+    ----------
+    .. [1] Ngunkeng, G. and Ning, W. Changepoint detection model based on skew-normal distributions
+       for aCGH data.
+    .. [2] Ning, W. and Gupta, A. K. (2009). Change point analysis for generalized lambda
+       distribution. *Communications in Statistics - Simulation and Computation* 38(9),
+       1789–1802. doi:10.1080/03610910903125314
+    .. [3] Said, K. K., Ning, W. and Tian, Y. Modified information criterion for testing changes in
+       skew normal model.
+
+    Examples
+    --------
+    The copy-number profile of [1]_, with that paper's model, criterion and critical values:
 
     >>> import cpdlib as cpd
     >>> x = cpd.datasets.cell_line("GM13330", chromosome=4)
-    >>> cpd.binary_segmentation(x, "normal", calibration="asymptotic").changepoints
+    >>> cpd.binary_segmentation(x, "skewnormal_shared_shape", "sic", "asymptotic").changepoints
     [10, 150]
     """
     scanner = Scanner.of(model, criterion, min_size)
     calibrator = Calibrator(scanner, calibration, alpha, n_resamples, seed_sequence(rng), executor)
     data = scanner.observe(x)
-    rows, splits, stretches = [], [], [(0, len(data))]
-    while stretches:
-        start, stop = stretches.pop()
+    rows, splits = [], []
+    intervals = [(0, len(data))]  # those still to be tested
+    while intervals:
+        start, stop = intervals.pop()
         if stop - start < 2 * scanner.shortest(stop - start):
             continue
         curve = scanner.curve(data.values[start:stop])
-        pvalue, reject = calibrator.judge(data.values[start:stop], curve)
+        pvalue, reject = calibrator.test(data.values[start:stop], curve)
         k = start + int(curve.k[curve.best])
         outcome = {"statistic": curve.statistic, "pvalue": pvalue, "reject": reject}
         rows.append(data.bounds(start, stop) | data.describe_split(k) | outcome)
         if reject:
             splits.append(k)
-            stretches += [(k, stop), (start, k)]
+            intervals += [(k, stop), (start, k)]
     tests = pd.DataFrame(rows)
     changes = tests[tests["reject"]].drop(columns=["start", "stop", "reject"])
     changes = changes.sort_values("location", ignore_index=True)

@@ -1,4 +1,4 @@
-"""Seeded replications on any executor, and the p-value that they give."""
+"""Run seeded Monte Carlo replications on any executor, and compute p-values from them."""
 
 import math
 import os
@@ -17,19 +17,54 @@ from cpdlib._core.types import FloatArray, Seed
 
 Replication = Callable[[np.random.Generator], Any]
 
-_MOST_TASKS = 64
+_MAX_TASKS = 64
 _worker = threading.local()
 
 
 def simulate(
     function: Replication, n_replications: int, *, rng: Seed = 0, executor: Executor | None = None
 ) -> NDArray[Any]:
-    """Call `function(generator)` many times, and stack the results along a new first axis.
+    """Call a function many times, each time with its own random generator.
 
-    Replication i always gets child i of the seed. So the result does not depend on the executor,
-    and a longer run starts with the results of a shorter one. The default executor has a thread
-    for each core, or NUMBA_NUM_THREADS of them. A process pool needs a `function` that pickles.
-    A Dask client is an executor too, and the default if CPDLIB_SCHEDULER holds an address.
+    Parameters
+    ----------
+    function : callable
+        One replication. It takes a `numpy.random.Generator`, and returns a number or an array of
+        a fixed shape. For a process pool it must pickle.
+    n_replications : int
+        The number of calls.
+    rng : int, SeedSequence, Generator or None, default 0
+        The seed. A generator is advanced, and None draws fresh entropy.
+    executor : concurrent.futures.Executor, optional
+        Where the calls run. A Dask client is accepted too. The default is the Dask scheduler whose
+        address is in `CPDLIB_SCHEDULER`, if that is set. Otherwise it is a thread for each core,
+        or `NUMBA_NUM_THREADS` threads.
+
+    Returns
+    -------
+    numpy.ndarray
+        The results, stacked along a new first axis.
+
+    Raises
+    ------
+    ValueError
+        If an argument is invalid. An error in `function` reaches the caller unchanged.
+    OSError
+        If a Dask cluster cannot be reached, or loses a task.
+
+    See Also
+    --------
+    change_test : Draws its resamples with this function.
+
+    Notes
+    -----
+    Replication i always gets child i of the seed, in the sense of `SeedSequence.spawn`. So the
+    result does not depend on the executor, and a longer run begins with the results of a shorter
+    one. A simulation inside a replication stays on that replication's thread by default.
+
+    Examples
+    --------
+    The standard error of the mean of 100 standard normal values:
 
     >>> import cpdlib as cpd
     >>> means = cpd.simulate(lambda rng: rng.normal(size=100).mean(), 1000, rng=1)
@@ -41,17 +76,17 @@ def simulate(
         raise ValueError(f"function must be callable, not {type(function).__name__}")
     seed = seed_sequence(rng)
     if executor is not None:
-        return _spread(function, n, seed, executor)
+        return _distribute(function, n, seed, executor)
     if not in_replication() and (address := os.environ.get(cluster.VARIABLE)):
-        return _spread(function, n, seed, cluster.connect(address))
+        return _distribute(function, n, seed, cluster.connect(address))
     if in_replication() or n_threads() == 1:  # nested runs add no threads
         return np.array(_replicate(function, seed, range(n)))
     with ThreadPoolExecutor(n_threads()) as pool:
-        return _spread(function, n, seed, pool)
+        return _distribute(function, n, seed, pool)
 
 
 def seed_sequence(rng: Seed) -> np.random.SeedSequence:
-    """The root seed for an `rng` option. A generator is advanced; None draws fresh entropy."""
+    """Convert an `rng` option to a root seed. A generator is advanced; None draws new entropy."""
     if isinstance(rng, np.random.SeedSequence):
         return rng
     if isinstance(rng, np.random.Generator):
@@ -60,17 +95,22 @@ def seed_sequence(rng: Seed) -> np.random.SeedSequence:
 
 
 def child(seed: np.random.SeedSequence, i: int) -> np.random.SeedSequence:
-    """What `seed.spawn` gives as its child i, without changing `seed`."""
+    """Return what `seed.spawn` gives as its child i, without changing `seed`."""
     return np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, i))
 
 
 def resampled_pvalue(observed: float, resampled: FloatArray) -> float:
-    """(exceedances + 1) / (B + 1). Values within the accuracy of a fit count as ties."""
+    """Return the Monte Carlo p-value (exceedances + 1) / (B + 1) of B resampled statistics.
+
+    A statistic within the numerical accuracy of a fit ties with the observed one, and so counts
+    as an exceedance.
+    """
     exceedances = np.count_nonzero(resampled >= observed - 1e-5 - 1e-9 * abs(observed))
     return (int(exceedances) + 1) / (len(resampled) + 1)
 
 
 def warn_if_powerless(n_resamples: int, alpha: float, stacklevel: int) -> None:
+    """Warn if so few resamples cannot give a p-value as small as `alpha`."""
     if 1 / (n_resamples + 1) > alpha:
         warnings.warn(
             f"with n_resamples={n_resamples} no p-value can reach alpha={alpha}; "
@@ -80,20 +120,23 @@ def warn_if_powerless(n_resamples: int, alpha: float, stacklevel: int) -> None:
 
 
 def in_replication() -> bool:
+    """Return whether this thread is running a replication of `simulate`."""
     return getattr(_worker, "busy", False)
 
 
 def n_threads() -> int:
+    """Return NUMBA_NUM_THREADS if it is set, and otherwise the number of usable cores."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return int(os.environ.get("NUMBA_NUM_THREADS") or cores or 1)
 
 
-def _spread(
+def _distribute(
     function: Replication, n: int, seed: np.random.SeedSequence, executor: Executor
 ) -> NDArray[Any]:
+    """Run n replications on the executor in batches, and stack their results in order."""
     if not hasattr(executor, "submit"):
         raise ValueError(f"executor must be a concurrent.futures executor, not {executor!r}")
-    size = math.ceil(n / _MOST_TASKS)
+    size = math.ceil(n / _MAX_TASKS)
     wait = cluster.result if cluster.is_client(executor) else methodcaller("result")
     futures = [
         executor.submit(_replicate, function, seed, range(start, min(start + size, n)))
@@ -107,6 +150,7 @@ def _spread(
 
 
 def _replicate(function: Replication, seed: np.random.SeedSequence, indices: range) -> list[Any]:
+    """Run the replications with these indices on the current thread."""
     was_busy, _worker.busy = in_replication(), True
     try:
         return [function(np.random.default_rng(child(seed, i))) for i in indices]

@@ -35,17 +35,19 @@ def test_impossible_critical_values(arguments, message):
         cpd.critical_value(*arguments)
 
 
-def test_the_bare_and_asymptotic_rules_are_the_papers():
+def test_the_uncalibrated_and_asymptotic_rules_are_the_papers():
     decisions = set()
     for seed in range(60):
         x = draw("normal", 50, seed) + 0.7 * (np.arange(50) >= 25)
         options = {"model": "skewnormal_shared_shape", "criterion": "sic"}
         scan = cpd.scan(x, **options)
         margin = scan.null_value - scan.values.min()
-        bare, limit = (cpd.change_test(x, **options, calibration=c) for c in ("none", "asymptotic"))
-        assert bare.reject == (margin > 0)
+        uncalibrated, limit = (
+            cpd.change_test(x, **options, calibration=c) for c in ("none", "asymptotic")
+        )
+        assert uncalibrated.reject == (margin > 0)
         assert limit.reject == (margin > cpd.critical_value(50, 0.05, 2))
-        decisions.add((bare.reject, limit.reject))
+        decisions.add((uncalibrated.reject, limit.reject))
     assert len(decisions) == 3
 
 
@@ -58,11 +60,13 @@ def test_permutation_matches_full_enumeration_ties_included():
 
 
 @pytest.mark.parametrize(
-    ("calibration", "law"), [("permutation", "cauchy"), ("parametric", "normal")]
+    ("calibration", "distribution"), [("permutation", "cauchy"), ("parametric", "normal")]
 )
-def test_pvalues_are_uniform_without_a_change(calibration, law):
+def test_pvalues_are_uniform_without_a_change(calibration, distribution):
     pvalues = [
-        cpd.change_test(draw(law, 30, i), "normal", "mic", calibration, 0.1, 19, rng=i).pvalue
+        cpd.change_test(
+            draw(distribution, 30, i), "normal", "mic", calibration, 0.1, 19, rng=i
+        ).pvalue
         for i in range(300)
     ]
     counts = np.bincount((np.round(np.array(pvalues) * 20).astype(int) - 1) // 4)
@@ -75,7 +79,7 @@ def test_the_papers_bootstrap_resamples_one_simulated_sample():
 
     def pool(method):
         scanner, seed = Scanner.of("skewnormal", "mic", None), np.random.SeedSequence(0)
-        null = Calibrator(scanner, method, 0.05, 99, seed, None)._null(x)
+        null = Calibrator(scanner, method, 0.05, 99, seed, None)._null_sampler(x)
         return set(np.concatenate([null(rng) for _ in range(50)]))
 
     assert len(pool("bootstrap")) == 40
@@ -90,7 +94,7 @@ def test_a_clear_change_gets_the_smallest_pvalue(chromosome4, calibration):
     assert (test.pvalue, test.reject, test.location) == (1 / 50, True, 150)
 
 
-def test_too_few_resamples_for_the_level_are_pointed_out():
+def test_too_few_resamples_for_the_significance_level_are_pointed_out():
     with pytest.warns(UserWarning, match="at least 19") as caught:
         cpd.change_test(draw("step", 30), n_resamples=9)
     assert caught[0].filename == __file__

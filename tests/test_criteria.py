@@ -41,9 +41,9 @@ def test_chromosome_4(chromosome4):
 
 
 @pytest.mark.parametrize("model", MODELS)
-@pytest.mark.parametrize("law", ["step", "skewed", "counts"])
-def test_units_sign_and_direction_change_only_what_they_must(model, law):
-    x = np.round(draw(law, 60) * 1024) / 1024  # so that adding 1e9 is exact
+@pytest.mark.parametrize("distribution", ["step", "skewed", "counts"])
+def test_units_sign_and_direction_change_only_what_they_must(model, distribution):
+    x = np.round(draw(distribution, 60) * 1024) / 1024  # so that adding 1e9 is exact
     scan = cpd.scan(x, model)
     for factor, offset in [(1e-9, 0), (1, 1e9), (-1, 0), (1e300, 0), (1e-300, 0)]:
         other = cpd.scan(factor * x + offset, model)
@@ -67,8 +67,8 @@ TIED = {
     "one odd value": np.r_[np.zeros(30), 1, np.zeros(9)],
     "coin flips": (draw("normal", 50) > 0).astype(float),
     "near ties": np.r_[[0.1 + 0.2, 0.3] * 10, draw("normal", 20)],
-    "specks": np.r_[draw("normal", 20) * 1e-200, draw("normal", 20)],
-    "wild value": np.r_[draw("normal", 20), 1e80, draw("normal", 20)],
+    "tiny values": np.r_[draw("normal", 20) * 1e-200, draw("normal", 20)],
+    "outlier": np.r_[draw("normal", 20), 1e80, draw("normal", 20)],
 }
 
 

@@ -12,7 +12,7 @@ def test_chromosome_4_splits_twice_by_the_papers_rule(chromosome4):
     assert found.changes["statistic"][0] == pytest.approx(29.5, abs=0.05)
 
 
-def test_each_step_is_a_change_test_on_its_stretch():
+def test_each_step_is_a_change_test_on_its_interval():
     x = draw("normal", 120) + np.repeat([0, 5, -3], 40)
     found = cpd.binary_segmentation(x, n_resamples=99, alpha=0.01)
     assert found.changepoints == [40, 80]

@@ -1,4 +1,4 @@
-"""From the caller's 0/1 sequence to clean bits, at a byte or two for each value."""
+"""Check a sequence of zeros and ones, and store it in a byte or two for each value."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -11,25 +11,28 @@ from cpdlib._core.series import as_numbers, too_few
 from cpdlib._core.types import BoolArray, IntArray
 
 Bits = NDArray[np.uint8]
-_CHUNK = 1 << 20
+_CHUNK = 1 << 20  # values converted at a time
 
 
 @dataclass(frozen=True, eq=False)
 class Binary:
+    """The zeros and ones that are present, and where they stand in the caller's sequence."""
+
     bits: Bits
-    ones: int
+    ones: int  # how many of the bits are 1
     present: BoolArray | None  # by the caller's position; None if nothing is missing
-    index: pd.Index
+    index: pd.Index  # the caller's labels, missing values included
 
     def __len__(self) -> int:
         return len(self.bits)
 
     @property
     def n_missing(self) -> int:
+        """The number of missing values that were dropped."""
         return len(self.index) - len(self.bits)
 
     def positions(self, indices: ArrayLike) -> IntArray:
-        """The caller's position of each of these bits."""
+        """Convert indices into `bits` to positions in the caller's sequence."""
         wanted = np.asarray(indices, np.int64)
         if self.present is None:
             return wanted
@@ -45,11 +48,16 @@ class Binary:
 
 
 def observe_binary(x: ArrayLike) -> Binary:
-    """Drop what is missing, and refuse anything but 0 and 1. Works in chunks to spare memory."""
+    """Convert `x` to bits, dropping missing values and refusing anything but 0 and 1.
+
+    It works in chunks, so that a long sequence is never copied as floats.
+    """
     source: Any = x.array if isinstance(x, pd.Series) else x
     if getattr(source, "ndim", 0) != 1 or source.dtype.kind not in "biuf":
         source = as_numbers(x)
-    bits, present, n = np.empty(len(source), np.uint8), np.empty(len(source), bool), 0
+    bits = np.empty(len(source), np.uint8)
+    present = np.empty(len(source), bool)
+    n = 0
     for start in range(0, len(source), _CHUNK):
         chunk = as_numbers(source[start : start + _CHUNK])
         ones = chunk == 1

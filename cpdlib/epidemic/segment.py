@@ -1,9 +1,9 @@
-"""The maximum-likelihood changed segment of a 0/1 sequence.
+"""Find the maximum-likelihood changed segment of a 0/1 sequence.
 
 The likelihood depends on a segment only through (length, ones), and is convex in that pair. So the
-best segment is a corner of the convex hull of all such pairs. The corner furthest in any direction
-is a maximum-sum subarray, which takes one pass. Convexity also bounds what lies between two known
-corners, so a few dozen passes settle the search exactly.
+best segment is a vertex of the convex hull of all such pairs. The vertex furthest in any direction
+is a maximum-sum subarray, which takes one pass. Convexity also bounds the likelihood between two
+known vertices, so a few dozen passes find the exact maximum.
 """
 
 import heapq
@@ -29,9 +29,30 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False)
 class Segment(Result):
-    """The changed segment is `x[start:stop]`, from the label `first` to the label `last`.
+    """The most likely changed segment of a 0/1 sequence, as returned by `locate_segment`.
 
-    `statistic` is the likelihood ratio (-2 log) against one rate throughout.
+    Attributes
+    ----------
+    start, stop : int
+        The segment is ``x[start:stop]``. Both are 0 if the sequence is constant.
+    first, last : object
+        The labels of its first and last value, or their positions if `x` has no labels. Both are
+        None if the sequence is constant.
+    rate_inside, rate_outside : float
+        The share of ones in the segment, and in the rest.
+    statistic : float
+        Twice the log-likelihood ratio against one rate throughout.
+    n : int
+        The number of values used.
+    n_missing : int
+        The number of missing values dropped.
+
+    Examples
+    --------
+    >>> import cpdlib as cpd
+    >>> found = cpd.locate_segment([0] * 40 + [1, 1, 1, 0] * 5 + [0] * 40)
+    >>> round(found.rate_inside, 2), found.rate_outside
+    (0.79, 0.0)
     """
 
     start: int
@@ -47,12 +68,36 @@ class Segment(Result):
 
     @property
     def profile(self) -> "pd.Series[float]":
-        """The share of ones in up to 200 windows, by the position of each window's middle."""
+        """The share of ones in up to 200 windows, as a Series indexed by each window's middle.
+
+        Examples
+        --------
+        >>> import cpdlib as cpd
+        >>> cpd.locate_segment([0] * 20 + [1] * 20 + [0] * 20).profile.to_dict()
+        {10: 0.0, 30: 1.0, 50: 0.0}
+        """
         middles, rates = self._profile
         return pd.Series(rates, pd.Index(middles.astype(np.int64), name="position"), name="rate")
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the rate in windows, and inside and outside the segment."""
+        """Draw the share of ones in windows, and the rates inside and outside the segment.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes drawn on.
+
+        Examples
+        --------
+        >>> import cpdlib as cpd
+        >>> cpd.locate_segment([0] * 20 + [1] * 20 + [0] * 20).plot().get_ylabel()
+        'share of ones'
+        """
         rates = [self.rate_outside, self.rate_inside, self.rate_outside]
         edges = [0, self.start, self.stop, self.n + self.n_missing]
         with plots.canvas(ax) as ax:
@@ -74,12 +119,45 @@ class Segment(Result):
 
 
 def locate_segment(x: ArrayLike) -> Segment:
-    """The stretch of 0/1 values whose rate differs most plausibly from that of the rest.
+    r"""Estimate the segment of a 0/1 sequence in which ones have another rate.
 
-    This estimates and does not test: see `dyadic_test`. Where the segment reaches an end, the rest
-    fits equally well, and the shorter of the two is returned. A constant sequence gives an empty
-    segment.
+    A segment is returned whether or not there is a change, so test first with `dyadic_test`.
 
+    Parameters
+    ----------
+    x : array_like
+        Booleans, or 0 and 1 of any numeric type. Missing values are dropped and counted.
+
+    Returns
+    -------
+    Segment
+        The bounds `start` and `stop`, and the rates inside and outside them. For a constant
+        sequence the segment is empty.
+
+    Raises
+    ------
+    ValueError
+        If `x` holds anything but 0 and 1, or has fewer than two values.
+
+    See Also
+    --------
+    dyadic_test : A test of whether there is such a segment.
+    detect : A search for any number of changes.
+
+    Notes
+    -----
+    The estimate maximises the likelihood of independent values with one rate inside the segment
+    and another outside. If s of the S ones lie in a segment of length m, the log-likelihood is
+    :math:`\ell(s, m) + \ell(S - s, n - m)`, where
+
+    .. math:: \ell(s, m) = s \log \frac{s}{m} + (m - s) \log \frac{m - s}{m}.
+
+    The maximum over all segments is exact, and takes a few dozen passes over the data. If the
+    segment reaches an end of the sequence, its complement fits equally well, and the shorter of
+    the two is returned.
+
+    Examples
+    --------
     >>> import cpdlib as cpd
     >>> found = cpd.locate_segment([0] * 40 + [1, 1, 1, 0] * 5 + [0] * 40)
     >>> found.start, found.stop
@@ -87,9 +165,10 @@ def locate_segment(x: ArrayLike) -> Segment:
     """
     data = observe_binary(x)
     n, ones = len(data), data.ones
+    profile = _window_rates(data)
     if ones in (0, n):
-        return Segment(0, 0, None, None, ones / n, ones / n, 0.0, n, data.n_missing, _profile(data))
-    loglik, start, stop = _search(data.bits, ones)
+        return Segment(0, 0, None, None, ones / n, ones / n, 0.0, n, data.n_missing, profile)
+    loglik, start, stop = _best_segment(data.bits, ones)
     if 2 * (stop - start) > n and (start == 0 or stop == n):
         start, stop = (stop, n) if start == 0 else (0, start)
     inside = int(np.count_nonzero(data.bits[start:stop]))
@@ -104,23 +183,26 @@ def locate_segment(x: ArrayLike) -> Segment:
         statistic=2 * (loglik - _loglik(n, ones)),
         n=n,
         n_missing=data.n_missing,
-        _profile=_profile(data),
+        _profile=profile,
     )
 
 
-class _Corner(NamedTuple):
+class _Vertex(NamedTuple):
+    """A vertex of the convex hull of the pairs (length, hits) of all segments."""
+
     length: int
-    hits: int
-    slope: float  # of a line through the corner that no segment lies above
+    hits: int  # how often the segment holds the value sought, which is 0 or 1
+    slope: float  # of a line through the vertex that no segment lies above
 
 
 def _loglik(n: float, hits: float) -> float:
+    """Return the maximised Bernoulli log-likelihood of so many hits in n trials."""
     return sum(count * math.log(count / n) for count in (hits, n - hits) if count > 0 and n > 0)
 
 
 @kernel
-def _richest(bits: Bits, value: int, run: int, rise: int) -> tuple[int, int, int]:
-    """The segment with the largest run * hits - rise * length, by Kadane's rule, and that score."""
+def _max_sum_segment(bits: Bits, value: int, run: int, rise: int) -> tuple[int, int, int]:
+    """Maximise run * hits - rise * length by Kadane's algorithm, giving score, start and stop."""
     best = best_start = best_stop = score = start = 0
     for i in range(len(bits)):
         score += run - rise if bits[i] == value else -rise
@@ -130,39 +212,44 @@ def _richest(bits: Bits, value: int, run: int, rise: int) -> tuple[int, int, int
     return best, best_start, best_stop
 
 
-def _search(bits: Bits, ones: int) -> tuple[float, int, int]:
-    """Branch and bound over the two hulls: of segments rich in ones, and of those rich in zeros."""
+def _best_segment(bits: Bits, ones: int) -> tuple[float, int, int]:
+    """Return the log-likelihood, start and stop of the best segment, by branch and bound.
+
+    Two hulls are searched: that of the segments rich in ones, and that of those rich in zeros.
+    """
     n, totals = len(bits), (len(bits) - ones, ones)
 
     def loglik(value: int, length: float, hits: float) -> float:
+        """Return the log-likelihood of a segment that holds `value` so many times."""
         return _loglik(length, hits) + _loglik(n - length, totals[value] - hits)
 
-    gaps: list[tuple[float, int, _Corner, _Corner]] = []
+    # The unexplored parts of the hulls, as a heap with the highest upper bound first.
+    gaps: list[tuple[float, int, _Vertex, _Vertex]] = []
 
-    def add_gap(value: int, p: _Corner, q: _Corner) -> None:
-        if p.slope > q.slope:  # any corner between p and q lies below where their lines meet
+    def add_gap(value: int, p: _Vertex, q: _Vertex) -> None:
+        """Queue the part of a hull between two vertices, with a bound on its log-likelihood."""
+        if p.slope > q.slope:  # any vertex between p and q lies below where their lines meet
             run = (q.hits - p.hits - q.slope * (q.length - p.length)) / (p.slope - q.slope)
-            heapq.heappush(
-                gaps, (-loglik(value, p.length + run, p.hits + p.slope * run), value, p, q)
-            )
+            bound = loglik(value, p.length + run, p.hits + p.slope * run)
+            heapq.heappush(gaps, (-bound, value, p, q))
 
     for value in (0, 1):
-        add_gap(value, _Corner(0, 0, 1.0), _Corner(n, totals[value], 0.0))
+        add_gap(value, _Vertex(0, 0, 1.0), _Vertex(n, totals[value], 0.0))
     best = (-math.inf, 0, 0)
     while gaps and -gaps[0][0] > best[0]:
         _, value, p, q = heapq.heappop(gaps)
         run, rise = q.length - p.length, q.hits - p.hits
-        score, start, stop = _richest(bits, value, run, rise)
+        score, start, stop = _max_sum_segment(bits, value, run, rise)
         if score > run * p.hits - rise * p.length:
-            corner = _Corner(stop - start, (score + rise * (stop - start)) // run, rise / run)
-            best = max(best, (loglik(value, corner.length, corner.hits), start, stop))
-            add_gap(value, p, corner)
-            add_gap(value, corner, q)
+            vertex = _Vertex(stop - start, (score + rise * (stop - start)) // run, rise / run)
+            best = max(best, (loglik(value, vertex.length, vertex.hits), start, stop))
+            add_gap(value, p, vertex)
+            add_gap(value, vertex, q)
     return best
 
 
-def _profile(data: Binary) -> FloatArray:
-    """The rate in up to 200 windows, for the plot."""
+def _window_rates(data: Binary) -> FloatArray:
+    """Return the middles of up to 200 windows, and the share of ones in each."""
     edges = np.linspace(0, len(data), min(200, max(1, len(data) // 20)) + 1).astype(int)
     rates = [np.count_nonzero(data.bits[a:b]) / (b - a) for a, b in pairwise(edges)]
     return np.array([data.positions((edges[:-1] + edges[1:]) // 2), rates])

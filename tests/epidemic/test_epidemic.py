@@ -1,4 +1,4 @@
-"""The dyadic increment test, its limit law, and locating a segment."""
+"""The dyadic increment test, its limiting distribution, and locating a segment."""
 
 import tracemalloc
 
@@ -46,9 +46,9 @@ def test_zeros_and_ones_are_treated_alike(ones, options):
     assert (one.statistic, one.pvalue) == (other.statistic, other.pvalue)
 
 
-def test_the_level_holds_with_few_zeros():
-    shuffles = (np.random.default_rng(i).permutation(np.arange(3500) >= 30) for i in range(400))
-    assert np.mean([cpd.dyadic_test(x, n_resamples=39).reject for x in shuffles]) < 0.075
+def test_the_significance_level_holds_with_few_zeros():
+    permutations = (np.random.default_rng(i).permutation(np.arange(3500) >= 30) for i in range(400))
+    assert np.mean([cpd.dyadic_test(x, n_resamples=39).reject for x in permutations]) < 0.075
 
 
 def test_sliding_windows_lie_between_the_dyadic_ones_and_all_of_them():
@@ -133,7 +133,7 @@ def test_auto_names_the_weight_with_the_strongest_evidence():
         (300, 0.4, {"sliding": True}, "permutation"),
     ],
 )
-def test_the_level_holds(n, rate, options, used):
+def test_the_significance_level_holds(n, rate, options, used):
     tests = [
         cpd.dyadic_test(bits(n, rate, seed=i), **options, n_resamples=19, rng=i) for i in range(500)
     ]
@@ -142,7 +142,7 @@ def test_the_level_holds(n, rate, options, used):
 
 
 def test_a_poor_limit_is_pointed_out_when_asked_for():
-    with pytest.warns(UserWarning, match="limit law is poor"):
+    with pytest.warns(UserWarning, match="limiting distribution is poor"):
         cpd.dyadic_test(bits(2000, 0.003), calibration="asymptotic")
     with pytest.raises(ValueError, match="no known limit"):
         cpd.dyadic_test(bits(200), sliding=True, calibration="asymptotic")
