@@ -7,6 +7,7 @@ from urllib.parse import unquote
 import nbformat
 from docutils import nodes
 from myst_parser.mdit_to_docutils.base import default_slugify
+from sphinx.addnodes import pending_xref
 from sphinx.application import Sphinx
 from sphinx.environment import BuildEnvironment
 from sphinx.util.nodes import make_refnode
@@ -47,6 +48,7 @@ def setup(app: Sphinx) -> None:
     """Register the formula writer and the hooks below."""
     app.add_html_math_renderer("mathml", (_write_formula, None), (_write_formula, None))
     app.connect("source-read", _adapt)
+    app.connect("doctree-read", _number_citations)
     app.connect("missing-reference", _link_short_name)
 
 
@@ -54,6 +56,17 @@ def _write_formula(writer: Any, node: nodes.Element) -> None:
     """Write a formula as MathML, which a browser draws with no script and no network."""
     writer.body.append(pages.mathml(node.astext(), display=isinstance(node, nodes.math_block)))
     raise nodes.SkipNode
+
+
+def _number_citations(app: Sphinx, doctree: nodes.document) -> None:
+    """Show a citation as [1], without the prefix that numpydoc adds to make it unique.
+
+    numpydoc removes that prefix itself only on pages written in reStructuredText.
+    """
+    for link in doctree.findall(pending_xref):
+        if link.get("refdomain") == "citation":
+            number = link["reftarget"].rpartition("-")[2]
+            link[:] = [nodes.inline(text=f"[{number}]")]
 
 
 def _link_short_name(
