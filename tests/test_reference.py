@@ -14,10 +14,6 @@ from numpydoc.validate import validate
 import cpdlib as cpd
 from cpdlib._core.result import Result
 
-OPTIONAL = {"ES01", "SA01"}  # an extended summary, and See Also
-# Users never construct these classes, so their fields are Attributes and not Parameters.
-OPTIONAL_FOR_CLASSES = OPTIONAL | {"PR01"}
-
 
 def public_functions():
     """Return the functions of `cpdlib` and `cpdlib.datasets`, by their full names."""
@@ -89,6 +85,16 @@ MEMBERS = {
 DOCUMENTED = FUNCTIONS | CLASSES | MEMBERS
 
 
+def optional_checks(name):
+    """Return the codes of numpydoc's checks that this docstring need not pass."""
+    codes = {"ES01", "SA01"}  # an extended summary, and See Also
+    if name in CLASSES:  # users never construct these, so fields may be listed as Attributes
+        codes.add("PR01")
+    if isinstance(DOCUMENTED[name], property | cached_property):
+        codes.add("EX01")  # to a user it is an attribute, and a field has no example either
+    return codes
+
+
 def test_every_public_name_and_result_is_found():
     others = {name for name in cpd.__all__ if f"cpdlib.{name}" not in FUNCTIONS}
     assert others == {"datasets", "gld"}
@@ -99,21 +105,18 @@ def test_every_public_name_and_result_is_found():
 
 @pytest.mark.parametrize("name", DOCUMENTED)
 def test_the_docstring_is_valid(name):
-    optional = OPTIONAL_FOR_CLASSES if name in CLASSES else OPTIONAL
     errors = validate(get_doc_object(DOCUMENTED[name]))["errors"]
-    assert [error for error in errors if error[0] not in optional] == []
+    assert [error for error in errors if error[0] not in optional_checks(name)] == []
 
 
 @pytest.mark.parametrize("name", RESULTS)
-def test_the_attributes_are_the_fields(name):
+def test_every_field_is_described(name):
     cls = RESULTS[name]
-    entries = NumpyDocString(inspect.getdoc(cls))["Attributes"]
+    sections = NumpyDocString(inspect.getdoc(cls))
+    entries = sections["Parameters"] + sections["Attributes"]
     described = {attribute for entry in entries for attribute in entry.name.split(", ")}
     fields = {field.name for field in public_fields(cls)}
-    assert described
-    assert described <= fields | set(public_members(cls))
-    if issubclass(cls, Result):  # other classes may hold fields for the package's own use
-        assert fields <= described
+    assert fields <= described <= fields | set(public_members(cls))
 
 
 @pytest.mark.parametrize("name", DOCUMENTED)
@@ -123,7 +126,8 @@ def test_the_example_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text = inspect.getdoc(DOCUMENTED[name])
     example = doctest.DocTestParser().get_doctest(text, {}, name, None, 0)
-    assert any(step.want for step in example.examples)
+    if name not in MEMBERS:  # the example of a method such as `plot` may print nothing
+        assert any(step.want for step in example.examples)
     runner = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE)
     assert runner.run(example).failed == 0
 

@@ -285,9 +285,8 @@ def _maximise(data: FloatArray, sizes: IntArray, tolerance: float) -> FloatArray
                         guess = min(max(cube ** (1 / 3), least), above)
                     peak = _refine_peak(data, sizes[i], anchors, side * guess, least, tolerance)
                     a, previous = anchors[0], sizes[i, 0]
-                    _keep_better(
-                        best, i, peak.loglik, *after_step(a, newton_step(a), 1.0, peak.change)
-                    )
+                    params = after_step(a, newton_step(a), 1.0, peak.change)
+                    _keep_better(best, i, peak.loglik, *params)
             below, lower = above, upper
             above *= 1.6 if 1 < above < 7 else 2.0
             # A peak at a shape above a third of the sample size lies below the half-normal limit.
