@@ -1,4 +1,7 @@
-"""The `cpdlib` command. Each subcommand imports what it needs, so that `--help` is quick."""
+"""Parse the `cpdlib` command line, and run its subcommand.
+
+Each subcommand imports what it needs, so that `--help` is quick.
+"""
 
 import argparse
 import json
@@ -17,7 +20,7 @@ from cpdlib.reporting.settings import SegmentSettings, Settings
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Exit status: 0 for success, 1 if part of the work failed, 2 for bad input."""
+    """Run a command, and return 0 for success, 1 if part of it failed, or 2 for bad input."""
     args = _parser().parse_args(argv)
     try:
         return int(args.run(args))
@@ -30,6 +33,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _parser() -> argparse.ArgumentParser:
+    """Build the parser. Each subcommand sets `run` to the function that carries it out."""
     parser = argparse.ArgumentParser(
         prog="cpdlib", description="Change-point tests, and the papers behind them recomputed."
     )
@@ -38,12 +42,12 @@ def _parser() -> argparse.ArgumentParser:
 
     detect = commands.add_parser("detect", help="print the changes in a file")
     _add_file_and_output(detect)
-    _add_settings(detect)
+    _add_detect_options(detect)
     detect.set_defaults(run=_detect)
 
     segment = commands.add_parser("segment", help="print the best partition of a file")
     _add_file_and_output(segment)
-    _add_partition_settings(segment)
+    _add_segment_options(segment)
     segment.set_defaults(run=_segment)
 
     report = commands.add_parser("report", help="write an HTML report on each file")
@@ -58,7 +62,7 @@ def _parser() -> argparse.ArgumentParser:
             " files)"
         ),
     )
-    _add_settings(report)
+    _add_detect_options(report)
     report.set_defaults(run=_report)
 
     reproduce = commands.add_parser("reproduce", help="run the papers' notebooks")
@@ -102,6 +106,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _add_file_and_output(parser: argparse.ArgumentParser) -> None:
+    """Add the input file and the choice of output format."""
     parser.add_argument(
         "file", type=Path, metavar="FILE", help="a table, as text, gzip or xlsx, or FASTA"
     )
@@ -113,8 +118,11 @@ def _add_file_and_output(parser: argparse.ArgumentParser) -> None:
         )
 
 
-def _add_partition_settings(parser: argparse.ArgumentParser) -> None:
+def _add_segment_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options of `cpdlib segment`."""
+
     def penalty(text: str) -> float | str:
+        """Parse a penalty. argparse quotes this function's name in its error."""
         return text if text == "sic" else float(text)
 
     group = parser.add_argument_group("the partition (it describes; `cpdlib detect` tests)")
@@ -130,16 +138,20 @@ def _add_partition_settings(parser: argparse.ArgumentParser) -> None:
         "--penalty",
         type=penalty,
         metavar="P",
-        help="the price of a change, or sic (default: one that suits the noise)",
+        help="the penalty for each change, or sic (default: one that suits the noise)",
     )
     group.add_argument("--min-size", type=int, metavar="N", help="the fewest values in a segment")
-    _add_reading(parser)
+    _add_reading_options(parser)
 
 
-def _add_settings(parser: argparse.ArgumentParser) -> None:
+def _add_detect_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options of `cpdlib detect` and `cpdlib report`."""
     test = parser.add_argument_group("the test")
     test.add_argument(
-        "--alpha", type=float, default=0.05, help="the level for each series (default: 0.05)"
+        "--alpha",
+        type=float,
+        default=0.05,
+        help="the significance level for each series (default: 0.05)",
     )
     test.add_argument(
         "--min-shift",
@@ -176,11 +188,14 @@ def _add_settings(parser: argparse.ArgumentParser) -> None:
         noise.add_argument(
             flag, action="store_const", const=value, default=True, dest="dependence", help=text
         )
-    test.add_argument("--seed", type=int, default=0, help="of the shuffles (default: 0)")
-    _add_reading(parser)
+    test.add_argument(
+        "--seed", type=int, default=0, help="the seed of the permutations (default: 0)"
+    )
+    _add_reading_options(parser)
 
 
-def _add_reading(parser: argparse.ArgumentParser) -> None:
+def _add_reading_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options that override the reader's guesses."""
     reading = parser.add_argument_group("reading the file (default: guess, and say so)")
     form = reading.add_mutually_exclusive_group()
     form.add_argument(
@@ -208,32 +223,40 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
 
 
 def _detect(args: argparse.Namespace) -> int:
-    from cpdlib.reporting.analysis import Analysis
+    """Run `cpdlib detect`."""
+    from cpdlib.reporting.findings import Analysis
 
-    return _print(Analysis.of(_one_file(args.file), Settings.among(vars(args))).findings, args)
+    analysis = Analysis.of(_one_file(args.file), Settings.among(vars(args)))
+    return _print(analysis.findings, args.format)
 
 
 def _segment(args: argparse.Namespace) -> int:
-    from cpdlib.reporting.partitions import findings
+    """Run `cpdlib segment`."""
+    from cpdlib.reporting.findings import segment_findings
 
-    return _print(findings(_one_file(args.file), SegmentSettings.among(vars(args))), args)
+    findings = segment_findings(_one_file(args.file), SegmentSettings.among(vars(args)))
+    return _print(findings, args.format)
 
 
-def _print(findings: dict[str, Any], args: argparse.Namespace) -> int:
+def _print(findings: dict[str, Any], form: str | None) -> int:
+    """Print the findings on standard output, and their notes on standard error."""
     from cpdlib.reporting import formats
 
-    if args.format == "json":
+    if form == "json":
         text = json.dumps(findings, indent=1) + "\n"
-    elif args.format == "csv":
+    elif form == "csv":
         text = formats.as_csv([findings])
+    elif form == "seg":
+        text = formats.as_seg(findings)
     else:
-        text = formats.as_seg(findings) if args.format == "seg" else formats.as_text(findings)
+        text = formats.as_text(findings)
     print(*formats.messages(findings), sep="\n", file=sys.stderr)
     write_out(text)
     return 0
 
 
 def _one_file(given: Path) -> Path:
+    """Expand a wildcard, which must match only one file."""
     first, *others = expand(given)
     if others:
         raise ValueError(f"{given} matches {1 + len(others)} files; `cpdlib report` takes several")
@@ -241,6 +264,7 @@ def _one_file(given: Path) -> Path:
 
 
 def _report(args: argparse.Namespace) -> int:
+    """Run `cpdlib report`."""
     from cpdlib.notebook.running import NotebookFailed
     from cpdlib.reporting.batch import report
 
@@ -254,6 +278,7 @@ def _report(args: argparse.Namespace) -> int:
 
 
 def _reproduce(args: argparse.Namespace) -> int:
+    """Run `cpdlib reproduce`."""
     from cpdlib.notebook.reproduce import reproduce
 
     if args.scheduler:  # fail now if it is not there; the notebooks' kernels inherit the address
@@ -263,12 +288,14 @@ def _reproduce(args: argparse.Namespace) -> int:
 
 
 def _exercises(args: argparse.Namespace) -> int:
+    """Run `cpdlib exercises`."""
     from cpdlib.classroom.handouts import hand_out
 
     return hand_out(args.folder, args.roster, checks.whole_number("seed", args.seed, 0))
 
 
 def _fetch(args: argparse.Namespace) -> int:
+    """Run `cpdlib data fetch`."""
     from cpdlib._core import downloads
 
     status = 0

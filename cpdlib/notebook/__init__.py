@@ -1,1 +1,5 @@
-"""Helpers of the bundled notebooks. They change with the notebooks and are no stable interface."""
+"""What the bundled notebooks import, and the code that runs them.
+
+Users hold copies of the notebooks, so whatever a released notebook imports from `cases`,
+`scenarios`, `estimates`, `explorer`, `figures` or `verdicts` keeps its name and behaviour.
+"""

@@ -1,4 +1,7 @@
-"""The cases on which `detect` and `segment` are measured, by notebooks, tests and benchmarks."""
+"""Fixed test cases on which notebooks, tests and benchmarks measure `detect` and `segment`.
+
+Each has a known length and known change points. Those of `scenarios` are random.
+"""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -14,15 +17,17 @@ Draw = Callable[[np.random.Generator, int], FloatArray]
 
 
 def _standardised(name: str, shape: float) -> Draw:
-    law = getattr(stats, name)(shape)
-    mean, sd = law.mean(), law.std()
-    return lambda rng, n: np.asarray((law.rvs(n, random_state=rng) - mean) / sd)
+    """Return a sampler of a SciPy distribution, scaled to mean 0 and variance 1."""
+    distribution = getattr(stats, name)(shape)
+    mean, sd = distribution.mean(), distribution.std()
+    return lambda rng, n: np.asarray((distribution.rvs(n, random_state=rng) - mean) / sd)
 
 
 def _autoregressive(rng: np.random.Generator, n: int) -> FloatArray:
-    return np.asarray(
-        signal.lfilter([math.sqrt(0.75)], [1, -0.5], rng.normal(size=n + 50))[50:], float
-    )
+    """Draw AR(1) noise with coefficient 0.5 and variance 1."""
+    burn_in = 50
+    x = signal.lfilter([math.sqrt(0.75)], [1, -0.5], rng.normal(size=n + burn_in))
+    return np.asarray(x[burn_in:], float)
 
 
 NOISES: dict[str, Draw] = {  # each has mean 0 and variance 1
@@ -36,6 +41,8 @@ NOISES: dict[str, Draw] = {  # each has mean 0 and variance 1
 
 
 class Case(NamedTuple):
+    """A way to draw a series, with its true change points."""
+
     draw: Callable[[np.random.Generator], FloatArray]
     changes: tuple[int, ...] = ()
 
@@ -43,19 +50,22 @@ class Case(NamedTuple):
 def steps(
     noise: str, lengths: Sequence[int], levels: Sequence[float], scales: Sequence[float] = ()
 ) -> Case:
-    """Segments of these lengths and levels, and perhaps scales."""
-    level, scale = np.repeat(levels, lengths), np.repeat(scales, lengths) if scales else 1
+    """Build a case whose segments have these lengths, levels and standard deviations."""
+    level = np.repeat(levels, lengths)
+    scale = np.repeat(scales, lengths) if scales else 1
     changes = tuple(np.cumsum(lengths)[:-1].tolist())
     return Case(lambda rng: level + scale * NOISES[noise](rng, len(level)), changes)
 
 
 def _dropouts(rng: np.random.Generator) -> FloatArray:
+    """Draw a copy-number profile with one gain, and two failed probes at -20."""
     x = 0.2 * rng.normal(size=200) + np.repeat([0, 0.58, 0], [80, 60, 60])
     x[rng.integers(70) + np.arange(2)] = -20
     return np.asarray(x)
 
 
 def _constant_run(rng: np.random.Generator) -> FloatArray:
+    """Draw Poisson counts whose middle is stuck at their mean."""
     return np.concatenate([rng.poisson(5, 120), np.full(60, 5.0), rng.poisson(5, 120)])
 
 
@@ -77,12 +87,13 @@ DRIFTS = {
 
 
 def _signal(levels: Sequence[float], changes: Sequence[int], n: int, sd: float) -> Case:
+    """Build a step signal from its change points, in normal noise."""
     lengths = np.diff([0, *changes, n]).tolist()
     return steps("normal", lengths, levels, [sd] * len(levels))
 
 
 def broken_line(slopes: Sequence[float], changes: Sequence[int], n: int) -> Case:
-    """Lines that meet, in normal noise of variance 1."""
+    """Build a continuous piecewise linear signal, in normal noise of variance 1."""
     line = np.repeat(slopes, np.diff([0, *changes, n])).cumsum()
     return Case(lambda rng: line + rng.normal(size=n), tuple(changes))
 
@@ -117,13 +128,16 @@ LINE_SIGNALS = {  # from Baranowski, Chen and Fryzlewicz (2019)
 
 
 def score(found: Sequence[int], truth: Sequence[int], within: float) -> tuple[int, int]:
-    """How many true changes have a call nearby, and how many calls have no true change nearby."""
+    """Count the true changes that were found, and the found changes that are false.
+
+    A found and a true change match if they are at most `within` apart.
+    """
     near = np.abs(np.subtract.outer(found, truth)) <= within
     return int(near.any(axis=0).sum()), int((~near.any(axis=1)).sum())
 
 
 def snijders() -> Iterator[tuple[FloatArray, list[int]]]:
-    """Each chromosome of the 15 cell lines, and where its status by karyotype changes."""
+    """Yield each chromosome of the 15 cell lines, with its change points by karyotype."""
     for table in downloads.load("snijders.RData").values():
         for _, rows in table.dropna(subset="LogRatio").groupby("Chromosome"):
             status = rows["Statut"].to_numpy(str)

@@ -1,4 +1,4 @@
-"""Simulated figures with their standard errors."""
+"""Estimate rates, critical values and powers from simulations, each with its standard error."""
 
 import math
 import zlib
@@ -20,6 +20,8 @@ Pick = Callable[[FloatArray], FloatArray]
 
 @dataclass(frozen=True)
 class Simulated:
+    """A Monte Carlo estimate, with its standard error."""
+
     value: float
     se: float
     replications: int
@@ -32,55 +34,65 @@ class Simulated:
 
 
 def stream(seed: int, *labels: Any) -> np.random.SeedSequence:
-    """A seed of its own for each experiment, so that rerunning one cell changes no other."""
+    """Derive a seed for the experiment that `labels` name.
+
+    Each experiment has its own, so that rerunning one cell changes no other.
+    """
     key = zlib.crc32(" ".join(map(str, labels)).encode())
     return np.random.SeedSequence([checks.whole_number("seed", seed, 0), key])
 
 
 def rate(events: ArrayLike) -> Simulated:
-    """A proportion. Its error is Agresti and Coull's, which does not vanish at 0 or 1."""
+    """Estimate a proportion, with Agresti and Coull's standard error, which is never 0."""
     hits, n = int(np.count_nonzero(events)), np.size(events)
     shrunk = (hits + 2) / (n + 4)
     return Simulated(hits / n, math.sqrt(shrunk * (1 - shrunk) / (n + 4)), n)
 
 
 def mean(values: FloatArray) -> Simulated:
+    """Estimate a mean."""
     return Simulated(
         float(np.mean(values)), float(np.std(values) / len(values) ** 0.5), len(values)
     )
 
 
 def threshold(null: FloatArray, alpha: float) -> Simulated:
-    """The critical value at level alpha, with Maritz and Jarrett's standard error."""
+    """Estimate the critical value at significance level `alpha` from null statistics.
+
+    The standard error is Maritz and Jarrett's.
+    """
     n = len(null)
-    inner = min(
-        1 - checks.significance_level(alpha), (n - 1) / n
-    )  # the error needs a value above it
-    se = float(mstats.mjci(null, [inner])[0]) if n > 2 else math.inf
+    # The standard error is defined only for a quantile that has a value above it.
+    probability = min(1 - checks.significance_level(alpha), (n - 1) / n)
+    se = float(mstats.mjci(null, [probability])[0]) if n > 2 else math.inf
     return Simulated(float(np.quantile(null, 1 - alpha)), se, n)
 
 
 def power(statistics: FloatArray, critical: Simulated) -> Simulated:
-    """The share above a simulated critical value. The error includes that of the critical value."""
+    """Estimate the share of `statistics` above a simulated critical value.
+
+    The standard error includes the uncertainty of the critical value.
+    """
     plain = rate(statistics > critical.value)
     undecided = float(np.mean(np.abs(statistics - critical.value) < critical.se))
     return Simulated(plain.value, math.hypot(plain.se, undecided / 2), len(statistics))
 
 
 def difference(first: Simulated, second: Simulated) -> Simulated:
-    """Of two figures from independent samples."""
+    """Subtract two estimates that come from independent samples."""
     replications = min(first.replications, second.replications)
     return Simulated(first.value - second.value, math.hypot(first.se, second.se), replications)
 
 
 def resampled(measure: Callable[[Pick], float], replications: int) -> Simulated:
-    """Any figure from simulated arrays, with its bootstrap error.
+    """Estimate any function of simulated arrays, with a bootstrap standard error.
 
-    `measure(pick)` passes each array through `pick`. Arrays of one length are resampled alike, so
-    the error allows for tests that share their samples or their critical values.
+    `measure(pick)` must pass each array through `pick`. Arrays of one length are resampled alike,
+    so the error allows for tests that share their samples or their critical values.
     """
 
     def picker(i: int) -> Pick:
+        """Return the function that draws bootstrap sample i of an array."""
         return lambda values: np.random.default_rng([i, len(values)]).choice(values, len(values))
 
     repeats = [measure(picker(i)) for i in range(_RESAMPLES)]

@@ -1,4 +1,4 @@
-"""The explorer of notebooks/start_here.ipynb."""
+"""The interactive figure of notebooks/start_here.ipynb: a simulated change and its scan."""
 
 import io
 from typing import Any
@@ -16,10 +16,14 @@ from cpdlib.criteria import scan
 def draw(
     figure: Figure, size: float = 1.0, place: float = 0.4, shape: float = 4, n: int = 120
 ) -> str:
-    """Skewed noise with a step of `size` standard deviations, and its scan. Returns a caption."""
-    law, k = stats.skewnorm(shape), round(place * n)
+    """Draw skewed noise with a step beside its scan, and return a caption.
+
+    The step is `size` standard deviations high, and lies at the fraction `place` of the series.
+    """
+    noise = stats.skewnorm(shape)
+    k = round(place * n)
     u, v = np.random.default_rng(1).standard_normal((n, 2)).T  # the same noise as the sliders move
-    x = ((shape * np.abs(u) + v) / np.hypot(1, shape) - law.mean()) / law.std()
+    x = ((shape * np.abs(u) + v) / np.hypot(1, shape) - noise.mean()) / noise.std()
     x[k:] += size
     result = scan(x)
     left, right = figure.subplots(1, 2)
@@ -31,7 +35,10 @@ def draw(
 
 
 def explorer() -> Any:
+    """Build the widget whose sliders control `draw`."""
+
     def slider(name: str, value: float, low: float, high: float, step: float) -> Any:
+        """Create a slider of whole or real numbers, according to the type of `value`."""
         kind = ipywidgets.IntSlider if isinstance(value, int) else ipywidgets.FloatSlider
         return kind(value, min=low, max=high, step=step, description=name, continuous_update=False)
 
@@ -44,6 +51,7 @@ def explorer() -> Any:
     picture, caption = ipywidgets.Image(format="png", width=820), ipywidgets.Label()
 
     def update(_: object = None) -> None:
+        """Redraw the picture from the sliders' values."""
         with matplotlib.style.context(STYLE):
             figure, png = Figure(figsize=(9, 3.2)), io.BytesIO()
             caption.value = draw(figure, **{name: s.value for name, s in sliders.items()})
@@ -55,7 +63,9 @@ def explorer() -> Any:
     update()
 
     class Explorer(ipywidgets.VBox):  # type: ignore[misc]
-        def __repr__(self) -> str:  # what shows where widgets do not run
+        """A box of widgets, with a text for viewers that cannot run them."""
+
+        def __repr__(self) -> str:
             return (
                 "The sliders need a running notebook: `make lab`. The figure above is their"
                 " starting point."

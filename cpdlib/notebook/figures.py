@@ -1,4 +1,4 @@
-"""One style for the notebooks' figures, and a copy of each on disk."""
+"""Give the notebooks' figures one style, and save a copy of each."""
 
 from pathlib import Path
 
@@ -8,6 +8,8 @@ from cpdlib._core.files import STYLE
 
 
 class Figures:
+    """A notebook's figures. Creating this object applies cpdlib's Matplotlib style."""
+
     def __init__(self, folder: str | None) -> None:
         self._folder = Path(str(folder)) if folder else None
         plt.style.use(STYLE)

@@ -1,12 +1,13 @@
-"""Notebooks and Markdown as pages that need no network: formulas become MathML."""
+"""Turn notebooks into HTML pages that need no network and no scripts. Formulas become MathML."""
 
+import base64
 import copy
 import logging
 import re
 import sys
 import threading
+from collections.abc import Mapping
 from functools import cache
-from html import escape
 from pathlib import Path
 from typing import Any
 
@@ -16,28 +17,76 @@ from nbconvert.filters.markdown_mistune import markdown2html_mistune
 from nbformat import NotebookNode
 from nbformat.v4 import new_markdown_cell
 
-from cpdlib._core import markup
+from cpdlib.notebook import templating
+from cpdlib.notebook.scorecard import ledgers_of
 
 WIDGET = "application/vnd.jupyter.widget-view+json"
-_EXPORTING = threading.Lock()
+_EXPORTING = threading.Lock()  # threads share the cached exporters
 _FORMULA = re.compile(r"\$\$(.+?)\$\$|\$(.+?)\$", re.DOTALL)
-_STYLE = """<style>
-body.jp-Notebook { max-width: 70rem; margin: auto; }
-.formula { display: flex; align-items: center; gap: 1em; overflow-x: auto; padding: .3em 0; }
-.formula math { flex: 1; } math { font-size: 1.1em; }
-</style>"""
+
+
+def index_page(notebooks: Mapping[str, NotebookNode], figures: Path) -> str:
+    """Build the front page of `cpdlib reproduce`, with a card for each notebook.
+
+    A notebook's metadata may name its `picture`, and give a `finding` if it computes none.
+    """
+    ledgers = ledgers_of(notebooks)
+    cards = []
+    for name in sorted(notebooks, key=lambda name: name != "start_here"):
+        about = notebooks[name].metadata.get("cpdlib", {})
+        pictures = sorted((figures / name).glob(f"{about.get('picture', '*')}.png"))
+        card = {
+            "name": name,
+            "title": notebooks[name].cells[0].source.partition("\n")[0].lstrip("# "),
+            "finding": ledgers.get(name, {}).get("sentence") or about.get("finding", ""),
+            "png": base64.b64encode(pictures[0].read_bytes()).decode() if pictures else "",
+        }
+        cards.append(card)
+    return templating.fill("cpdlib.notebook", "reproduce_index.html", cards=cards)
+
+
+def scorecard_page(markdown: str) -> str:
+    """Build the scorecard's page from its Markdown."""
+    body = markdown2html_mistune(markdown)
+    return templating.fill("cpdlib.notebook", "scorecard.html", body=body)
+
+
+def notebook_page(notebook: NotebookNode, title: str) -> str:
+    """Build a notebook's page, with a link to the index at its top and at its end."""
+    formulas: list[str] = []
+
+    def set_aside(match: re.Match[str]) -> str:
+        """Replace a formula with a placeholder, which the Markdown parser leaves alone."""
+        formulas.append(mathml(match[1] or match[2], display=bool(match[1])))
+        return f"FORMULA{len(formulas) - 1}END"
+
+    notebook = copy.deepcopy(notebook)
+    for cell in notebook.cells:
+        for output in cell.get("outputs", []):  # a widget needs scripts, so its text is shown
+            output.get("data", {}).pop(WIDGET, None)
+        if cell.cell_type == "markdown":
+            cell.source = _relink(_FORMULA.sub(set_aside, cell.source))
+    notebook.cells = [part for cell in notebook.cells for part in _fold_hidden_code(cell)]
+    page = to_html(notebook, title)
+    page = re.sub(r"<script\b.*?</script>", "", page, flags=re.DOTALL)
+    page = re.sub(r"FORMULA(\d+)END", lambda match: formulas[int(match[1])], page)
+    page = page.replace("</head>", _part("style") + "</head>", 1)
+    return _add_back_links(page)
 
 
 def mathml(tex: str, display: bool) -> str:
+    r"""Convert a LaTeX formula to MathML. A displayed formula shows the number in its \tag."""
     tex, _, number = tex.partition(r"\tag{")
     tex = re.sub(r"\\log(?![a-z])", r"\\,\\log\\,", tex)  # MathML sets no space around a function
     tex = re.sub(r"\\[Bb]ig(?=\\[{}])", "", tex)  # the converter cannot size a brace
     formula: str = convert(tex, display="block" if display else "inline")
-    label = f"<span>({escape(number.strip().rstrip('}'))})</span>" if number else ""
-    return f'<span class="formula">{formula}{label}</span>' if display else formula
+    if not display:
+        return formula
+    return _part("displayed_formula", formula, number.strip().rstrip("}"))
 
 
 def to_html(notebook: NotebookNode, title: str = "", **options: Any) -> str:
+    """Export a notebook with nbconvert. `options` are those of its HTMLExporter."""
     with _EXPORTING:
         exporter = _exporter(**options)
         page: str = exporter.from_notebook_node(notebook, {"metadata": {"name": title}})[0]
@@ -46,43 +95,39 @@ def to_html(notebook: NotebookNode, title: str = "", **options: Any) -> str:
 
 @cache  # its templates take longer to compile than a report to run
 def _exporter(**options: Any) -> HTMLExporter:
-    """With nbconvert's own templates, which it would otherwise seek in the working folder first."""
-    logging.getLogger("traitlets").setLevel(logging.ERROR)  # it counts images without alt text
+    """Create an exporter that uses nbconvert's installed templates.
+
+    By default it would prefer any that it found in the working folder.
+    """
+    logging.getLogger("traitlets").setLevel(logging.ERROR)  # it warns of images without alt text
     installed = Path(sys.prefix, "share", "jupyter", "nbconvert", "templates")
     return HTMLExporter(extra_template_basedirs=[str(installed)], **options)
 
 
-def notebook_page(notebook: NotebookNode, title: str) -> str:
-    formulas: list[str] = []
-
-    def hold(match: re.Match[str]) -> str:  # out of the way of the Markdown parser
-        formulas.append(mathml(match[1] or match[2], display=bool(match[1])))
-        return f"FORMULA{len(formulas) - 1}END"
-
-    notebook = copy.deepcopy(notebook)
-    for cell in notebook.cells:
-        for output in cell.get("outputs", []):  # a widget needs scripts, so its text stands in
-            output.get("data", {}).pop(WIDGET, None)
-        if cell.cell_type == "markdown":
-            text = _FORMULA.sub(hold, cell.source)
-            text = re.sub(r"\]\((?:papers/|\.\./)?(\w+)\.ipynb", r"](\1.html", text)
-            cell.source = re.sub(r"\[([^]]*)\]\([^)]*\.md\)", r"\1", text)  # the docs are not here
-    notebook.cells = [part for cell in notebook.cells for part in _folded(cell)]
-    page = to_html(notebook, title)
-    page = re.sub(r"<script\b.*?</script>", "", page, flags=re.DOTALL)
-    page = re.sub(r"FORMULA(\d+)END", lambda match: formulas[int(match[1])], page)
-    return page.replace("</head>", f"{_STYLE}</head>", 1)
+def _part(macro: str, *arguments: str) -> str:
+    """Return the HTML of a macro in templates/notebook_parts.html."""
+    parts = templating.environment("cpdlib.notebook").get_template("notebook_parts.html").module
+    return str(getattr(parts, macro)(*arguments))
 
 
-def _folded(cell: NotebookNode) -> list[NotebookNode]:
-    """Code that JupyterLab would show collapsed goes behind a label, and its output stays."""
+def _relink(markdown: str) -> str:
+    """Point links to notebooks at their pages, and unlink the docs, which are not beside them."""
+    markdown = re.sub(r"\]\((?:papers/|\.\./)?(\w+)\.ipynb", r"](\1.html", markdown)
+    return re.sub(r"\[([^]]*)\]\([^)]*\.md\)", r"\1", markdown)
+
+
+def _fold_hidden_code(cell: NotebookNode) -> list[NotebookNode]:
+    """Fold the code of a cell that JupyterLab would show collapsed. Its output stays visible."""
     if not cell.metadata.get("jupyter", {}).get("source_hidden"):
         return [cell]
-    code = escape(cell.source).replace("\n", "&#10;")  # an empty line would end the HTML block
-    fold = f"<details><summary>Code</summary><pre>{code}</pre></details>"
     cell.metadata["transient"] = {"remove_source": True}
-    return [new_markdown_cell(fold), cell]
+    return [new_markdown_cell(_part("folded_code", cell.source)), cell]
 
 
-def markdown_page(text: str, title: str) -> str:
-    return markup.page(title, markup.Html(markdown2html_mistune(text)))
+def _add_back_links(page: str) -> str:
+    """Insert a link to the index at the start and at the end of a page's body."""
+    link = _part("back_link")
+    body_tag = page.index("<body", page.index("</head>"))
+    start = page.index(">", body_tag) + 1
+    end = page.rindex("</body>")
+    return page[:start] + link + page[start:end] + link + page[end:]

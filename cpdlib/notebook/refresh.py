@@ -1,4 +1,4 @@
-"""`make refresh`: rewrite the committed outputs and figures of a clone from a default run."""
+"""Rewrite the committed outputs and figures of a clone, as `make refresh` does."""
 
 import shutil
 import sys
@@ -16,25 +16,28 @@ from cpdlib.notebook.scorecard import every_cell, scorecard
 
 
 def copy_outputs(executed: NotebookNode, source: NotebookNode) -> None:
-    """Outputs and summary only: no timings, paths or versions of this machine."""
+    """Copy the outputs and the summary into `source`, without timings, paths or versions."""
     injected = running.tagged(executed, "injected-parameters")
+    executed_cells = [cell for cell in executed.cells if cell not in injected]
     count = 0
-    for cell, done in zip(
-        source.cells, [c for c in executed.cells if c not in injected], strict=True
-    ):
+    for cell, done in zip(source.cells, executed_cells, strict=True):
         cell.source = done.source
         if cell.cell_type == "code":
-            cell.execution_count = count = count + 1
+            count += 1
+            cell.execution_count = count
             cell.outputs = done.outputs
             for output in cell.outputs:
-                output.get("metadata", {}).pop("text/markdown", None)  # the scorecard's ledger
+                output.get("metadata", {}).pop("text/markdown", None)  # the scorecard's data
                 output.get("data", {}).pop(pages.WIDGET, None)
                 if "execution_count" in output:
                     output.execution_count = count
 
 
 def refresh(names: Sequence[str]) -> int:
-    """All notebooks, or those whose names start with one of `names`."""
+    """Refresh the notebooks whose names start with one of `names`, by default all.
+
+    Returns the exit status.
+    """
     with_figures = reproduce.select([])
     others = [*NOTEBOOKS.glob("gallery.ipynb"), *NOTEBOOKS.glob("report.ipynb")]
     others += sorted(NOTEBOOKS.glob("exercises/source/*.ipynb"))
@@ -47,6 +50,7 @@ def refresh(names: Sequence[str]) -> int:
 
 
 def _rewrite(path: Path, has_figures: bool) -> bool:
+    """Run one notebook and store its outputs. Return False if it lacks a download."""
     if reasons := reproduce.missing_downloads(path):
         print(f"{path.stem} left as it is: {reasons[0]}", file=sys.stderr)
         return False
@@ -67,7 +71,7 @@ def _rewrite(path: Path, has_figures: bool) -> bool:
 
 def publish_scorecard(out: Path) -> None:
     """Rewrite docs/scorecard.md and docs/scorecard.csv from a full run in `out`."""
-    notebooks, root = reproduce.executed(out), NOTEBOOKS.parent
+    notebooks, root = reproduce.finished_notebooks(out), NOTEBOOKS.parent
     card = scorecard(
         notebooks, "cpdlib reproduce --full", "../notebooks/papers/{}.ipynb".format, "../figures"
     )

@@ -1,4 +1,4 @@
-"""`cpdlib reproduce`: run the papers' notebooks into a folder."""
+"""Run the papers' notebooks into a folder of pages, as `cpdlib reproduce` does."""
 
 import sys
 import time
@@ -12,13 +12,13 @@ from tqdm import tqdm
 
 from cpdlib._core import checks, downloads
 from cpdlib._core.files import NOTEBOOKS
-from cpdlib.notebook import index, pages, running
+from cpdlib.notebook import pages, running
 from cpdlib.notebook.scorecard import every_cell, scorecard
 from cpdlib.simulation import n_threads
 
 
 def select(names: Sequence[str]) -> list[Path]:
-    """The notebooks of these names with their companions, such as NAME_markets; all by default."""
+    """Find the named notebooks, by default all. NAME also selects those named NAME_something."""
     guides = [NOTEBOOKS / "which_method.ipynb", NOTEBOOKS / "start_here.ipynb"]
     found = [*sorted((NOTEBOOKS / "papers").glob("*.ipynb")), *filter(Path.exists, guides)]
     paths = {path.stem: path for path in found}
@@ -31,7 +31,7 @@ def select(names: Sequence[str]) -> list[Path]:
 
 
 def missing_downloads(path: Path) -> list[str]:
-    """Why each download that the notebook's metadata lists cannot be used."""
+    """Return a message for each download that the notebook lists and that cannot be used."""
     reasons = []
     for name in running.read(path).metadata.get("cpdlib", {}).get("downloads", []):
         try:
@@ -42,6 +42,7 @@ def missing_downloads(path: Path) -> list[str]:
 
 
 def computed_summary(notebook: NotebookNode) -> str:
+    """Return the Markdown summary that an executed notebook's ledger wrote."""
     (cell,) = running.tagged(notebook, "ledger")
     return str(cell.outputs[-1].data["text/markdown"])
 
@@ -57,19 +58,20 @@ def run(path: Path, out: Path, full: bool = False) -> NotebookNode:
     for cell in running.tagged(notebook, "summary"):
         cell.source = computed_summary(notebook)
     nbformat.write(notebook, target)
-    page.write_text(index.linked_back(pages.notebook_page(notebook, path.stem)), encoding="utf-8")
+    page.write_text(pages.notebook_page(notebook, path.stem), encoding="utf-8")
     return notebook
 
 
 def reproduce(names: Sequence[str], out: Path, full: bool) -> int:
-    """Run the notebooks, two at a time, going on after a failure. Returns the exit status."""
+    """Run the notebooks, two at a time, and return the exit status. A failure stops no other."""
     paths = select(names)
     if any(out.resolve() == path.parent for path in paths):
         raise ValueError(f"--out {out} would overwrite the notebooks themselves")
     out.mkdir(parents=True, exist_ok=True)
-    paths.sort(key=lambda path: path.stem != "which_method")  # it is long, and mostly on one core
+    paths.sort(key=lambda path: path.stem != "which_method")  # the longest starts first
 
     def attempt(i: int, path: Path) -> bool:
+        """Run one notebook, print its progress, and return whether it succeeded."""
         _say(f"[{i}/{len(paths)}] {path.stem}")
         for reason in missing_downloads(path):
             _say(f"      {path.stem} uses bundled data, not the paper's: {reason}")
@@ -94,8 +96,8 @@ def reproduce(names: Sequence[str], out: Path, full: bool) -> int:
     return 1 if failed else 0
 
 
-def executed(out: Path) -> dict[str, NotebookNode]:
-    """The notebooks that have run to their end in `out`, in this run or an earlier one."""
+def finished_notebooks(out: Path) -> dict[str, NotebookNode]:
+    """Read the notebooks that have run to their end in `out`, in this run or an earlier one."""
     done = [
         path
         for path in select([])
@@ -105,16 +107,16 @@ def executed(out: Path) -> dict[str, NotebookNode]:
 
 
 def _write_index(out: Path, full: bool) -> None:
-    notebooks = executed(out)
+    """Write the index page, and the scorecard as a page and as CSV."""
+    notebooks = finished_notebooks(out)
     command = "cpdlib reproduce --full" if full else "cpdlib reproduce"
     card = scorecard(notebooks, command, "{}.html".format, "figures")
-    (out / "scorecard.html").write_text(
-        index.linked_back(pages.markdown_page(card, "Scorecard")), encoding="utf-8"
-    )
+    (out / "scorecard.html").write_text(pages.scorecard_page(card), encoding="utf-8")
     (out / "scorecard.csv").write_text(every_cell(notebooks), encoding="utf-8")
-    (out / "index.html").write_text(index.page(notebooks, out / "figures"), encoding="utf-8")
+    (out / "index.html").write_text(pages.index_page(notebooks, out / "figures"), encoding="utf-8")
     _say(f"Open {out / 'index.html'}")
 
 
 def _say(message: str) -> None:
-    tqdm.write(message, file=sys.stderr)  # above any progress bars
+    """Print a message on standard error, above any progress bars."""
+    tqdm.write(message, file=sys.stderr)

@@ -1,14 +1,20 @@
-"""The rules that give a verdict on a number, a claim in words, or a whole table."""
+"""Judge our results against a paper's printed ones, and put the findings into words.
+
+An entry is one printed number, word or claim. A finding is the verdict on a whole table, or on a
+group of entries that make one point.
+"""
 
 import math
-from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from html import escape
 from typing import Any
 
 import numpy as np
 
+from cpdlib._core.wording import together
 from cpdlib.notebook.estimates import Simulated
 
 REPRODUCED, CLOSE, DIFFERS = "reproduced", "within simulation error", "differs"
@@ -17,15 +23,24 @@ STAND_IN_AGREES, STAND_IN_DIFFERS = "agrees on stand-in data", "differs on stand
 HOLDS, SLIPS = "holds", "holds but for slips"  # said of findings, and not of single cells
 
 STANDARD_ERRORS = 3  # wide, because hundreds of cells are compared: chance fails 3 in 1,000
-_FEW = 0.05  # the share of a table's cells that may differ in a table that holds
-_SMALL = 0.25  # a mean gap under this part of the resolution changes nothing for a reader
+_MAX_DIFFERING_SHARE = 0.05  # of the cells of a table that holds
+_NEGLIGIBLE_GAP = 0.25  # of the resolution: a smaller mean gap changes nothing for a reader
+
+_CAUSE_PREFIXES = {
+    "shown": "",
+    "probable": "Probable cause: ",
+    "guess": "A guess: ",
+    "ours": "Not held against the paper: ",
+}
 
 
 @dataclass(frozen=True)
 class Claim:
-    """A statement in words, as the range in which it puts a simulated quantity.
+    """A paper's statement in words, expressed as the range in which a simulated quantity must lie.
 
-    A claim of a lead is refuted if the lead is surely less than `negligible`, and not surely there.
+    For example, "test A is more powerful than test B" says that the gain in power lies above 0. A
+    claim is reproduced if our interval lies between `low` and `high`. Otherwise it differs if the
+    interval lies wholly below `low + negligible` or above `high`.
     """
 
     quantity: str
@@ -36,11 +51,13 @@ class Claim:
 
     @property
     def interval(self) -> tuple[float, float]:
-        reach = STANDARD_ERRORS * self.estimate.se
-        return self.estimate.value - reach, self.estimate.value + reach
+        """The estimate, plus and minus `STANDARD_ERRORS` standard errors."""
+        margin = STANDARD_ERRORS * self.estimate.se
+        return self.estimate.value - margin, self.estimate.value + margin
 
     @property
     def verdict(self) -> str:
+        """The verdict on the claim."""
         least, most = self.interval
         if self.low < least and most < self.high:
             return REPRODUCED
@@ -51,7 +68,7 @@ class Claim:
 
 @dataclass(frozen=True)
 class Gap:
-    """Our simulated figure less the printed one."""
+    """The difference between our simulated figure and the printed one."""
 
     value: float
     se: float
@@ -60,7 +77,10 @@ class Gap:
 
     @classmethod
     def of(cls, printed: str, ours: Simulated, paper_replications: int) -> "Gap":
-        """The printed figure is given the same error for each replication as ours has."""
+        """Measure the gap, with a standard error that covers both simulations.
+
+        The paper's simulation is assumed to have the same variance per replication as ours.
+        """
         number = float(printed.removeprefix("<"))
         se = ours.se * math.sqrt(1 + ours.replications / paper_replications)
         resolution = 0.1 if abs(number) <= 1 else abs(number) / 5
@@ -68,14 +88,44 @@ class Gap:
 
     @property
     def verdict(self) -> str:
-        reach = STANDARD_ERRORS * self.se
-        if not abs(self.value) <= reach + self.rounding:
+        """The verdict on one simulated number."""
+        margin = STANDARD_ERRORS * self.se
+        if not abs(self.value) <= margin + self.rounding:
             return DIFFERS
-        return CLOSE if reach <= self.resolution else INCONCLUSIVE
+        return CLOSE if margin <= self.resolution else INCONCLUSIVE
+
+
+@dataclass(frozen=True)
+class Cause:
+    """The reason why a result differs from the printed one.
+
+    `basis` is "shown" if a cell demonstrates the cause, and otherwise "probable" or "guess". It is
+    "ours" if the difference comes from a choice of our own, which is not held against the paper.
+    `matters` says that a conclusion of the paper changes with it.
+    """
+
+    text: str
+    basis: str = "shown"
+    matters: bool = False
+
+    def __str__(self) -> str:
+        return _CAUSE_PREFIXES[self.basis] + self.text
+
+
+@dataclass(frozen=True)
+class Finding:
+    """The verdict on one table, claim or application, which is one row of the scorecard."""
+
+    title: str  # a noun phrase, which fits into a sentence
+    section: str
+    verdict: str
+    evidence: str
+    cause: str
+    matters: bool
 
 
 def judge(printed: str, ours: Any, tolerance: float, paper_replications: int) -> str:
-    """The verdict on one printed entry: a number, a bound such as "<0.001", or a word.
+    """Judge one printed entry: a number, a bound such as "<0.001", or a word.
 
     An exact number is reproduced if ours rounds to it, or is within `tolerance`.
     """
@@ -86,13 +136,17 @@ def judge(printed: str, ours: Any, tolerance: float, paper_replications: int) ->
     if isinstance(ours, Simulated):
         return Gap.of(printed, ours, paper_replications).verdict
     if is_word(ours):
-        return REPRODUCED if word(ours) == printed else DIFFERS
-    room = max(tolerance, _rounding(printed))
-    return REPRODUCED if abs(_excess(printed, float(ours))) <= room else DIFFERS
+        return REPRODUCED if as_word(ours) == printed else DIFFERS
+    allowed = max(tolerance, _rounding(printed))
+    return REPRODUCED if abs(_excess(printed, float(ours))) <= allowed else DIFFERS
 
 
 def mean_gap(gaps: Sequence[Gap], samples: Sequence[Hashable]) -> Simulated:
-    """Cells that come from the same samples are taken to err together."""
+    """Average the gaps of a table, with a standard error.
+
+    Cells with the same label in `samples` come from the same simulated samples, so their errors are
+    taken to be perfectly correlated.
+    """
     errors: dict[Hashable, float] = defaultdict(float)
     for gap, sample in zip(gaps, samples, strict=True):
         errors[sample] += gap.se
@@ -101,26 +155,31 @@ def mean_gap(gaps: Sequence[Gap], samples: Sequence[Hashable]) -> Simulated:
 
 
 def judge_simulated_table(gaps: Sequence[Gap], bias: Simulated) -> str:
-    """A table fails by a steady bias, or by scatter, if that is both certain and not small."""
+    """Judge a table of simulated figures as a whole.
+
+    It differs if its mean gap, `bias`, is significant and not negligible, or if many cells differ
+    and the mean absolute gap is not negligible.
+    """
     resolution = np.mean([gap.resolution for gap in gaps])
-    reach = STANDARD_ERRORS * bias.se
-    biased = abs(bias.value) > max(reach, _SMALL * resolution)
-    many_differ = np.mean([gap.verdict == DIFFERS for gap in gaps]) > _FEW
-    far = np.mean([abs(gap.value) for gap in gaps]) > _SMALL * resolution
+    margin = STANDARD_ERRORS * bias.se
+    biased = abs(bias.value) > max(margin, _NEGLIGIBLE_GAP * resolution)
+    many_differ = np.mean([gap.verdict == DIFFERS for gap in gaps]) > _MAX_DIFFERING_SHARE
+    far = np.mean([abs(gap.value) for gap in gaps]) > _NEGLIGIBLE_GAP * resolution
     if biased or (many_differ and far):
         return DIFFERS
-    return HOLDS if 2 * reach <= resolution else INCONCLUSIVE
+    return HOLDS if 2 * margin <= resolution else INCONCLUSIVE
 
 
 def judge_exact_table(verdicts: Sequence[str]) -> str:
+    """Judge a table of exact figures by the share of its cells that differ."""
     share = verdicts.count(DIFFERS) / len(verdicts)
     if share == 0:
         return judge_group(verdicts)
-    return SLIPS if share <= _FEW else DIFFERS
+    return SLIPS if share <= _MAX_DIFFERING_SHARE else DIFFERS
 
 
 def judge_group(verdicts: Sequence[str]) -> str:
-    """Numbers and claims that make one point are as good as the worst of them."""
+    """Judge the entries that make one point by the worst of their verdicts."""
     for verdict in (DIFFERS, STAND_IN_DIFFERS, INCONCLUSIVE, STAND_IN_AGREES):
         if verdict in verdicts:
             return verdict
@@ -128,23 +187,119 @@ def judge_group(verdicts: Sequence[str]) -> str:
 
 
 def is_word(ours: Any) -> bool:
+    """Return whether a result is text or a truth value, and not a number."""
     return isinstance(ours, str | bool | np.bool_)
 
 
-def word(ours: Any) -> str:
+def as_word(ours: Any) -> str:
+    """Return text as it is, and a truth value as "yes" or "no"."""
     if isinstance(ours, str):
         return ours
     return "yes" if ours else "no"
 
 
 def decimals(printed: str) -> int:
+    """Count the decimal places of a printed number."""
     return -int(Decimal(printed.removeprefix("<")).as_tuple().exponent)
 
 
 def _rounding(printed: str) -> float:
+    """Return the largest error that rounding can have put into a printed number."""
     return 0 if printed.startswith("<") else 0.5000001 * 10.0 ** -decimals(printed)
 
 
 def _excess(printed: str, value: float) -> float:
+    """Return `value` minus the printed number, or 0 if it lies below a printed bound."""
     gap = value - float(printed.removeprefix("<"))
     return max(gap, 0) if printed.startswith("<") else gap
+
+
+def summarise(findings: Sequence[Finding], main: Collection[str] = ()) -> str:
+    """Summarise the findings in a few sentences.
+
+    Those whose titles are in `main` are named, with any that changes a conclusion. The rest are
+    counted.
+    """
+    named = [f for f in findings if not main or f.title in main or f.matters]
+
+    def titles(*verdicts: str, matters: bool = False) -> str:
+        """List the named findings that have one of these verdicts."""
+        return together([f.title for f in named if f.verdict in verdicts and f.matters == matters])
+
+    clauses = [
+        ("We confirm {}.", titles(HOLDS, SLIPS)),
+        ("**We cannot confirm {}.**", titles(DIFFERS, matters=True)),
+        ("We differ on {}, but no conclusion turns on that.", titles(DIFFERS)),
+        ("Stand-in data bear out {}.", titles(STAND_IN_AGREES)),
+        ("This run cannot settle {}.", titles(INCONCLUSIVE, STAND_IN_DIFFERS)),
+        ("It does not compare {}.", titles(SKIPPED)),
+        ("Of the lesser points, {}.", _count_in_words([f for f in findings if f not in named])),
+    ]
+    return " ".join(form.format(subject) for form, subject in clauses if subject)
+
+
+def summarise_briefly(findings: Sequence[Finding], main: Collection[str] = ()) -> str:
+    """Say in one sentence which `main` findings held.
+
+    The first two findings that change a conclusion are named too.
+    """
+    named = [f for f in findings if not main or f.title in main]
+    held = together([f.title for f in named if f.verdict in (HOLDS, SLIPS)])
+    borne_out = together([f.title for f in named if f.verdict == STAND_IN_AGREES])
+    failed = together([f.title for f in findings if f.matters][:2])
+    if held:
+        return f"We confirm {held}, but not {failed}." if failed else f"We confirm {held}."
+    if failed:
+        return f"We cannot confirm {failed}."
+    return f"Stand-in data bear out {borne_out}." if borne_out else "This run confirms nothing."
+
+
+def _count_in_words(findings: Sequence[Finding]) -> str:
+    """Say how many findings held, differed and stayed open."""
+    verdicts = Counter(finding.verdict for finding in findings)
+    held, differ = verdicts[HOLDS] + verdicts[SLIPS], verdicts[DIFFERS]
+    clauses = [
+        ("we confirm {}", held),
+        ("we differ on {} with no effect on a conclusion", differ),
+        ("this run leaves {} open", len(findings) - held - differ),
+    ]
+    return together([form.format(count) for form, count in clauses if count])
+
+
+def markdown_table(findings: Sequence[Finding], links: Sequence[str] = ()) -> str:
+    """Tabulate the findings in Markdown. `links` gives the address of each one's section."""
+    lines = [
+        "| Finding | Verdict | Evidence and cause | Changes a conclusion |",
+        "|---|---|---|---|",
+    ]
+    for i, finding in enumerate(findings):
+        title = finding.title[0].upper() + finding.title[1:]
+        section = f"[{finding.section}]({links[i]})" if links else finding.section
+        why = escape(f"{finding.evidence} {finding.cause}".strip(), quote=False).replace("|", r"\|")
+        has_errors = finding.verdict in (DIFFERS, SLIPS)
+        effect = ("**yes**" if finding.matters else "no") if has_errors else ""
+        lines.append(f"| {title} (§{section}) | {finding.verdict} | {why} | {effect} |")
+    return "\n".join(lines)
+
+
+def evidence_from_text(entries: Sequence[Mapping[str, str]]) -> str:
+    """State the evidence on numbers and claims that are quoted from a paper's text.
+
+    The entries that disagree are listed, or all if they all agree. More than three are only
+    counted, and so are answers of yes or no.
+    """
+    agreeing = (REPRODUCED, CLOSE, STAND_IN_AGREES)
+    compared = [entry for entry in entries if entry["verdict"] != SKIPPED]
+    others = [entry for entry in compared if entry["verdict"] not in agreeing]
+    named = others or compared
+    if len(named) > 3 or any(entry["ours"] in ("yes", "no") for entry in named):
+        count = f"{len(compared) - len(others)} of {len(compared)} agree."
+        return count if len(compared) > 1 else ""
+    return " ".join(_describe_entry(entry) for entry in named)
+
+
+def _describe_entry(entry: Mapping[str, str]) -> str:
+    """Set our value beside the printed one, in a sentence."""
+    if entry["printed"] == "yes":
+        return f"{entry['ours'][0].upper()}{entry['ours'][1:]}."  # a claim's quantity
+    return f"{entry['item']}: printed {entry['printed']}, ours {entry['ours']}."

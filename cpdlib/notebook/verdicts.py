@@ -1,35 +1,76 @@
-"""The ledger: our results beside the printed ones, each with a computed verdict."""
+"""Record a notebook's results beside the paper's printed ones, and show the verdict on each.
+
+The rules that give the verdicts are in `rules`.
+"""
 
 import re
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
+from html import escape
 from typing import Any
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from IPython.display import Markdown
 
 from cpdlib._core import checks
 from cpdlib._core.files import DATA
-from cpdlib.notebook import display, findings, rules
-from cpdlib.notebook.display import MARKS, Shown
+from cpdlib.notebook import rules
 from cpdlib.notebook.estimates import Simulated
 from cpdlib.notebook.figures import Figures
-from cpdlib.notebook.findings import Cause, Finding
-from cpdlib.notebook.rules import CLOSE, DIFFERS, REPRODUCED, SKIPPED, Claim, Gap
+from cpdlib.notebook.rules import CLOSE, DIFFERS, REPRODUCED, SKIPPED, Cause, Claim, Finding, Gap
 
 __all__ = ["CLOSE", "STAND_IN", "Cause", "Claim", "Ledger", "Shown"]
 
 UNEXPLAINED = "No cause is known."
 STAND_IN = "Our series stands in for the paper's, which we could not obtain."
-_LARGE = 30  # a table of more cells leads with a picture, and is folded
+_LARGE_TABLE = 30  # cells: a larger table leads with a picture, and is folded
+_MARKS = {
+    REPRODUCED: "=",
+    CLOSE: "≈",
+    rules.INCONCLUSIVE: "?",
+    DIFFERS: "≠",
+    SKIPPED: "·",
+}
+_POINTS = {DIFFERS: ("x", "C1"), rules.INCONCLUSIVE: ("s", "0.5")}  # marker and colour
 
 Entry = dict[str, Any]
 
 
+@dataclass(frozen=True)
+class Shown:
+    """A table that a notebook shows in full, however long, with notes.
+
+    If `fold` is given, the table is collapsed behind that label.
+    """
+
+    table: pd.DataFrame
+    notes: Sequence[str] = ()
+    fold: str = ""
+
+    def __repr__(self) -> str:
+        return "\n".join([self.table.to_string(), *self.notes])
+
+    def _repr_html_(self) -> str:
+        with pd.option_context("display.max_colwidth", None):
+            html = self.table.to_html()
+        differing = f"<td>([^<]*{_MARKS[DIFFERS]}[^<]*|{DIFFERS})</td>"
+        html = re.sub(differing, r"<td><b>\1</b></td>", html)
+        html = html.replace("<td>", '<td style="white-space:nowrap">')
+        notes = "".join(f"<p>{escape(note)}</p>" for note in self.notes)
+        if self.fold:
+            return f"{notes}<details><summary>{escape(self.fold)}</summary>{html}</details>"
+        return html + notes
+
+
 class Ledger:
-    """The verdicts of one notebook. Printed values come from data/published/<name>_*.csv."""
+    """The record of one notebook's comparisons with its paper.
+
+    Printed values come from data/published/<name>_*.csv. `settings` are the notebook's parameters,
+    which the summary quotes.
+    """
 
     def __init__(
         self,
@@ -40,12 +81,15 @@ class Ledger:
     ) -> None:
         self._name, self._replications, self._settings = name, paper_replications, settings
         self._figures = figures
-        # Both by the title of the finding, so that a cell that is rerun replaces its own.
+        # Both are keyed by a finding's title, so that rerunning a cell replaces its results.
         self._entries: dict[str, dict[str, Entry]] = {}
         self._findings: dict[str, Finding] = {}
 
     def printed(self, part: str) -> pd.DataFrame:
-        """A printed table, a row for each cell. `printed` is text, so that its digits are kept."""
+        """Read a printed table, with a row for each cell.
+
+        The column `printed` is text, so that its digits are kept.
+        """
         path = DATA / "published" / f"{self._name}_{part}.csv"
         return pd.read_csv(path, dtype={"printed": str, "section": str}, keep_default_na=False)
 
@@ -61,9 +105,10 @@ class Ledger:
         compare: bool = True,
         samples: Sequence[str] | None = None,
     ) -> Shown:
-        """Judge a printed table with a column `ours`, and lay it out with `columns` across.
+        """Judge a printed table to which a column `ours` was added, and show both values.
 
-        Cells that agree in the columns `samples` come from the same simulated samples.
+        The keys named in `columns` run across the page. Cells that agree in the columns `samples`
+        come from the same simulated samples.
         """
         keys = cells.drop(columns=["printed", "ours"])
         entries = []
@@ -71,19 +116,21 @@ class Ledger:
             item = ", ".join(f"{name} = {value}" for name, value in key.items())
             why = cause(pd.Series(cell)) if callable(cause) else cause
             entry = {"section": section, "item": item, "printed": cell["printed"]}
-            entries.append(self._judged(entry, cell["ours"], decimals, tolerance, compare, why))
+            entries.append(
+                self._judge_entry(entry, cell["ours"], decimals, tolerance, compare, why)
+            )
         self._entries[title] = {entry["item"]: entry for entry in entries}
-        finding = self._findings[title] = self._whole_table(title, cells, samples)
+        finding = self._findings[title] = self._judge_table(title, cells, samples)
 
-        is_large = len(cells) > _LARGE
+        is_large = len(cells) > _LARGE_TABLE
         if is_large:
             self._draw(title, cells)
-        texts = [f"{e['ours']} {MARKS[e['verdict']]} {e['printed']}" for e in entries]
+        texts = [f"{e['ours']} {_MARKS[e['verdict']]} {e['printed']}" for e in entries]
         present = self.verdicts(title)
-        legend = ", ".join(f"{mark} {name}" for name, mark in MARKS.items() if name in present)
+        legend = ", ".join(f"{mark} {name}" for name, mark in _MARKS.items() if name in present)
         legend = f"Each cell: ours, then printed ({legend})"
         notes = [f"Verdict on {title}: {finding.verdict}. {finding.evidence}", finding.cause]
-        wide = display.as_printed(keys, texts, columns)
+        wide = _lay_out_as_printed(keys, texts, columns)
         if is_large:
             return Shown(wide, list(filter(None, notes)), fold=legend)
         return Shown(wide, list(filter(None, [f"{legend}.", *notes])))
@@ -94,7 +141,10 @@ class Ledger:
         ways: Mapping[str, Callable[[Any], Any]],
         paper_replications: int | None = None,
     ) -> pd.DataFrame:
-        """How well each way to compute a cell reproduces a printed table. Nothing is recorded."""
+        """Compare several interpretations of a printed table, without recording a verdict.
+
+        Each of `ways` computes our value for a cell. The result says how well it matches.
+        """
         replications = paper_replications or self._replications
         rows = {}
         for name, way in ways.items():
@@ -124,22 +174,24 @@ class Ledger:
             entry = {name: quotes.at[key, name] for name in ("section", "item", "printed")}
             decimals = _decimals_to_show(str(entry["printed"]), value)
             why = (causes or {}).get(key, other_cause)
-            entries.append(self._judged(entry, value, decimals, tolerance, compare, why))
+            entries.append(self._judge_entry(entry, value, decimals, tolerance, compare, why))
             title = str(quotes.at[key, "finding"] or entry["item"])
             self._entries.setdefault(title, {})[key] = entries[-1]
             group = list(self._entries[title].values())
             verdict = rules.judge_group(self.verdicts(title))
-            self._findings[title] = _finding(title, verdict, findings.evidence(group), group)
+            self._findings[title] = _finding(title, verdict, rules.evidence_from_text(group), group)
         table = pd.DataFrame(entries).set_index("item").rename_axis(None)
         return Shown(table[["printed", "ours", "verdict"]], list(map(str, _causes(entries))))
 
     def verdicts(self, title: str) -> list[str]:
+        """Return the verdict on each entry of a finding."""
         return [entry["verdict"] for entry in self._entries[title].values()]
 
     def summary(self, note: str = "", main: Sequence[str] = ()) -> Markdown:
-        """What held and what did not. `cpdlib reproduce` copies this to the top of the notebook.
+        """Summarise what held and what did not, with the scorecard's data as metadata.
 
-        The opening sentences name the findings whose titles are in `main`, by default all.
+        The opening sentences name the findings whose titles are in `main`, by default all. `cpdlib
+        reproduce` copies the summary to the top of the notebook.
         """
         for title in main:
             checks.one_of("finding", title, self._findings)
@@ -147,11 +199,11 @@ class Ledger:
         settings = ", ".join(f"`{name}={value!r}`" for name, value in self._settings.items())
         parts = [
             "## What held and what did not",
-            findings.sentences(found, main),
+            rules.summarise(found, main),
             note,
             f"This is from a run with {settings}.",
             "<details><summary>Each finding, with its evidence and cause</summary>",
-            findings.table(found),
+            rules.markdown_table(found),
             "</details>",
         ]
         fields = ("section", "item", "printed", "ours", "verdict")
@@ -163,13 +215,13 @@ class Ledger:
         for_scorecard = {
             "settings": settings,
             "note": note,
-            "sentence": findings.in_one_sentence(found, main),
+            "sentence": rules.summarise_briefly(found, main),
             "findings": [asdict(finding) for finding in found],
             "entries": cells,
         }
         return Markdown("\n\n".join(filter(None, parts)), metadata=for_scorecard)
 
-    def _judged(
+    def _judge_entry(
         self,
         entry: Entry,
         ours: Any,
@@ -178,6 +230,11 @@ class Ledger:
         compare: bool,
         cause: str | Cause,
     ) -> Entry:
+        """Return the entry with our value, its verdict and its cause.
+
+        A difference is not held against the paper if it comes from stand-in data or from a choice
+        of ours. The key `explained` says whether the cause is to be shown.
+        """
         compared = ours if compare else None
         verdict = rules.judge(entry["printed"], compared, tolerance, self._replications)
         why = cause if isinstance(cause, Cause) else Cause(cause)
@@ -191,9 +248,10 @@ class Ledger:
         text = _text(ours, decimals)
         return entry | {"ours": text, "verdict": verdict, "cause": why, "explained": explained}
 
-    def _whole_table(
+    def _judge_table(
         self, title: str, cells: pd.DataFrame, samples: Sequence[str] | None
     ) -> Finding:
+        """Judge a table as a whole, once its cells are recorded."""
         entries, verdicts = list(self._entries[title].values()), self.verdicts(title)
         evidence = f"Cells: {_tally(verdicts)}."
         if SKIPPED in verdicts or not isinstance(cells["ours"].iloc[0], Simulated):
@@ -204,25 +262,46 @@ class Ledger:
         bias = rules.mean_gap(gaps, list(groups))
         verdict = rules.judge_simulated_table(gaps, bias)
         evidence += f" Ours less printed is {bias} on average."
-        # A simulated table is explained as a whole: its few stray cells are chance or our noise.
+        # A simulated table gets a cause only if it differs as a whole: a few cells do by chance.
         entries = [entry | {"explained": verdict == DIFFERS} for entry in entries]
         if verdict == DIFFERS and all(cause.basis == "ours" for cause in _causes(entries)):
             verdict = rules.INCONCLUSIVE
         return _finding(title, verdict, evidence, entries)
 
     def _draw(self, title: str, cells: pd.DataFrame) -> None:
+        """Plot our value against the printed one, with a point for each cell."""
         if self._figures is None:
             return
-        points = {
-            "printed": cells["printed"].astype(float).tolist(),
-            "ours": list(map(_number, cells["ours"])),
-            "verdict": self.verdicts(title),
-        }
-        display.draw_against_printed(title, pd.DataFrame(points))
+        points = pd.DataFrame(
+            {
+                "printed": cells["printed"].astype(float).tolist(),
+                "ours": list(map(_number, cells["ours"])),
+                "verdict": self.verdicts(title),
+            }
+        )
+        _, ax = plt.subplots(figsize=(5.2, 4))
+        for verdict, group in points.groupby("verdict"):
+            marker, colour = _POINTS.get(str(verdict), ("o", "C0"))
+            label = f"{verdict} ({len(group)})"
+            ax.plot(group["printed"], group["ours"], marker, c=colour, ms=4, alpha=0.7, label=label)
+        middle = points["printed"].median()
+        ax.axline((middle, middle), slope=1, color="0.3", linewidth=0.8)
+        ax.set(xlabel="printed", ylabel="ours", title=title[0].upper() + title[1:])
+        ax.legend()
         self._figures.show(re.sub(r"\W+", "_", title.lower().removeprefix("the ")))
 
 
+def _lay_out_as_printed(
+    cells: pd.DataFrame, texts: Sequence[str], columns: Sequence[str]
+) -> pd.DataFrame:
+    """Pivot a text for each row of `cells` into a table, with the keys `columns` across."""
+    rows = [key for key in cells if key not in columns]
+    wide = cells.assign(text=texts).pivot_table("text", rows, list(columns), "first", sort=False)
+    return wide.reindex(cells.set_index(rows).index.unique())
+
+
 def _finding(title: str, verdict: str, evidence: str, entries: Sequence[Entry]) -> Finding:
+    """Build a finding, with the causes of its entries."""
     causes = _causes(entries)
     matters = verdict == DIFFERS and any(cause.matters for cause in causes)
     why = " ".join(map(str, causes))
@@ -230,23 +309,26 @@ def _finding(title: str, verdict: str, evidence: str, entries: Sequence[Entry]) 
 
 
 def _causes(entries: Sequence[Entry]) -> list[Cause]:
+    """Return the distinct causes that are to be shown for these entries."""
     return list(dict.fromkeys(entry["cause"] for entry in entries if entry["explained"]))
 
 
 def _tally(verdicts: Sequence[str]) -> str:
+    """Count the verdicts in words, as in "155 reproduced, 1 differs"."""
     counts = Counter(verdicts)
-    names = {v: "differ" if v == DIFFERS and counts[v] > 1 else v for v in MARKS if counts[v]}
+    names = {v: "differ" if v == DIFFERS and counts[v] > 1 else v for v in _MARKS if counts[v]}
     return ", ".join(f"{counts[verdict]} {name}" for verdict, name in names.items())
 
 
 def _number(ours: Any) -> float:
+    """Return our result as a number, or NaN if it is none."""
     if isinstance(ours, Simulated):
         return ours.value
     return np.nan if ours is None or rules.is_word(ours) else float(ours)
 
 
 def _decimals_to_show(printed: str, ours: Any) -> int:
-    """As many as were printed, but no more than four unless the number is small."""
+    """Return the number of decimals that were printed, up to 4, or 6 for a small number."""
     if ours is None or isinstance(ours, Claim) or rules.is_word(ours):
         return 3
     most = 6 if abs(float(printed.removeprefix("<"))) < 0.01 else 4
@@ -254,9 +336,10 @@ def _decimals_to_show(printed: str, ours: Any) -> int:
 
 
 def _text(ours: Any, decimals: int) -> str:
+    """Format our result for a table."""
     if ours is None:
         return ""
     if isinstance(ours, Claim):
         least, most = ours.interval
         return f"{ours.quantity}: {ours.estimate.value:z.3f} ({least:z.3f} to {most:z.3f})"
-    return rules.word(ours) if rules.is_word(ours) else f"{ours:.{decimals}f}"
+    return rules.as_word(ours) if rules.is_word(ours) else f"{ours:.{decimals}f}"

@@ -1,1 +1,7 @@
-"""From a file's series to findings, and from findings to tables and reports."""
+"""Analyse the series of a file, and present the findings as tables and HTML reports.
+
+`findings` runs the analysis, and gives the plain `records` that `cpdlib detect --json` prints.
+`formats` prints those as text, CSV or SEG. `report` shows them in notebooks/report.ipynb, with
+sentences from `text`, pictures from `figures` and the HTML of templates/. `render` runs that
+notebook on one file, and `batch` writes the results for one file or many.
+"""

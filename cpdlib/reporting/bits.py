@@ -12,7 +12,7 @@ from cpdlib.epidemic.dyadic import dyadic_test
 from cpdlib.epidemic.segment import locate_segment
 from cpdlib.readers.track import Track
 from cpdlib.reporting import records
-from cpdlib.reporting.analysed import Analysed
+from cpdlib.reporting.records import Analysed
 from cpdlib.reporting.settings import Settings
 
 _NOTABLE = 1.05  # a factor on the variance

@@ -1,6 +1,6 @@
-"""Gains and losses: the stretches that lie above or below their sample's baseline.
+"""Call copy-number gains and losses: the intervals above or below their sample's baseline.
 
-A whole chromosome can be one, though it holds no change.
+A whole chromosome can be a gain or a loss, although it holds no change point.
 """
 
 import math
@@ -12,45 +12,52 @@ import numpy as np
 from scipy import special
 
 from cpdlib.reporting import records
-from cpdlib.reporting.analysed import Analysed
-from cpdlib.reporting.records import Record
+from cpdlib.reporting.records import Analysed, Record
 
-LEAST = 0.2  # in log2: one copy gained in three cells of ten
-_CHANCE = 0.05  # that noise puts any segment of a sample far enough from the baseline
-_NOTHING = 2.0**-10  # of the baseline: a ratio of 0 is taken for this, so that it has a logarithm
+MIN_LOG2 = 0.2  # the smallest call: one copy gained in three cells of ten
+_ALPHA = 0.05  # the chance that noise alone gives a sample any call, by a Bonferroni bound
+_MIN_RATIO = 2.0**-10  # a smaller ratio to the baseline is raised to this, so 0 has a logarithm
 _NOT_GENES = {"", "Antitarget", "Background"}
 
 
 @dataclass(frozen=True)
 class Baseline:
-    """The level of most of a sample's genome. `is_ratio` says that its values are no logarithms."""
+    """The level of most of a sample's genome. `is_ratio` says that the values are not logs."""
 
     level: float
     is_ratio: bool
 
     @classmethod
     def of(cls, chromosomes: Sequence[Analysed]) -> "Baseline":
-        """The sex chromosomes are left out. Between two large parts, it is what means no change."""
-        usual = [s for s in chromosomes if not is_sex_chromosome(s.record["chromosome"])]
-        parts = [p for s in usual or chromosomes for p in s.record["segments"] if p["n"]]
+        """Estimate the baseline from a sample's segments, without the sex chromosomes.
+
+        It is the neutral value (0, or 1 for ratios), clipped to lie between the 40th and 60th
+        percentiles of the bins' fitted levels. A plain median would be arbitrary in a genome that
+        is split evenly between two levels.
+        """
+        autosomes = [s for s in chromosomes if not is_sex_chromosome(s.record["chromosome"])]
+        parts = [p for s in autosomes or chromosomes for p in s.record["segments"] if p["n"]]
         levels = np.repeat([p["level"] for p in parts], [p["n"] for p in parts])
         low, high = np.quantile(levels, [0.4, 0.6], method="inverted_cdf")
         is_positive = all(s.track.values.min() >= 0 for s in chromosomes)
-        is_ratio = (
-            is_positive and low > 0 and "log" not in str(chromosomes[0].track.values.name).lower()
-        )
+        is_named_log = "log" in str(chromosomes[0].track.values.name).lower()
+        is_ratio = is_positive and low > 0 and not is_named_log
         return cls(float(np.clip(1 if is_ratio else 0, low, high)), bool(is_ratio))
 
     def log2(self, level: float) -> float:
-        """Of the ratio to the baseline."""
-        return math.log2(max(level / self.level, _NOTHING)) if self.is_ratio else level - self.level
+        """Return the log2 ratio of a level to the baseline."""
+        return (
+            math.log2(max(level / self.level, _MIN_RATIO)) if self.is_ratio else level - self.level
+        )
 
 
 def is_sex_chromosome(name: str) -> bool:
+    """Return whether a name stands for X or Y."""
     return name.lower().removeprefix("chr") in ("x", "y", "23", "24")
 
 
 def by_sample(series: Sequence[Analysed]) -> dict[str, list[Analysed]]:
+    """Group the chromosomes by their sample."""
     samples: dict[str, list[Analysed]] = {}
     for each in series:
         samples.setdefault(each.track.sample, []).append(each)
@@ -58,26 +65,31 @@ def by_sample(series: Sequence[Analysed]) -> dict[str, list[Analysed]]:
 
 
 def of_samples(series: Sequence[Analysed], min_step: float) -> list[Record]:
-    """Each sample's baseline, and its gains and losses with the largest first."""
+    """Build a record of each sample: its baseline, and its gains and losses, largest first."""
     samples = []
     for name, chromosomes in by_sample([s for s in series if s.result]).items():
         baseline = Baseline.of(chromosomes)
         n_segments = sum(len(s.record["segments"]) for s in chromosomes)
-        z = -special.ndtri(_CHANCE / 2 / n_segments)
-        calls = [call for s in chromosomes for call in _calls(s, baseline, min_step, z)]
+        z = -special.ndtri(_ALPHA / 2 / n_segments)
+        calls = [call for s in chromosomes for call in _find_calls(s, baseline, min_step, z)]
         calls.sort(key=lambda call: -abs(call["log2"]))
         about = {"name": name, "baseline": baseline.level, "is_ratio": baseline.is_ratio}
         samples.append(about | {"gains_and_losses": calls})
     return samples
 
 
-def _calls(s: Analysed, baseline: Baseline, min_step: float, z: float) -> list[Record]:
-    """Neighbouring segments join if they lie on the same side, and close together."""
+def _find_calls(s: Analysed, baseline: Baseline, min_step: float, z: float) -> list[Record]:
+    """Find the gains and losses on one chromosome.
+
+    A segment is called if it lies far enough from the baseline, both in size and by `z` standard
+    errors. Adjacent segments at similar levels form one call.
+    """
 
     def differs(level: float, other: float) -> bool:
+        """Return whether two levels are at least the smallest call apart."""
         if min_step:
             return abs(level - other) >= min_step
-        return abs(baseline.log2(level) - baseline.log2(other)) >= LEAST
+        return abs(baseline.log2(level) - baseline.log2(other)) >= MIN_LOG2
 
     runs: list[list[Record]] = []
     for part in s.record["segments"]:
@@ -85,23 +97,22 @@ def _calls(s: Analysed, baseline: Baseline, min_step: float, z: float) -> list[R
             continue
         if abs(part["level"] - baseline.level) < z * s.record["noise_sd"] / math.sqrt(part["n"]):
             continue
-        if (
-            runs
-            and runs[-1][-1]["stop"] == part["start"]
-            and not differs(part["level"], _level(runs[-1]))
-        ):
+        is_adjacent = bool(runs) and runs[-1][-1]["stop"] == part["start"]
+        if is_adjacent and not differs(part["level"], _mean_level(runs[-1])):
             runs[-1].append(part)
         else:
             runs.append([part])
-    return [_call(s, run, baseline) for run in runs]
+    return [_describe_call(s, run, baseline) for run in runs]
 
 
-def _level(run: list[Record]) -> float:
+def _mean_level(run: list[Record]) -> float:
+    """Average the levels of segments, weighted by their numbers of bins."""
     return float(np.average([p["level"] for p in run], weights=[p["n"] for p in run]))
 
 
-def _call(s: Analysed, run: list[Record], baseline: Baseline) -> Record:
-    start, stop, level = run[0]["start"], run[-1]["stop"], _level(run)
+def _describe_call(s: Analysed, run: list[Record], baseline: Baseline) -> Record:
+    """Build the record of the gain or loss that a run of segments forms."""
+    start, stop, level = run[0]["start"], run[-1]["stop"], _mean_level(run)
     genes: list[str] = []
     if s.track.genes is not None:
         cells = s.track.genes.iloc[start:stop].dropna().unique()

@@ -1,93 +1,112 @@
-"""The report's pictures of one series."""
+"""Draw the report's figures: a series with its fit, its evidence, and copy-number profiles."""
 
 import io
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
+from urllib.parse import quote
 
 import matplotlib.style
 import numpy as np
 from IPython.display import Image
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentFormatter
 
 from cpdlib import plots
 from cpdlib._core.files import STYLE
 from cpdlib.detection.detect import Detection
 from cpdlib.detection.measures import chance_peak
-from cpdlib.reporting.analysed import Analysed
+from cpdlib.notebook import templating
+from cpdlib.reporting import text
+from cpdlib.reporting.records import Analysed, Record
 
-_LONGEST_TEXT = 80
-_WIDE = 8  # a factor: over such a range, prices and evidence are drawn by their logarithm
+_MAX_TITLE = 80  # characters
+_LOG_RANGE = 8  # prices or evidence that span more than this factor get a logarithmic axis
 _PLAIN = FuncFormatter(lambda value, _: f"{value:,g}")
+_CALL_COLOURS = {"gain": "C1", "loss": "C0", "no call": "0.1"}
+_MAX_LOG2 = 3  # a copy-number level further from the baseline is drawn at the edge
+_MARGIN = 3.5  # standard deviations of the noise that are shown beyond the copy-number levels
+_SPARKLINE_WIDTH, _SPARKLINE_HEIGHT = 150, 30  # pixels
 
 
 @dataclass
-class Sheet:
-    """Panels one above another. `image` is there once the `with` block is left."""
+class _Drawing:
+    """The panels of a figure, from top to bottom, and its PNG once it is finished."""
 
     panels: list[Axes]
     image: Image | None = None
 
 
 @contextmanager
-def sheet(title: str, *heights: float) -> Iterator[Sheet]:
-    # A letter of a name that the font lacks is no reason to complain.
+def _new_figure(title: str, *heights: float) -> Iterator[_Drawing]:
+    """Open a figure with panels of these heights, and render it when the `with` block ends.
+
+    Titles and labels hold the user's names, so they are shortened and never parsed as formulas.
+    """
+    # A user's names may be long, or hold letters that the font lacks. Neither merits a warning.
     with matplotlib.style.context(STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|constrained_layout")
         figure = Figure(figsize=(8.5, sum(heights)))
         grid = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)
-        drawing = Sheet(list(grid[:, 0]))
+        drawing = _Drawing(list(grid[:, 0]))
         yield drawing
         top = drawing.panels[0]
-        top.set_title(title[:_LONGEST_TEXT], pad=22 if top.get_legend() else None, parse_math=False)
+        top.set_title(title[:_MAX_TITLE], pad=22 if top.get_legend() else None, parse_math=False)
         for ax in drawing.panels:
-            ax.set_xlabel(ax.get_xlabel()[:_LONGEST_TEXT], parse_math=False)
-            ax.set_ylabel(_shortened(ax.get_ylabel(), 36), parse_math=False)
+            ax.set_xlabel(ax.get_xlabel()[:_MAX_TITLE], parse_math=False)
+            ax.set_ylabel(_shorten(ax.get_ylabel(), 36), parse_math=False)
         png = io.BytesIO()
         figure.savefig(png, dpi=150, metadata={"Software": None})
     drawing.image = Image(png.getvalue(), format="png")
 
 
-def _shortened(text: str, most: int) -> str:
-    return text if len(text) <= most else f"{text[: most - 1]}…"
+def _shorten(label: str, most: int) -> str:
+    """Cut a label to `most` characters, with an ellipsis."""
+    return label if len(label) <= most else f"{label[: most - 1]}…"
 
 
-def abscissa(s: Analysed) -> tuple[Any, str]:
-    """As `plots.abscissa`, but positions on a chromosome are in Mb."""
+def _abscissa(s: Analysed) -> tuple[Any, str]:
+    """Return the x values and their label, with positions on a chromosome in Mb."""
     where, name = plots.abscissa(s.track.values.index)
     if s.track.coordinates and name == s.track.values.index.name:
         return where * s.track.coordinates.unit / 1e6, "position (Mb)"
     return where, name
 
 
-def data(s: Analysed, title: str) -> Image | None:
-    """The series with what was fitted to it."""
+def series(s: Analysed, title: str) -> Image | None:
+    """Draw a series with its fit and its changes."""
     assert s.result is not None
     if s.track.prices is not None and isinstance(s.result, Detection) and s.result.fitted.ndim == 1:
-        with sheet(title, 2.2, 2.6) as drawing:
-            _prices_above_returns(s, s.result, *drawing.panels)
+        with _new_figure(title, 2.2, 2.6) as drawing:
+            _draw_prices_and_returns(s, s.result, *drawing.panels)
         return drawing.image
-    lanes = s.result.fitted.shape[1:] if isinstance(s.result, Detection) else ()
-    with sheet(title, max(3, 0.6 * min(*lanes, 12)) if lanes else 3) as drawing:
+    n_columns = _count_columns(s.result) if isinstance(s.result, Detection) else 1
+    with _new_figure(title, max(3, 0.6 * min(n_columns, 12))) as drawing:
         (ax,) = drawing.panels
         if isinstance(s.result, Detection):
             s.result.plot(ax)
         else:
-            _rates(s, ax)
+            _draw_rates(s, ax)
     return drawing.image
 
 
-def _prices_above_returns(s: Analysed, found: Detection, above: Axes, below: Axes) -> None:
+def _count_columns(found: Detection) -> int:
+    """Count the series that were tested together."""
+    return int(np.prod(found.fitted.shape[1:]))
+
+
+def _draw_prices_and_returns(s: Analysed, found: Detection, above: Axes, below: Axes) -> None:
+    """Draw the prices in one panel, and their fitted returns in the other."""
     prices = s.track.prices
     assert prices is not None
     where, _ = plots.abscissa(prices.index)
     above.plot(where, prices.to_numpy(), color="0.25", linewidth=1)
     above.set_ylabel(str(prices.name))
-    if prices.max() > _WIDE * prices.min():
+    if prices.max() > _LOG_RANGE * prices.min():
         above.set_yscale("log")
         above.yaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter=_PLAIN)
         above.yaxis.set_minor_formatter(NullFormatter())
@@ -97,7 +116,8 @@ def _prices_above_returns(s: Analysed, found: Detection, above: Axes, below: Axe
     below.set_ylabel("return")
 
 
-def _rates(s: Analysed, ax: Axes) -> None:
+def _draw_rates(s: Analysed, ax: Axes) -> None:
+    """Draw the running share of ones, with the rate of each segment."""
     assert s.segment is not None
     parts = s.record["segments"]
     edges = [0, *(part["stop"] for part in parts)]
@@ -108,8 +128,9 @@ def _rates(s: Analysed, ax: Axes) -> None:
 
 
 def phases(s: Analysed, title: str) -> Image | None:
+    """Draw the main phases of a series that drifts."""
     assert s.phases is not None
-    with sheet(f"{title[:40]}: main phases (a description, not a test)", 2.7) as drawing:
+    with _new_figure(f"{title[:40]}: main phases (a description, not a test)", 2.7) as drawing:
         (ax,) = drawing.panels
         s.phases.plot(ax)
         for drawn in ax.collections:
@@ -120,29 +141,152 @@ def phases(s: Analysed, title: str) -> Image | None:
 
 
 def evidence(s: Analysed, title: str) -> Image | None:
-    with sheet(title, 2.3) as drawing:
+    """Draw the evidence for a change at each location, or the dyadic test for zeros and ones."""
+    with _new_figure(title, 2.3) as drawing:
         (ax,) = drawing.panels
         if isinstance(s.result, Detection):
-            _curve(s, s.result, ax)
+            _draw_evidence(s, s.result, ax)
         elif s.result:
             s.result.plot(ax)
     return drawing.image
 
 
-def _curve(s: Analysed, found: Detection, ax: Axes) -> None:
-    where, name = abscissa(s)
+def _draw_evidence(s: Analysed, found: Detection, ax: Axes) -> None:
+    """Draw the evidence curve, with the threshold that noise passes with probability alpha."""
+    where, name = _abscissa(s)
     curve = found.evidence
-    n_columns = int(np.prod(found.fitted.shape[1:]))
-    threshold = chance_peak(found.n, found.alpha / n_columns)
+    threshold = chance_peak(found.n, found.alpha / _count_columns(found))
     ax.plot(where[curve.index.to_numpy()], curve.to_numpy(), label="evidence")
-    ax.axhline(threshold, color="0.2", linestyle=":", label=f"threshold at level {found.alpha:g}")
+    label = f"threshold at significance level {found.alpha:g}"
+    ax.axhline(threshold, color="0.2", linestyle=":", label=label)
     if found.changepoints:
-        style: dict[str, Any] = {"linewidth": 1, "label": "change"}
-        ax.vlines(
-            where[found.changepoints], 0, 1, "C1", "--", transform=ax.get_xaxis_transform(), **style
-        )
-    if curve.max() > _WIDE * threshold:
+        changes = where[found.changepoints]
+        full_height = ax.get_xaxis_transform()
+        ax.vlines(changes, 0, 1, "C1", "--", transform=full_height, linewidth=1, label="change")
+    if curve.max() > _LOG_RANGE * threshold:
         ax.set_yscale("symlog", linthresh=10)
         ax.yaxis.set_major_formatter(_PLAIN)
     ax.set(xlabel=name, ylabel="evidence", ylim=(0, 1.15 * max(threshold, curve.max())))
     plots.legend_above(ax)
+
+
+def genome(chromosomes: Sequence[Analysed], sample: Record) -> Image | None:
+    """Draw a sample's whole genome.
+
+    The bins are spaced evenly, and not by position, so that small chromosomes stay visible.
+    """
+    sizes = np.array([len(s.track.values) for s in chromosomes])
+    offsets, total = np.cumsum(sizes) - sizes, int(sizes.sum())
+    with _new_figure(f"{sample['name']}, whole genome", 3.2) as drawing:
+        (ax,) = drawing.panels
+        _draw_baseline(ax, chromosomes, sample)
+        for i, (s, offset) in enumerate(zip(chromosomes, offsets, strict=True)):
+            where = offset + np.arange(len(s.track.values))
+            _draw_bins_and_levels(
+                ax, s, where, sample, "0.78" if i % 2 else "0.6", 2 if total < 20_000 else 0.5
+            )
+        _label_chromosomes(ax, chromosomes, offsets + sizes / 2, total)
+        ax.set(xlabel="chromosome", xlim=(-total / 200, total * 1.005))
+        ax.grid(False, axis="x")
+    return drawing.image
+
+
+def _label_chromosomes(ax: Axes, chromosomes: Sequence[Analysed], middles: Any, total: int) -> None:
+    """Write each chromosome's name under its middle, unless it would touch the last name."""
+    ticks: list[float] = []
+    names: list[str] = []
+    for s, middle in zip(chromosomes, middles, strict=True):
+        name = str(s.track.chromosome).removeprefix("chr")[:8]
+        if not ticks or middle - ticks[-1] > total * (len(name) + len(names[-1]) + 1) / 220:
+            ticks.append(middle)
+            names.append(name)
+    ax.set_xticks(ticks, names, fontsize=8, parse_math=False)
+
+
+def chromosome(s: Analysed, sample: Record) -> Image | None:
+    """Draw one chromosome, with a grey band for the confidence set of each change."""
+    where, name = _abscissa(s)
+    with _new_figure(text.series_name(s.record), 2.5) as drawing:
+        (ax,) = drawing.panels
+        _draw_baseline(ax, [s], sample)
+        _draw_bins_and_levels(ax, s, where, sample, "0.6", 4 if len(where) < 2000 else 1)
+        for change in s.record["changes"]:
+            ends = where[change["ci_low"] - 1], where[change["ci_high"]]
+            ax.axvspan(*ends, color="0.5", alpha=0.2, linewidth=0)
+        ax.set_xlabel(name)
+    return drawing.image
+
+
+def _draw_baseline(ax: Axes, chromosomes: Sequence[Analysed], sample: Record) -> None:
+    """Draw the baseline and the legend, and fit the y axis to all but extreme levels."""
+    baseline = sample["baseline"]
+    levels = np.array([p["level"] for s in chromosomes for p in s.record["segments"] if p["n"]])
+    noise = np.median([s.record["noise_sd"] for s in chromosomes if s.result])
+    max_distance = max(
+        _MAX_LOG2 * baseline if sample["is_ratio"] else _MAX_LOG2, _MARGIN**2 * noise
+    )
+    shown = np.append(levels[np.abs(levels - baseline) <= max_distance], baseline)
+    margin = _MARGIN * noise + np.ptp(shown) / 20 or 1.0
+    ax.set_ylim(shown.min() - margin, shown.max() + margin)
+    ax.axhline(baseline, color="0.1", linestyle=":", linewidth=1, zorder=2.5, label="baseline")
+    for kind, colour in _CALL_COLOURS.items():
+        ax.add_artist(Line2D([], [], color=colour, linewidth=2.5, label=kind))
+    name = str(chromosomes[0].track.values.name)
+    is_named = name != sample["name"] and not name.startswith("column ")
+    ax.set_ylabel(name if is_named else "ratio" if sample["is_ratio"] else "log2 ratio")
+    plots.legend_above(ax)
+
+
+def _draw_bins_and_levels(
+    ax: Axes, s: Analysed, where: Any, sample: Record, grey: str, size: float
+) -> None:
+    """Draw a chromosome's bins, and its segments in the colours of their calls.
+
+    A level beyond the axis is drawn at the edge, with an arrow and its value.
+    """
+    values = s.track.values.to_numpy(np.float64)
+    ax.plot(where, values, ".", color=grey, markersize=size, markeredgewidth=size / 4)
+    calls = [call for call in sample["gains_and_losses"] if call["series"] == s.record["name"]]
+    low, high = ax.get_ylim()
+    for part in s.record["segments"]:
+        if not part["n"]:
+            continue
+        covering = [call for call in calls if call["start"] <= part["start"] < call["stop"]]
+        kind = covering[0]["kind"] if covering else "no call"
+        present = part["start"] + np.flatnonzero(~np.isnan(values[part["start"] : part["stop"]]))
+        ends = [where[present[0]], where[present[-1]]]
+        level = np.clip(part["level"], low, high)
+        style: dict[str, Any] = {"color": _CALL_COLOURS[kind], "zorder": 3, "clip_on": False}
+        width = 1.5 if kind == "no call" else 3.5
+        ax.plot(ends, [level, level], ".-", linewidth=width, markersize=1.7 * width, **style)
+        if level != part["level"]:
+            offset = (0, 5 if level == low else -12)
+            note = f"{'↓' if level == low else '↑'}{part['level']:.3g}"
+            where_to: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "size": 8}
+            ax.annotate(note, (np.mean(ends), level), offset, color=_CALL_COLOURS[kind], **where_to)
+
+
+def sparkline(s: Analysed) -> str:
+    """Draw a series at the size of a word, and return it as a data URL.
+
+    The values are averaged to one point for each pixel, and a line marks each change.
+    """
+    width, height = _SPARKLINE_WIDTH, _SPARKLINE_HEIGHT
+    shown = s.track.values if s.track.prices is None else s.track.prices
+    if s.segment:
+        shown = s.segment.profile
+    values = shown.to_numpy(np.float64)
+    present = np.flatnonzero(~np.isnan(values))
+    blocks = np.array_split(present, min(len(present), width))
+    x = np.array([block.mean() + 0.5 for block in blocks]) * width / len(values)
+    means = np.array([values[block].mean() for block in blocks])
+    y = height - 1 - (means - means.min()) / (np.ptp(means) or 1) * (height - 2)
+    svg = templating.fill(
+        "cpdlib.reporting",
+        "sparkline.svg",
+        width=width,
+        height=height,
+        points=" ".join(f"{a:.1f},{b:.0f}" for a, b in zip(x, y, strict=True)),
+        changes=[round(c["location"] * width / len(s.track.values)) for c in s.record["changes"]],
+    )
+    return "data:image/svg+xml," + quote(svg, safe=" ,=:/'")

@@ -1,4 +1,4 @@
-"""Findings as text, CSV and SEG."""
+"""Format findings as a text table, as CSV or as SEG."""
 
 import csv
 import io
@@ -10,21 +10,25 @@ import pandas as pd
 
 from cpdlib._core.result import show
 from cpdlib._core.wording import listed
-from cpdlib.reporting.records import Record, moved
-from cpdlib.reporting.words import call_in_words
+from cpdlib.reporting.records import Record, own_changes
+from cpdlib.reporting.text import call_in_words
 
 _CHANGE = ["location", "last_before", "first_after", "pvalue", "kind", "shift"]
 _CONFIDENCE = ["earliest", "latest"]
-_MEASURES = ["slope_change", "spread_ratio"]
+_MEASURES = {"slope_change": "slope", "spread_ratio": "spread"}  # each with its kind of change
 _SHOWN = [*_CHANGE, *_MEASURES, *_CONFIDENCE]
 
 
-def status(series: Record) -> str:
-    return str(series["skipped"] or ("change" if moved(series) else "no change"))
+def _status(series: Record) -> str:
+    """Return "change", "no change", or the reason why a series was skipped."""
+    return str(series["skipped"] or ("change" if own_changes(series) else "no change"))
 
 
 def messages(findings: Record) -> list[str]:
-    """What a reader of the bare table must also be told. A remark stands once, with its series."""
+    """List the notes and warnings that go with the table, on standard error.
+
+    A remark that holds for several series is given once, after their names.
+    """
     named: dict[str, list[str]] = {}
     for series in findings["series"]:
         remarks = [series["skipped"]] if series["skipped"] else list(series["warnings"])
@@ -40,41 +44,43 @@ def messages(findings: Record) -> list[str]:
             by_series.append(f"{sample['name']}, against its baseline: {listed(calls, 12)}.")
     tested = [series for series in findings["series"] if "qvalue" in series]
     alpha = findings["parameters"].get("alpha")
-    if weak := [s["name"] for s in tested if moved(s) and s["qvalue"] > alpha]:
+    if weak := [s["name"] for s in tested if own_changes(s) and s["qvalue"] > alpha]:
         by_series.append(f"{listed(weak, 30)}: Among {len(tested)} series, this may be chance.")
     return [*findings["assumed"], *by_series]
 
 
 def as_text(findings: Record) -> str:
-    rows = [
-        [
-            series["name"],
-            series["n"],
-            status(series),
-            *(_short(_telling(change).get(key, "")) for key in _SHOWN),
-        ]
-        for series in findings["series"]
-        for change in moved(series) or [{}]
-    ]
+    """Format the changes as an aligned table, without empty columns."""
+    rows = []
+    for series in findings["series"]:
+        for change in own_changes(series) or [{}]:
+            fields = _relevant_fields(change)
+            cells = [_format_cell(fields.get(key, "")) for key in _SHOWN]
+            rows.append([series["name"], series["n"], _status(series), *cells])
     table = pd.DataFrame(rows, columns=["series", "n", "result", *_SHOWN])
     return table.loc[:, (table != "").any()].to_string(index=False) + "\n"
 
 
-def _telling(change: Record) -> Record:
-    """Without the measures that belong to other kinds of change."""
-    others = {"slope_change": "slope", "spread_ratio": "spread"}
+def _relevant_fields(change: Record) -> Record:
+    """Drop the measures that belong to other kinds of change."""
     kind = change.get("kind")
-    return {key: v for key, v in change.items() if kind is None or others.get(key, kind) == kind}
+    if kind is None:  # the changes of a partition have no kind
+        return change
+    return {key: value for key, value in change.items() if _MEASURES.get(key, kind) == kind}
 
 
-def _short(value: Any) -> str:
+def _format_cell(value: Any) -> str:
+    """Format a value for the text table."""
     if value is None:
         return ""
     return f"{value:.4g}" if isinstance(value, float) and abs(value) < 1000 else show(value)
 
 
 def as_csv(files: Sequence[Record]) -> str:
-    """A row for each change, and one for each series or file that has none to show."""
+    """Format the findings on several files as CSV.
+
+    There is a row for each change, and one for each series or failed file that has none.
+    """
     head = ["file", "series", "n", "result", *_CHANGE, *_CONFIDENCE, "warnings"]
     head += [*_MEASURES, "size", "qvalue"]  # new columns go last
     rows = []
@@ -84,14 +90,14 @@ def as_csv(files: Sequence[Record]) -> str:
             rows.append({"file": name, "result": f"failed: {findings['error']}"})
         for series in findings.get("series", []):
             about = {"file": name, "series": series["name"], "n": series["n"]}
-            about |= {"result": status(series), "warnings": " ".join(series["warnings"])}
+            about |= {"result": _status(series), "warnings": " ".join(series["warnings"])}
             about["qvalue"] = series.get("qvalue", "")
-            rows += [about | change for change in moved(series) or [{}]]
+            rows += [about | change for change in own_changes(series) or [{}]]
     return as_rows([head, *([row.get(key, "") for key in head] for row in rows)], ",")
 
 
 def as_seg(findings: Record) -> str:
-    """IGV's segmented-data format: base pairs from 1, with both ends included."""
+    """Format the segments as IGV's SEG, in base pairs from 1 with both ends included."""
     if findings["kind"] != "copy-number":
         raise ValueError(
             "SEG is for copy-number tables, and this file has no column of chromosomes"
@@ -108,13 +114,16 @@ def as_seg(findings: Record) -> str:
 
 
 def as_rows(rows: Iterable[list[Any]], separator: str) -> str:
+    """Write rows as delimited text that is safe to open in a spreadsheet."""
     text = io.StringIO()
-    csv.writer(text, delimiter=separator, lineterminator="\n").writerows(
-        [map(_inert, row) for row in rows]
-    )
+    writer = csv.writer(text, delimiter=separator, lineterminator="\n")
+    writer.writerows(map(_defuse_formula, row) for row in rows)
     return text.getvalue()
 
 
-def _inert(value: Any) -> Any:
-    """Text that a spreadsheet will not run, even one that splits cells at semicolons."""
+def _defuse_formula(value: Any) -> Any:
+    """Put an apostrophe before text that a spreadsheet would run as a formula.
+
+    That includes text after a semicolon, at which some spreadsheets split cells.
+    """
     return re.sub(r"(^|;)(?=[\s\"]*[=+\-@])", r"\1'", value) if isinstance(value, str) else value

@@ -1,8 +1,11 @@
-"""The plain records of which findings are made. docs/files.md describes them."""
+"""Build the records that make up the findings: plain dictionaries, ready for JSON.
+
+docs/files.md describes their keys.
+"""
 
 import math
-from collections.abc import Sequence
-from dataclasses import asdict
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -10,17 +13,31 @@ import pandas as pd
 
 from cpdlib import __version__
 from cpdlib._core.series import label_at
+from cpdlib.detection.detect import Detection
+from cpdlib.epidemic.dyadic import DyadicTest
+from cpdlib.epidemic.segment import Segment
 from cpdlib.partition.result import Partition
 from cpdlib.readers.options import ReadOptions
 from cpdlib.readers.reading import Reading
 from cpdlib.readers.track import Track
-from cpdlib.reporting import joint
 
 FORMAT_VERSION = 1
 Record = dict[str, Any]
 
 
+@dataclass(frozen=True)
+class Analysed:
+    """One analysed series: its record for the JSON, and the result objects for the figures."""
+
+    track: Track
+    record: Record
+    result: Detection | DyadicTest | None = None  # series that are tested jointly share one
+    segment: Segment | None = None  # the changed segment of zeros and ones
+    phases: Partition | None = None  # of a series that drifts
+
+
 def of_file(reading: Reading, settings: ReadOptions, series: list[Record]) -> Record:
+    """Build the findings on a file from the records of its series."""
     return {
         "format_version": FORMAT_VERSION,
         "cpdlib_version": __version__,
@@ -33,7 +50,7 @@ def of_file(reading: Reading, settings: ReadOptions, series: list[Record]) -> Re
 
 
 def of_series(track: Track) -> Record:
-    """Before anything is found."""
+    """Start the record of a series, with no changes or segments yet."""
     record: Record = {
         "name": track.name,
         "sample": track.sample,
@@ -51,9 +68,13 @@ def of_series(track: Track) -> Record:
 
 
 def of_segment(track: Track, start: int, stop: int) -> Record:
-    """A copy-number segment reaches to the end of its last bin."""
+    """Build the record of the rows `start:stop`, labelled by the first and last value present.
+
+    A copy-number segment extends to the end of its last bin.
+    """
     present = track.values.iloc[start:stop].notna().to_numpy()
-    first, last = start + int(present.argmax()), stop - 1 - int(present[::-1].argmax())
+    first = start + int(present.argmax())
+    last = stop - 1 - int(present[::-1].argmax())
     end = math.nan if track.ends is None else track.ends.iloc[last]
     record = {
         "start": start,
@@ -63,41 +84,57 @@ def of_segment(track: Track, start: int, stop: int) -> Record:
         "n": int(present.sum()),
     }
     if track.coordinates:
-        reach = record["last"] if math.isnan(end) else end
-        span = track.coordinates.span(record["first"], reach, last_is_end=not math.isnan(end))
-        record["start_bp"], record["end_bp"] = span
+        last_position = record["last"] if math.isnan(end) else end
+        record["start_bp"], record["end_bp"] = track.coordinates.span(
+            record["first"], last_position, last_is_end=not math.isnan(end)
+        )
     return record
 
 
 def of_partition(found: Partition, track: Track, tracks: Sequence[Track]) -> Record:
-    """The `changes` and `segments` of one of the series that share it."""
-    changes = [
-        plain(joint.own_part(row, track, tracks)) for row in found.changes.to_dict("records")
-    ]
+    """Return the `changes` and `segments` of a partition, for one of the series that share it."""
+    changes = [plain(own_fields(row, track, tracks)) for row in found.changes.to_dict("records")]
     segments = []
     for row in found.segments.to_dict("records"):
-        own = plain(joint.own_part(row, track, tracks))
+        own = plain(own_fields(row, track, tracks))
         segments.append(own | of_segment(track, row["start"], row["stop"]))
     return {"changes": changes, "segments": segments}
 
 
-def moved(series: Record) -> list[Record]:
-    """Its changes, less those of a joint search that lie in other series only."""
+def own_fields(row: Mapping[Any, Any], track: Track, tracks: Sequence[Track]) -> Record:
+    """Reduce a row of a joint result to the fields of one series.
+
+    For the series named "a", `level_a` becomes `level`, and `level_b` is dropped.
+    """
+    if len(tracks) == 1:
+        return dict(row)
+    suffix = f"_{track.name}"
+    stems = [key.removesuffix(suffix) for key in row if key.endswith(suffix)]
+    measures = [stem for stem in stems if all(f"{stem}_{each.name}" in row for each in tracks)]
+    suffixed = {f"{measure}_{each.name}" for measure in measures for each in tracks}
+    shared = {key: value for key, value in row.items() if key not in suffixed}
+    return shared | {measure: row[measure + suffix] for measure in measures}
+
+
+def own_changes(series: Record) -> list[Record]:
+    """Return a series' changes, without those of a joint search that lie only in other series."""
     sides = zip(series["changes"], series["segments"], series["segments"][1:], strict=False)
     seen = [change for change, before, after in sides if before["n"] and after["n"]]
     return [c for c in seen if series["name"] in c.get("columns", [series["name"]])]
 
 
 def labels_of_set(index: pd.Index, low: int, high: int) -> Record:
+    """Return the labels at the ends of a confidence set."""
     return {"earliest": label(index, low), "latest": label(index, high)}
 
 
 def label(index: pd.Index, position: int) -> Any:
+    """Return the label at a position, in a form that JSON can hold."""
     return plain(label_at(index, position))
 
 
 def plain(value: Any) -> Any:
-    """As JSON holds it. Dates are ISO, and a number that is not finite is null."""
+    """Convert a value for JSON. Dates become ISO text, and NaN or infinity becomes null."""
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, tuple):

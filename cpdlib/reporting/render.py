@@ -1,4 +1,4 @@
-"""One file through the report notebook, into a page, an executed notebook and its findings."""
+"""Run notebooks/report.ipynb on one file, on this machine or on a Dask worker."""
 
 from dataclasses import asdict
 from pathlib import Path
@@ -6,11 +6,12 @@ from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 import nbformat
+from nbformat import NotebookNode
 
-from cpdlib._core import cluster, markup
+from cpdlib._core import cluster
 from cpdlib._core.files import NOTEBOOKS
-from cpdlib.notebook import pages, running
-from cpdlib.notebook.kernel import Kernels
+from cpdlib.notebook import pages, running, templating
+from cpdlib.notebook.running import KernelPool
 from cpdlib.readers.reading import read
 from cpdlib.readers.source import MOST_BYTES
 from cpdlib.reporting.records import Record
@@ -18,12 +19,15 @@ from cpdlib.reporting.settings import Settings
 
 
 class Rendered(NamedTuple):
+    """A report's HTML page, the JSON of its executed notebook, and its findings."""
+
     page: str
     notebook: str
     findings: Record
 
 
-def render(path: Path, settings: Settings, kernels: Kernels | None = None) -> Rendered:
+def render(path: Path, settings: Settings, kernels: KernelPool | None = None) -> Rendered:
+    """Make the report on one file, without writing it."""
     name = read(path, **settings.read_options).name  # bad input is refused before a kernel starts
     parameters = {"path": str(path.resolve())} | asdict(settings)
     with TemporaryDirectory() as folder:
@@ -33,7 +37,13 @@ def render(path: Path, settings: Settings, kernels: Kernels | None = None) -> Re
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     (findings,) = (o.metadata.cpdlib for o in outputs if "cpdlib" in o.get("metadata", {}))
     executed = nbformat.writes(notebook)
+    body = _outputs_as_html(notebook)
+    page = templating.fill("cpdlib.reporting", "report.html", name=name, body=body)
+    return Rendered(page, executed, findings)
 
+
+def _outputs_as_html(notebook: NotebookNode) -> str:
+    """Export the notebook's headings and outputs. The rest is removed from `notebook`."""
     hidden = [
         *running.tagged(notebook, "not-in-page"),
         *running.tagged(notebook, "injected-parameters"),
@@ -42,26 +52,26 @@ def render(path: Path, settings: Settings, kernels: Kernels | None = None) -> Re
     for cell in notebook.cells:
         if cell.cell_type == "code":
             cell.outputs = [output for output in cell.outputs if output.output_type != "stream"]
-    body = pages.to_html(
+    return pages.to_html(
         notebook,
         template_name="basic",
         exclude_input=True,
         exclude_output_prompt=True,
         exclude_input_prompt=True,
     )
-    return Rendered(markup.page(f"Changes in {name}", markup.Html(body)), executed, findings)
 
 
 def render_on(client: Any, path: Path, settings: Settings) -> Rendered:
-    """The same on a Dask worker. The file travels with the task, so no disk is shared."""
+    """Make the report on a Dask worker. The file is sent with the task, so no disk is shared."""
     if not path.is_file() or path.stat().st_size > MOST_BYTES:
-        return render(path, settings)  # which says what is wrong
+        return render(path, settings)  # which raises the error that names the problem
     task = cluster.submit(client, _render_copy, path.name, path.read_bytes(), settings)
     rendered: Rendered = cluster.result(task)
     return rendered
 
 
 def _render_copy(name: str, content: bytes, settings: Settings) -> Rendered:
+    """Make the report on a temporary copy of a file."""
     with TemporaryDirectory() as folder:
         (Path(folder) / name).write_bytes(content)
         return render(Path(folder) / name, settings)

@@ -1,4 +1,7 @@
-"""The options of an analysis, as the command line and the report notebook give them."""
+"""Check the options of an analysis, as the command line or the report notebook gives them.
+
+`cpdlib --help` imports this module, so whatever needs NumPy is imported only where it is used.
+"""
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
@@ -10,7 +13,7 @@ from cpdlib.readers.options import ReadOptions
 
 @dataclass(frozen=True)
 class _Options(ReadOptions):
-    """The reader's options, to which a command adds its own."""
+    """The options that all commands share: those of the reader, and --joint."""
 
     joint: bool = False
 
@@ -21,17 +24,21 @@ class _Options(ReadOptions):
 
     @property
     def read_options(self) -> dict[str, Any]:
+        """The keyword arguments for `read`."""
         return {option.name: getattr(self, option.name) for option in fields(ReadOptions)}
 
     @classmethod
     def among(cls, values: Mapping[str, Any]) -> Self:
-        """From a mapping that may hold other things too, and may lack options added since."""
+        """Pick the options out of a mapping, ignoring its other keys.
+
+        An option that it lacks keeps its default, so that an older notebook still runs.
+        """
         return cls(**{f.name: values[f.name] for f in fields(cls) if f.name in values})
 
 
 @dataclass(frozen=True)
 class Settings(_Options):
-    """Of `detect` and `report`."""
+    """The options of `cpdlib detect` and `cpdlib report`."""
 
     alpha: float = 0.05
     min_shift: float = 0.0
@@ -57,17 +64,18 @@ class Settings(_Options):
         options.min_size(self.min_size)
         if self.model is not None:
             checks.one_of("model", self.model, MODELS)
-        periods = options.periods(_lengths(self.period))
+        periods = options.periods(_parse_periods(self.period))
         object.__setattr__(self, "period", "auto" if periods is None else list(periods) or None)
 
     @property
     def detect_options(self) -> dict[str, Any]:
+        """The keyword arguments for `detect`."""
         names = ("model", "dependence", "trend", "period", "min_step", "min_size")
         return {name: getattr(self, name) for name in names}
 
 
-def _lengths(period: Any) -> Any:
-    """A command line gives "none", or lengths between commas."""
+def _parse_periods(period: Any) -> Any:
+    """Parse "none" or lengths between commas. Anything else is returned for `detect` to check."""
     if period == "none":
         return None
     try:
@@ -78,6 +86,8 @@ def _lengths(period: Any) -> Any:
 
 @dataclass(frozen=True)
 class SegmentSettings(_Options):
+    """The options of `cpdlib segment`."""
+
     model: str = "auto"
     penalty: float | str | None = None
     n_changes: int | None = None

@@ -10,7 +10,7 @@ import pytest
 from helpers import ROOT
 
 from cpdlib.classroom import handouts
-from cpdlib.notebook import kernel, reproduce, running
+from cpdlib.notebook import reproduce, running
 
 NOTEBOOKS = [
     *sorted(ROOT.glob("notebooks/papers/*.ipynb")),
@@ -21,7 +21,7 @@ each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path
 
 
 def assert_no_drift(path, scratch):
-    """Strict nbval, after ruling out the cells that it would pass without comparing."""
+    """Run strict nbval, after ruling out the cells that it would pass without comparing."""
     cells = [cell for cell in running.read(path).cells if cell.cell_type == "code"]
     counts = [cell.execution_count for cell in cells]
     assert counts == list(range(1, len(cells) + 1)), "cleared, or not run from top to bottom"
@@ -32,7 +32,7 @@ def assert_no_drift(path, scratch):
     run = subprocess.run(
         [*command, "-p", "no:cacheprovider", path.name],
         cwd=path.parent,
-        env=kernel.environment(scratch),
+        env=running.environment(scratch),
         capture_output=True,
         text=True,
     )
@@ -70,7 +70,7 @@ def test_every_committed_figure_is_one_that_the_notebook_draws(path):
 
 @pytest.fixture
 def excerpt(tmp_path):
-    """The start of a real notebook, up to its first printed numbers."""
+    """Return the start of a real notebook, up to its first printed numbers, and a check of it."""
     notebook = running.read(ROOT / "notebooks/papers/skew_normal_sic.ipynb")
     last = next(i for i, cell in enumerate(notebook.cells) if cell.get("outputs"))
     del notebook.cells[last + 1 :]

@@ -1,3 +1,5 @@
+"""The standard errors of simulated estimates."""
+
 import numpy as np
 import pytest
 
@@ -5,7 +7,7 @@ from cpdlib.notebook import estimates
 
 
 def paired_gain(null, other):
-    """Two tests on the same samples, each at its own critical value."""
+    """Estimate the gain in power between two tests that share their samples."""
     noise = np.random.default_rng(int(abs(null[0]) * 1e9)).normal(0, 0.5, (2, len(null)))
     first, second = (null, other + 2), (null + noise[0], other + 2 + noise[1])
 
@@ -30,7 +32,7 @@ def paired_gain(null, other):
         (paired_gain, 200),
     ],
 )
-def test_standard_errors_match_the_spread_over_repeats(estimate, repeats):
+def test_standard_errors_match_the_standard_deviation_over_repeats(estimate, repeats):
     results = [estimate(*pair) for pair in np.random.default_rng(0).normal(size=(repeats, 2, 500))]
-    spread = np.std([result.value for result in results])
-    assert np.mean([result.se for result in results]) == pytest.approx(spread, rel=0.15)
+    sd = np.std([result.value for result in results])
+    assert np.mean([result.se for result in results]) == pytest.approx(sd, rel=0.15)

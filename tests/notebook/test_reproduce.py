@@ -21,8 +21,8 @@ Figures(figure_dir).show("line")"""
 
 
 @pytest.fixture
-def shelf(tmp_path, monkeypatch):
-    """Small stand-ins for the papers' notebooks."""
+def add_notebook(tmp_path, monkeypatch):
+    """Return a function that adds a small stand-in for a paper's notebook."""
     folder = tmp_path / "notebooks" / "papers"
     folder.mkdir(parents=True)
     monkeypatch.setattr(reproduce, "NOTEBOOKS", folder.parent)
@@ -45,10 +45,10 @@ def shelf(tmp_path, monkeypatch):
     return add
 
 
-def test_a_failure_is_named_and_the_rest_still_run(shelf, tmp_path, capsys):
-    shelf("bad", "ratio = 1 / 0")
-    shelf("dead", "import os; os._exit(1)")
-    shelf("good", GOOD, full={"replications": 77}, finding="A line rises.")
+def test_a_failure_is_named_and_the_rest_still_run(add_notebook, tmp_path, capsys):
+    add_notebook("bad", "ratio = 1 / 0")
+    add_notebook("dead", "import os; os._exit(1)")
+    add_notebook("good", GOOD, full={"replications": 77}, finding="A line rises.")
     assert cli.main(["reproduce", "--full"]) == 1
     said = capsys.readouterr().err
     assert "bad failed in cell [3] (ratio = 1 / 0): ZeroDivisionError" in said
@@ -64,8 +64,8 @@ def test_a_failure_is_named_and_the_rest_still_run(shelf, tmp_path, capsys):
     assert (build / "figures/good/line.png").stat().st_size > 1000
 
 
-def test_the_users_surroundings_do_not_reach_a_notebook(shelf, tmp_path, monkeypatch):
-    shelf("good", GOOD + "\nassert plt.rcParams['axes.facecolor'] == 'white'")
+def test_the_users_surroundings_do_not_reach_a_notebook(add_notebook, tmp_path, monkeypatch):
+    add_notebook("good", GOOD + "\nassert plt.rcParams['axes.facecolor'] == 'white'")
     trap = f"open({str(tmp_path / 'sprung')!r}, 'w').close()"
     stale = {"argv": [sys.executable, "-c", trap], "language": "python", "display_name": "old"}
     planted = {
@@ -98,15 +98,15 @@ def test_the_users_surroundings_do_not_reach_a_notebook(shelf, tmp_path, monkeyp
     assert (tmp_path / "run{1}/figures/good/line.png").exists()
 
 
-def test_a_relative_data_folder_is_still_found(shelf, tmp_path, monkeypatch):
+def test_a_relative_data_folder_is_still_found(add_notebook, tmp_path, monkeypatch):
     (tmp_path / "copies").mkdir()
     monkeypatch.setenv("CPDLIB_DATA", "copies")
-    shelf("good", "import os; assert os.path.isdir(os.environ['CPDLIB_DATA'])")
+    add_notebook("good", "import os; assert os.path.isdir(os.environ['CPDLIB_DATA'])")
     assert cli.main(["reproduce"]) == 0
 
 
-def test_bad_requests_exit_with_2(shelf, capsys):
-    path = shelf("good", GOOD)
+def test_bad_requests_exit_with_2(add_notebook, capsys):
+    path = add_notebook("good", GOOD)
     assert cli.main(["reproduce", "god"]) == 2
     assert "unknown notebook 'god'; choose from 'good'" in capsys.readouterr().err
     assert cli.main(["reproduce", "--out", str(path.parent)]) == 2
@@ -120,8 +120,13 @@ def test_a_name_brings_its_companions():
     ]
 
 
-def test_refresh_rewrites_outputs_but_never_from_fallback_data(shelf, tmp_path, no_downloads):
-    good, needy = shelf("good", GOOD), shelf("needy", GOOD, downloads=["globalindices.rda"])
+def test_refresh_rewrites_outputs_but_never_from_fallback_data(
+    add_notebook, tmp_path, no_downloads
+):
+    good, needy = (
+        add_notebook("good", GOOD),
+        add_notebook("needy", GOOD, downloads=["globalindices.rda"]),
+    )
     before = needy.read_bytes()
     assert refresh.refresh([]) == 1
     assert needy.read_bytes() == before

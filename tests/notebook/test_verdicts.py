@@ -1,8 +1,9 @@
+"""The verdicts on single entries and whole tables, and the ledger's summary of them."""
+
 import numpy as np
 import pandas as pd
 import pytest
 
-from cpdlib.notebook import findings
 from cpdlib.notebook.estimates import Simulated, rate
 from cpdlib.notebook.rules import (
     CLOSE,
@@ -14,7 +15,9 @@ from cpdlib.notebook.rules import (
     SLIPS,
     STAND_IN_AGREES,
     STAND_IN_DIFFERS,
+    Finding,
     judge,
+    summarise,
 )
 from cpdlib.notebook.verdicts import STAND_IN, Cause, Claim, Ledger
 
@@ -58,7 +61,7 @@ def test_judge(printed, ours, verdict):
 
 
 def judged(printed, ours, **options):
-    """The finding on a table of these cells, and the verdicts of the cells."""
+    """Return the finding on a table of these cells, and the verdicts of the cells."""
     ledger = Ledger("none")
     index = np.arange(len(ours))
     cells = pd.DataFrame({"row": index // 2, "side": index % 2, "printed": printed, "ours": ours})
@@ -125,11 +128,11 @@ def test_the_summary_follows_the_latest_results():
 
 def test_the_opening_names_the_main_findings_and_counts_the_rest():
     def finding(title, verdict, matters=False):
-        return findings.Finding(title, "1", verdict, "", "", matters)
+        return Finding(title, "1", verdict, "", "", matters)
 
     found = [finding("A", "holds"), finding("B", "differs", matters=True), finding("C", "holds")]
     found += [finding("D", "differs"), finding("E", "differs"), finding("F", "inconclusive")]
-    assert findings.sentences(found, ["A"]) == (
+    assert summarise(found, ["A"]) == (
         "We confirm A. **We cannot confirm B.** Of the lesser points, we confirm 1, we differ on 2"
         " with no effect on a conclusion and this run leaves 1 open."
     )

@@ -12,12 +12,13 @@ from numpy.testing import assert_allclose
 import cpdlib as cpd
 from cpdlib import cli
 from cpdlib.detection.measures import chance_peak
-from cpdlib.reporting import figures, genome_figures, methods, summary, words
-from cpdlib.reporting.analysis import Analysis
-from cpdlib.reporting.report import Report
+from cpdlib.reporting import figures, text
+from cpdlib.reporting.findings import Analysis
+from cpdlib.reporting.report import Report, opening, rank
 from cpdlib.reporting.settings import Settings
 
 DATA = ROOT / "tests/data"
+SECTIONS = ("findings", "plots", "tables", "evidence", "checks", "methods", "provenance")
 
 
 @pytest.fixture
@@ -29,8 +30,8 @@ def analyse(tmp_path):
     return analyse
 
 
-def opening(analysis):
-    return re.sub("<[^>]*>", " ", summary.opening(analysis.findings, analysis.series))
+def opening_text(analysis):
+    return re.sub("<[^>]*>", " ", opening(analysis.findings, analysis.series))
 
 
 def printed(capsys, *arguments):
@@ -39,7 +40,7 @@ def printed(capsys, *arguments):
 
 
 def genome():
-    """A baseline of 0.3, a trisomy of 3, a focal loss on 2, and a Y that has no reads."""
+    """Simulate a baseline of 0.3, a trisomy of 3, a focal loss on 2, and a Y without reads."""
     table = pd.DataFrame({"chromosome": np.repeat([*"12345Y"], 100)})
     table["start"] = np.tile(np.arange(100), 6) * 10**6
     table["end"] = table["start"] + 10**6
@@ -60,7 +61,9 @@ def test_gains_and_losses_lead_with_the_largest(analyse):
     assert (loss["start_bp"], loss["end_bp"], loss["genes"]) == (40_000_001, 45 * 10**6, ["A", "B"])
     assert (gain["chromosome"], gain["kind"], gain["whole"]) == ("3", "gain", True)
     assert_allclose([loss["log2"], gain["log2"]], [-2, 0.58], atol=0.12)
-    assert re.search(r"40.00 to 45.00 Mb.*A, B.*whole chromosome", opening(analysis), re.DOTALL)
+    assert re.search(
+        r"40.00 to 45.00 Mb.*A, B.*whole chromosome", opening_text(analysis), re.DOTALL
+    )
 
 
 def test_ratios_are_compared_by_their_logarithm(analyse):
@@ -73,7 +76,7 @@ def test_ratios_are_compared_by_their_logarithm(analyse):
 def test_an_extreme_chromosome_does_not_flatten_the_plot(analyse, monkeypatch):
     analysis, drawn = analyse(genome(), missing="none"), []
     monkeypatch.setattr(figures.Figure, "savefig", lambda figure, *_, **__: drawn.append(figure))
-    genome_figures.genome(analysis.series, analysis.findings["samples"][0])
+    figures.genome(analysis.series, analysis.findings["samples"][0])
     low, high = drawn[0].axes[0].get_ylim()
     assert -3 < low < -1.7 < 0.9 < high < 2
 
@@ -106,7 +109,7 @@ def test_volatility_is_the_standard_deviation_in_percent(analyse):
     assert_allclose(
         [calm["volatility"], calm["yearly_volatility"]], [sd, sd * 261**0.5], rtol=0.005
     )
-    assert f"the volatility rose from {100 * sd:.3g}% to " in opening(analysis)
+    assert f"the volatility rose from {100 * sd:.3g}% to " in opening_text(analysis)
 
 
 @pytest.mark.parametrize(
@@ -115,15 +118,15 @@ def test_volatility_is_the_standard_deviation_in_percent(analyse):
         (lambda t, noise: noise, r"values\.$"),
         (lambda t, noise: noise + t / 10, "apart from a steady rise"),
         (lambda t, noise: noise + 5 * np.sin(t * np.pi / 6), "apart from a season"),
-        (lambda t, noise: np.cumsum(noise), "a level that wanders"),
+        (lambda t, noise: np.cumsum(noise), "a level that drifts"),
     ],
 )
 def test_no_change_never_stands_alone_above_a_moving_series(analyse, course, said):
     x = course(np.arange(240), np.random.default_rng(1).normal(size=240))
     analysis = analyse(pd.DataFrame({"x": x}))
-    assert re.match(f"No change.*{said}", words.headline(analysis.findings))
+    assert re.match(f"No change.*{said}", text.headline(analysis.findings))
     phases = [phase["start"] for phase in analysis.findings["series"][0].get("phases", [])]
-    assert phases[1:] == (cpd.segment(x).changepoints if "wanders" in said else [])
+    assert phases[1:] == (cpd.segment(x).changepoints if "drifts" in said else [])
 
 
 def test_one_change_among_many_series_stands_and_chance_ones_do_not(analyse):
@@ -133,7 +136,7 @@ def test_one_change_among_many_series_stands_and_chance_ones_do_not(analyse):
     series = analysis.findings["series"]
     assert sum(bool(each["changes"]) for each in series) > 2
     assert [each["name"] for each in series if each["qvalue"] <= 0.05] == ["s77"]
-    first = summary.ranked(analysis.series, 0.05)[0].record
+    first = rank(analysis.series, 0.05)[0].record
     assert (first["name"], first["changes"][0]["size"]) == ("s77", pytest.approx(4, abs=1))
 
 
@@ -154,7 +157,7 @@ def test_joint_changes_are_those_of_the_table(tmp_path, capsys, command):
     assert cli.main([command, str(tmp_path / "long.csv"), "--joint", "--only=a"]) == 2
 
 
-def test_a_joint_search_keeps_names_in_order_and_names_each_spread_that_moved(analyse):
+def test_a_joint_search_keeps_names_in_order_and_names_each_series_that_moved(analyse):
     table = pd.DataFrame(np.random.default_rng(0).normal(size=(200, 3)), columns=[*"abc"])
     table.loc[100:, ["a", "b"]] *= 4
     table.loc[7, "c"] = np.nan
@@ -178,17 +181,39 @@ def test_every_section_draws_and_its_command_repeats_it(monkeypatch, name, setti
     shown = []
     monkeypatch.setattr("cpdlib.reporting.report.display", lambda what, **_: shown.append(what))
     report = Report({"path": str(DATA / name), **settings}, ())
-    for section in ("findings", "plots", "tables", "evidence", "checks", "methods", "provenance"):
+    for section in SECTIONS:
         getattr(report, section)()
     assert any(isinstance(each, figures.Image) for each in shown)
     command = re.search("cpdlib (report [^<]*)", shown[-1]["text/html"])[1]
     assert Settings.among(vars(cli._parser().parse_args(command.split()))) == Settings(**settings)
-    paragraph, references = methods.account(report._findings)
+    paragraph, references = text.methods(report._findings)
     assert re.findall(r"\[(\w+)\]", paragraph) == [str(i + 1) for i in range(len(references))]
 
 
+@pytest.mark.parametrize("form", ["one", "many", "joint", "copy number"])
+def test_every_section_escapes_the_names_in_a_file(tmp_path, monkeypatch, form):
+    name = '<x y="z">{{ 6 * 7 }}'
+    if form == "copy number":
+        table = pd.concat([genome().assign(gene=name, sample=name + end) for end in "ab"])
+    else:
+        table = pd.DataFrame(np.random.default_rng(0).normal(size=(60, 1 if form == "one" else 2)))
+        table.iloc[30:] += 9
+        table = table.add_prefix(name)
+    table.to_csv(tmp_path / "data.csv", index=False)
+    settings = {"joint": form == "joint", "column": None if form == "copy number" else "all"}
+    shown = []
+    monkeypatch.setattr("cpdlib.reporting.report.display", lambda what, **_: shown.append(what))
+    report = Report({"path": str(tmp_path / "data.csv"), **settings}, ())
+    for section in SECTIONS:
+        getattr(report, section)()
+    page = "".join(each["text/html"] for each in shown if isinstance(each, dict))
+    assert "<x" not in page
+    assert "&lt;x y=&#34;z&#34;&gt;{{ 6 * 7 }}" in page
+    assert "&amp;lt;" not in page
+
+
 @pytest.mark.parametrize("alpha", [0.05, 0.2])
-def test_noise_passes_the_threshold_of_evidence_at_its_level(alpha):
+def test_noise_passes_the_threshold_of_evidence_with_probability_alpha(alpha):
     samples = np.random.default_rng(5).exponential(size=(300, 60))
     plain = {"dependence": False, "trend": False, "period": None}
     peaks = np.array([cpd.detect(x, **plain).evidence.max() for x in samples])

@@ -20,9 +20,9 @@ from helpers import ROOT
 from cpdlib import cli
 from cpdlib._core import files
 from cpdlib.notebook import running
-from cpdlib.notebook.kernel import Kernel, Kernels
+from cpdlib.notebook.running import Kernel, KernelPool
 from cpdlib.reporting import batch
-from cpdlib.reporting.analysis import Analysis
+from cpdlib.reporting.findings import Analysis
 from cpdlib.reporting.render import Rendered
 
 INPUTS = ROOT / "tests/data/inputs"
@@ -102,7 +102,9 @@ def test_users_text_stays_text(tmp_path, capsys):
     assert cli.main(["report", path, f"--column={HOSTILE}", "-o", "out"]) == 0
     assert sorted(p.name for p in tmp_path.iterdir()) == ["out", path]
     for page in Path("out").glob("*.html"):
-        assert not re.search("<script|<i>|<strong>", page.read_text(encoding="utf-8"))
+        html = page.read_text(encoding="utf-8")
+        assert not re.search("<script|<i>|<strong>", html)
+        assert """http-equiv="Content-Security-Policy" content="default-src 'none';""" in html
     assert "&lt;script&gt;alert(1)&lt;/script&gt; $\\bad$ **bold**" in next(
         Path("out").glob("*.report.html")
     ).read_text(encoding="utf-8")
@@ -151,7 +153,7 @@ def test_seg_and_csv(capsys):
 
 @pytest.fixture
 def rendered(monkeypatch):
-    """The batch with its real analysis, but no kernels. Lists the files that it worked on."""
+    """Make a batch analyse without kernels, and return the list of files that it works on."""
     done = []
 
     def render(path, settings, kernels):
@@ -192,10 +194,10 @@ def test_a_failed_report_keeps_the_notebook_that_it_names(tmp_path, monkeypatch,
     with monkeypatch.context() as patch:
         patch.setattr("cpdlib.reporting.render.NOTEBOOKS", tmp_path)
         assert cli.main(["report", path]) == 1
-    wreck = Path(capsys.readouterr().err.rpartition("See ")[2].strip())
-    assert "ZeroDivisionError" in wreck.read_text(encoding="utf-8")
+    failed_notebook = Path(capsys.readouterr().err.rpartition("See ")[2].strip())
+    assert "ZeroDivisionError" in failed_notebook.read_text(encoding="utf-8")
     assert cli.main(["report", path]) == 0
-    assert not wreck.exists()
+    assert not failed_notebook.exists()
 
 
 def test_any_error_in_one_file_leaves_the_others_and_the_index(rendered, monkeypatch, capsys):
@@ -230,7 +232,7 @@ def test_a_kernel_forgets_the_last_notebook(tmp_path):
     notebook = running.read(ROOT / "notebooks/report.ipynb")
     notebook.cells = [nbformat.v4.new_code_cell("assert 'left' not in globals(); left = 1")]
     nbformat.write(notebook, "in.ipynb")
-    with closing(Kernels()) as kernels:
+    with closing(KernelPool()) as kernels:
         for _ in range(2):
             done = running.execute(Path("in.ipynb"), Path("out.ipynb"), {}, False, kernels)
             assert done.cells[0].execution_count == 1

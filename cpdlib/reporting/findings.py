@@ -1,0 +1,316 @@
+"""Analyse each series of a file, and collect the findings in one plain record.
+
+`Analysis` does so for `cpdlib detect` and `cpdlib report`, and `segment_findings` for `cpdlib
+segment`. With --joint, series that share their labels are analysed together, and each still gets a
+record of its own.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from cpdlib._core.series import TooFewPoints
+from cpdlib.detection.detect import SHORTEST_SERIES, Detection, detect
+from cpdlib.detection.resampling import FLOOR
+from cpdlib.partition.segment import segment
+from cpdlib.readers.reading import Reading, read
+from cpdlib.readers.track import Track
+from cpdlib.reporting import bits, copy_number, records
+from cpdlib.reporting.records import Analysed, Record
+from cpdlib.reporting.settings import SegmentSettings, Settings
+
+STRONG_CORRELATION = 0.5  # above this autocorrelation, a series swings visibly without any change
+_JUMP_WARNING = (
+    "A lone extreme return is a jump in the price. --levels tests the prices themselves."
+)
+_RETURNS_WARNING = (
+    "For the phases of the prices use --levels, and for those of volatility --model normal."
+)
+_DAYS_IN = {
+    "minute": 1 / 1440,
+    "hour": 1 / 24,
+    "day": 1,
+    "week": 7,
+    "month": 30.4,
+    "quarter": 91.3,
+    "year": 365.25,
+}
+# The attributes of a result that are copied into the record of each series.
+_DETECTION_KEYS = (
+    "explanation",
+    "periods",
+    "diagnostics",
+    "warnings",
+    "correlation",
+    "wanders",
+    "log_scale",
+)
+_PARTITION_KEYS = ("model", "explanation", "periods", "penalty", "cost", "exact")
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """The changes that were detected in each series of a file."""
+
+    reading: Reading
+    settings: Settings
+    series: list[Analysed]
+
+    @classmethod
+    def of(cls, path: str | Path, settings: Settings) -> "Analysis":
+        """Read a file, and test each of its series."""
+        reading = read(path, **settings.read_options)
+        groups = _group(reading, settings.joint, SHORTEST_SERIES)
+        found = [_analyse(tracks, reading.kind, settings) for tracks in groups]
+        _add_qvalues([group for group in found if group[0].result], reading.kind, settings)
+        by_name = {each.track.name: each for group in found for each in group}
+        return cls(reading, settings, [by_name[track.name] for track in reading.tracks])
+
+    @property
+    def findings(self) -> Record:
+        """The record that `cpdlib detect --json` prints, which docs/files.md describes."""
+        findings = records.of_file(self.reading, self.settings, [s.record for s in self.series])
+        if self.reading.kind == "copy-number":
+            findings["samples"] = copy_number.of_samples(self.series, self.settings.min_step)
+        return findings
+
+
+def segment_findings(path: Path, settings: SegmentSettings) -> Record:
+    """Read a file, partition each series, and return what `cpdlib segment --json` prints."""
+    reading = read(path, **settings.read_options)
+    groups = _group(reading, settings.joint, shortest=2)
+    found = {record["name"]: record for tracks in groups for record in _segment(tracks, settings)}
+    series = [found[track.name] for track in reading.tracks]
+    if all(record["skipped"] for record in series):
+        raise ValueError(f"{reading.name}: {series[0]['skipped']}")
+    if reading.kind == "returns" and settings.model == "auto":
+        series[0]["warnings"].append(_RETURNS_WARNING)
+    return records.of_file(reading, settings, series)
+
+
+def _analyse(tracks: list[Track], kind: str, settings: Settings) -> list[Analysed]:
+    """Test one series, or several jointly, by the method that suits their kind."""
+    first = tracks[0]
+    if (n := first.values.count()) < SHORTEST_SERIES:
+        reason = f"too short to test: {n} of the {SHORTEST_SERIES} values needed"
+        return [Analysed(first, records.of_series(first) | {"skipped": reason})]
+    if kind in ("binary", "dna") and len(tracks) == 1:
+        return [bits.analyse(first, settings)]
+    return _detect(tracks, settings)
+
+
+def _add_qvalues(tests: list[list[Analysed]], kind: str, settings: Settings) -> None:
+    """Add a Benjamini-Hochberg q-value to each record, from the smallest p-value of its test.
+
+    A Monte Carlo p-value cannot fall below a floor, which among many tests may be too high to pass.
+    Tests at the floor are then repeated at a smaller significance level, which lowers it.
+    """
+    pvalues = np.array([_smallest_pvalue(test) for test in tests])
+    floor = FLOOR * settings.alpha
+    at_floor = np.flatnonzero(np.abs(pvalues / floor - 1) < 0.01)
+    if 0 < len(at_floor) <= FLOOR * len(tests):
+        stricter = replace(settings, alpha=settings.alpha / (2 * FLOOR * len(tests)))
+        for i in at_floor:
+            again = _analyse([each.track for each in tests[i]], kind, stricter)
+            pvalues[i] = min(pvalues[i], _smallest_pvalue(again))
+    for test, qvalue in zip(tests, stats.false_discovery_control(pvalues), strict=True):
+        for each in test:
+            each.record["qvalue"] = float(qvalue)
+
+
+def _smallest_pvalue(test: list[Analysed]) -> float:
+    """Return the smallest p-value among a test's changes, or 1 if it found none."""
+    return min((change["pvalue"] for change in test[0].record["changes"]), default=1.0)
+
+
+def _detect(tracks: Sequence[Track], settings: Settings) -> list[Analysed]:
+    """Run `detect` on one series, or on several jointly."""
+    x = _series_or_table(tracks)
+    try:
+        found = detect(
+            x, settings.alpha, settings.min_shift, settings.seed, **settings.detect_options
+        )
+    except TooFewPoints as error:
+        return [Analysed(t, records.of_series(t) | {"skipped": str(error)}) for t in tracks]
+    return [_from_detection(found, track, tracks) for track in tracks]
+
+
+def _from_detection(found: Detection, track: Track, tracks: Sequence[Track]) -> Analysed:
+    """Build the record of `track`, one of the `tracks` that were tested together.
+
+    A single series that drifts or swings also gets its phases from `segment`, as a description.
+    """
+    index = track.values.index
+    record = records.of_series(track) | {key: getattr(found, key) for key in _DETECTION_KEYS}
+    record["noise_sd"] = found.noise_sd[track.name] if len(tracks) > 1 else found.noise_sd
+    record["outliers"] = [records.label(index, position) for position in found.outliers]
+    record["step"] = _sampling_interval(index)
+    for row in found.brief_segments.to_dict("records"):
+        own = records.plain(records.own_fields(row, track, tracks))
+        measures = {key: own[key] for key in ("level", "spread", "slope") if key in own}
+        record["segments"].append(records.of_segment(track, row["start"], row["stop"]) | measures)
+    for i, row in enumerate(found.changes.drop(columns="confidence_set").to_dict("records")):
+        change = records.plain(records.own_fields(row, track, tracks))
+        before, after = record["segments"][i : i + 2]
+        if len(tracks) > 1:
+            change |= _slope_change_and_sd_ratio(before, after)
+        change["size"] = _effect_size(change, before, after, record)
+        change |= records.labels_of_set(index, row["ci_low"], row["ci_high"])
+        record["changes"].append(change)
+
+    if track.prices is not None:
+        _add_volatility(record, track, found.outliers)
+    swings = not found.changepoints and found.correlation > STRONG_CORRELATION
+    if len(tracks) > 1 or track.chromosome or not (found.wanders or swings):
+        return Analysed(track, record, found)
+    phases = segment(track.values)
+    record["phases"] = records.of_partition(phases, track, tracks)["segments"]
+    return Analysed(track, record, found, phases=phases)
+
+
+def _slope_change_and_sd_ratio(before: Record, after: Record) -> Record:
+    """Measure a change from one series' own segments.
+
+    A joint result holds these measures only for the series in which the change is clearest.
+    """
+    ratio = after["spread"] / before["spread"] if before["spread"] and after["spread"] else None
+    slope_change = (after.get("slope") or 0.0) - (before.get("slope") or 0.0)
+    return {"slope_change": slope_change, "spread_ratio": ratio}
+
+
+def _effect_size(change: Record, before: Record, after: Record, series: Record) -> float | None:
+    """Return the size of a change in standard deviations of the noise, or None without noise.
+
+    A change of slope counts by what it adds over the shorter of its segments. A change of standard
+    deviation counts by the ratio of the larger to the smaller, minus 1.
+    """
+    if change["kind"] == "spread":
+        ratio = change["spread_ratio"]
+        return max(ratio, 1 / ratio) - 1 if ratio else None
+    bend = (change["slope_change"] or 0.0) * min(before["n"], after["n"])
+    if series["log_scale"]:
+        bend *= math.sqrt(before["level"] * after["level"])
+    movement = max(abs(change["shift"] or 0.0), abs(bend))
+    return movement / series["noise_sd"] if series["noise_sd"] else None
+
+
+def _sampling_interval(index: pd.Index) -> str:
+    """Name the time between values, such as "day", or return "step" if it has no name."""
+    if isinstance(index, pd.DatetimeIndex):
+        days = np.median(np.diff(index) / np.timedelta64(1, "D"))
+        near = (name for name, usual in _DAYS_IN.items() if abs(days / usual - 1) < 0.1)
+        return next(near, "step")
+    is_yearly = "year" in str(index.name).lower() and index.inferred_type == "integer"
+    return "year" if is_yearly and np.median(np.diff(index)) == 1 else "step"
+
+
+def _add_volatility(record: Record, track: Track, outliers: list[int]) -> None:
+    """Add each segment's volatility, per sampling interval and per year.
+
+    Volatility is the standard deviation of the returns, without the outliers.
+    """
+    returns = track.values.to_numpy(np.float64, copy=True)
+    returns[outliers] = np.nan
+    index = track.values.dropna().index
+    per_year = math.nan
+    if isinstance(index, pd.DatetimeIndex) and index[-1] > index[0]:
+        per_year = (record["n"] - 1) * (pd.Timedelta(days=365.25) / (index[-1] - index[0]))
+    for part in record["segments"]:
+        sd = float(pd.Series(returns[part["start"] : part["stop"]]).std())
+        part |= records.plain({"volatility": sd, "yearly_volatility": sd * math.sqrt(per_year)})
+    if outliers:
+        record["warnings"] = [*record["warnings"], _JUMP_WARNING]
+
+
+def _segment(tracks: list[Track], settings: SegmentSettings) -> list[Record]:
+    """Run `segment` on one series, or on several jointly, and return a record for each."""
+    try:
+        found = segment(
+            _series_or_table(tracks),
+            settings.model,
+            penalty=settings.penalty,
+            n_changes=settings.n_changes,
+            min_size=settings.min_size,
+        )
+    except TooFewPoints as error:
+        return [records.of_series(track) | {"skipped": str(error)} for track in tracks]
+    about = {key: records.plain(getattr(found, key)) for key in _PARTITION_KEYS}
+    if not found.exact:
+        about["warnings"] = ["The series is long, so the partition is approximate."]
+    return [records.of_series(t) | records.of_partition(found, t, tracks) | about for t in tracks]
+
+
+def _group(reading: Reading, joint: bool, shortest: int) -> list[list[Track]]:
+    """Group the series that are to be analysed together.
+
+    Without `joint`, each is alone. With it, all are one group, or those of each chromosome are. A
+    series of fewer than `shortest` values is always alone.
+    """
+    if not joint:
+        return [[track] for track in reading.tracks]
+    if reading.kind == "dna":
+        raise ValueError(f"{reading.name}: FASTA records share no positions, which --joint needs")
+    together: dict[str | None, list[Track]] = {}
+    alone = []
+    for track in reading.tracks:
+        if track.values.count() < shortest:
+            alone.append([track])
+        else:
+            together.setdefault(track.chromosome, []).append(track)
+    if all(len(tracks) < 2 for tracks in together.values()):
+        raise ValueError(
+            f"{reading.name}: --joint needs several series of at least {shortest} values that share"
+            " labels; see --column and --only"
+        )
+    return [*(_align(tracks, reading.name) for tracks in together.values()), *alone]
+
+
+def _align(tracks: list[Track], file: str) -> list[Track]:
+    """Give the series the same labels, with missing values where one lacks a label."""
+    index = tracks[0].values.index
+    if all(track.values.index.equals(index) for track in tracks):
+        return tracks
+    for track in tracks:
+        if not track.values.index.is_unique:
+            raise ValueError(
+                f"{file}: labels repeat in {track.name!r}, so --joint cannot match rows"
+            )
+        index = index.union(track.values.index)
+    are_sorted = all(track.values.index.is_monotonic_increasing for track in tracks)
+    if index.inferred_type == "string" or not are_sorted:
+        index = _labels_in_file_order(tracks, len(index), file)
+
+    def reindexed(track: Track, cells: "pd.Series[Any] | None") -> "pd.Series[Any] | None":
+        """Put a further column of `track` on the shared labels."""
+        return None if cells is None else cells.set_axis(track.values.index).reindex(index)
+
+    return [
+        replace(
+            t,
+            values=t.values.reindex(index),
+            ends=reindexed(t, t.ends),
+            genes=reindexed(t, t.genes),
+        )
+        for t in tracks
+    ]
+
+
+def _labels_in_file_order(tracks: list[Track], n_labels: int, file: str) -> pd.Index:
+    """Order labels that cannot be sorted, by following a series that has them all."""
+    fullest = max((track.values.index for track in tracks), key=len)
+    if len(fullest) < n_labels:
+        raise ValueError(f"{file}: no series has every label, so --joint cannot put them in order")
+    return fullest
+
+
+def _series_or_table(tracks: Sequence[Track]) -> Any:
+    """Return the input for `detect` or `segment`: one series, or a table of several."""
+    if len(tracks) == 1:
+        return tracks[0].values
+    return pd.DataFrame({t.name: t.values.to_numpy(float) for t in tracks}, tracks[0].values.index)
