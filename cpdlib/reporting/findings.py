@@ -1,8 +1,7 @@
 """Analyse each series of a file, and collect the findings in one plain record.
 
-`Analysis` does so for `cpdlib detect` and `cpdlib report`, and `segment_findings` for `cpdlib
-segment`. With --joint, series that share their labels are analysed together, and each still gets a
-record of its own.
+`Analysis` serves `cpdlib detect` and `cpdlib report`. `segment_findings` serves `cpdlib segment`.
+With --joint, several series are analysed together, and each still gets a record of its own.
 """
 
 import math

@@ -218,6 +218,7 @@ def rank(series: Sequence[Analysed], alpha: float) -> list[Analysed]:
     """Sort the tested series by their largest change. Those that may be chance come last."""
 
     def key(s: Analysed) -> tuple[bool, float]:
+        """Return whether the series may be chance, and minus the size of its largest change."""
         largest = max(map(text.size, s.record["changes"]), default=-1)
         return s.record["qvalue"] > alpha, -largest
 
