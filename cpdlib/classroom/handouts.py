@@ -14,11 +14,11 @@ from cpdlib._core.files import NOTEBOOKS, create
 from cpdlib.classroom import project, rosters
 from cpdlib.classroom.answers import draw
 from cpdlib.notebook import running
-from cpdlib.readers.names import natural
+from cpdlib.readers.track import natural_key
 from cpdlib.reporting.formats import as_rows
 
 SOURCES = sorted(
-    (NOTEBOOKS / "exercises" / "source").glob("*.ipynb"), key=lambda p: natural(p.stem)
+    (NOTEBOOKS / "exercises" / "source").glob("*.ipynb"), key=lambda p: natural_key(p.stem)
 )
 _SOLUTION = re.compile(r"^( *)### BEGIN SOLUTION$.*?### END SOLUTION$", re.DOTALL | re.MULTILINE)
 

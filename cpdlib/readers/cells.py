@@ -1,4 +1,4 @@
-"""From text or a workbook to rows of cells, each with its line number."""
+"""Splitting text or a workbook into rows of cells, each with its line number."""
 
 import csv
 import datetime
@@ -9,62 +9,48 @@ import zipfile
 from collections import Counter
 from collections.abc import Iterable
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
-from cpdlib.readers import aligned, dates, numbers, source
+from cpdlib.readers import dates, numbers, source
+from cpdlib.readers.options import NAMED_SEPARATORS, NO_SEPARATOR
 
-Rows = dict[int, list[str]]
+Rows = dict[int, list[str]]  # the rows that are not blank, by line number from 1
 
-_NAMED = {"tab": "\t", r"\t": "\t", "space": " ", "none": "\0"}
-_PROSE = re.compile(r"[#%](\s|[#%]|$)")  # a mark that touches a word may open a header
+# A comment in prose. A mark that touches a word, as in "#chrom", may open a header instead.
+_PROSE = re.compile(r"[#%](\s|[#%]|$)")
 # What genome browsers and SAM-like files put above their data.
 _DIRECTIVE = re.compile(r"track\s.*=|browser\s+(position|hide|pack|full|dense)\b|@[A-Z]{2}\t")
-_SAMPLE = 300  # lines
+_SAMPLE_LINES = 300  # from which the separator and any fixed widths are inferred
+_MAX_HEADING_LINES = 3  # of comment, that may name fixed-width columns
+
+
+# Delimited text
 
 
 def from_text(text: str, separator: str | None) -> tuple[Rows, str]:
-    """The rows that are not blank, and the separator."""
+    """Split text into rows, and return them with the separator, which is guessed if not given."""
     lines = io.StringIO(text, newline=None).readlines()
     if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0]):
-        separator, lines[0] = separator or declared[1], "\n"
+        separator = separator or declared[1]
+        lines[0] = "\n"
     if sum(line.startswith("track ") and "=" in line for line in lines) > 1:
         raise ValueError("the file holds several tracks; save each as a file of its own")
     lines = ["#\n" if _DIRECTIVE.match(line) else line for line in lines]
-    sample = list(islice((x for x in lines if x.strip() and not _PROSE.match(x)), _SAMPLE))
-    separator = _NAMED.get(separator, separator) if separator else _guess_separator(sample)
+    sample = list(islice((x for x in lines if x.strip() and not _PROSE.match(x)), _SAMPLE_LINES))
+    separator = separator or _guess_separator(sample)
+    separator = NAMED_SEPARATORS.get(separator, separator)
     rows = _split(lines, separator)
     if separator == " " and rows:
-        _mend_spaced(rows, lines, aligned.spans_of(sample))
+        _repair_spaced_rows(rows, lines, _find_spans(sample))
     return rows, separator
 
 
-def _mend_spaced(rows: Rows, lines: list[str], spans: list[aligned.Span]) -> None:
-    """Spaces also stand inside names and for blank cells, and may be lacking between numbers."""
-    plain = [row for line, row in rows.items() if not _PROSE.match(lines[line - 1])]
-    ((width, _),) = Counter(map(len, plain or [[]])).most_common(1)
-    comments: list[int] = []
-    for line, row in rows.items():
-        text = lines[line - 1].rstrip()
-        if text.startswith(("#", "%")):
-            comments.append(line)
-            continue
-        if comments and spans and len(rows[comments[-1]]) != width + 1:
-            names = aligned.headings([lines[i - 1].rstrip() for i in comments], spans)
-            rows[comments[-1]] = ["#", *map(source.plain, names)] if names else rows[comments[-1]]
-        comments = []
-        if len(row) < len(spans):
-            rows[line] = aligned.cut(text, spans) or row
-        elif len(row) == width + 1 and row[-1] in ("*", "Provisional"):  # a flag on the whole row
-            del row[-1]
-        elif len(row) > width and len(phrases := re.split(" {2,}", text.strip())) == width:
-            rows[line] = list(map(source.plain, phrases))
-
-
 def _split(lines: Iterable[str], separator: str) -> Rows:
+    """Split lines at the separator by the rules of CSV, and drop blank rows."""
     if separator == " ":
         lines = (line.strip() + "\n" for line in lines)
-    # A quotation mark in a comment need not be closed.
-    lines = (x.replace('"', "") if _PROSE.match(x) and separator == " " else x for x in lines)
+        # A quotation mark in a comment need not be closed.
+        lines = (line.replace('"', "") if _PROSE.match(line) else line for line in lines)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=separator != "\t")
     rows, start = {}, 1
     try:
@@ -81,84 +67,198 @@ def _split(lines: Iterable[str], separator: str) -> Rows:
 
 
 def _guess_separator(lines: list[str]) -> str:
-    """The one that gives most lines one width, unless each line is a single number."""
+    """Return the separator that gives the most lines the same number of cells."""
     if _is_one_column([line.strip().strip('"') for line in lines]):
-        return "\0"
-    best, best_share = "\0", 0.0
+        return NO_SEPARATOR
+    best, best_share = NO_SEPARATOR, 0.0
     for separator in "\t;,| ":
         rows = [row for line in lines for row in _split([line], separator).values()]
-        widths = Counter(
-            len(row) for row in rows if any(numbers.is_number(c) or dates.is_date(c) for c in row)
-        )
-        width, _ = (widths.most_common(1) or [(1, 0)])[0]
+        widths = Counter(len(row) for row in rows if has_number_or_date(row))
+        width = widths.most_common(1)[0][0] if widths else 1
         share = sum(len(row) == width for row in rows) / max(len(lines), 1)
-        share /= 2 if separator == " " else 1  # spaces also stand in dates and after commas
+        if separator == " ":  # spaces also stand in dates and after commas
+            share /= 2
         if width > 1 and share > best_share:
             best, best_share = separator, share
     return best
 
 
+def has_number_or_date(row: list[str]) -> bool:
+    return any(numbers.is_number(cell) or dates.is_date(cell) for cell in row)
+
+
 def _is_one_column(lines: list[str]) -> bool:
+    """Return whether most lines are single numbers.
+
+    A line such as "3,5" or "1 234" could also be two cells. A header then decides, or a first part
+    that counts the rows, or a spelling such as "3,05" that only a decimal has.
+    """
     values = [line for line in lines if numbers.is_number(line)]
     others = [line for line in lines if not (numbers.is_number(line) or numbers.is_missing(line))]
     if len(values) <= len(others):
         return False
     above = lines[: lines.index(values[0])]
     for mark in ", ":
-        if all(mark in value for value in values):  # numbers with this mark, or two columns?
-            if above:
-                return above[-1].count(mark) != values[0].count(mark) or mark == " "
-            firsts = [value.partition(mark)[0] for value in values]
-            if firsts[0].isdigit() and firsts == [
-                str(int(firsts[0]) + i) for i in range(len(firsts))
-            ]:
-                return False
-            if mark == "," and not any(re.search(r",0\d|^-0,|[. ]", value) for value in values):
-                raise ValueError(
-                    f"{values[0]!r} may be one number or two columns; say which with "
-                    "--separator none or --separator ,"
-                )
+        if not all(mark in value for value in values):
+            continue
+        if above:
+            return above[-1].count(mark) != values[0].count(mark) or mark == " "
+        if _are_consecutive([value.partition(mark)[0] for value in values]):
+            return False
+        if mark == "," and not any(re.search(r",0\d|^-0,|[. ]", value) for value in values):
+            raise ValueError(
+                f"{values[0]!r} may be one number or two columns; say which with "
+                "--separator none or --separator ,"
+            )
     return True
 
 
-def from_workbook(content: bytes, sheet: str | None, notes: list[str]) -> Rows:
-    import openpyxl
+def _are_consecutive(cells: list[str]) -> bool:
+    """Return whether the cells are whole numbers that rise in steps of 1."""
+    return cells[0].isdigit() and cells == [str(int(cells[0]) + i) for i in range(len(cells))]
 
-    try:
-        size = sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(content)).infolist())
-        sheets = {}
-        if size <= source.MOST_TABLE_BYTES:
-            with warnings.catch_warnings(action="ignore"):
-                for page in openpyxl.load_workbook(
-                    io.BytesIO(content), read_only=True, data_only=True
-                ):
-                    page.reset_dimensions()
-                    rows = enumerate(page.iter_rows(values_only=True), 1)
-                    sheets[page.title] = {
-                        i: cells for i, row in rows if any(cells := list(map(_text, row)))
-                    }
-    except Exception:  # openpyxl lets errors of many kinds through
-        raise ValueError("this is a binary zip file, but not a readable xlsx workbook") from None
-    source.check_size(size, source.MOST_TABLE_BYTES, "table")
-    filled = [
-        name
-        for name, rows in sheets.items()
-        if sum(any(map(numbers.is_number, r)) for r in rows.values()) > 5
-    ]
+
+# Fixed-width text
+
+
+class _Span(NamedTuple):
+    """The range of characters that a fixed-width column occupies."""
+
+    start: int
+    stop: int
+
+
+def _repair_spaced_rows(rows: Rows, lines: list[str], spans: list[_Span]) -> None:
+    """Correct, in place, the rows that splitting at spaces got wrong.
+
+    Spaces also stand inside names and for blank cells, and may be lacking between numbers.
+    """
+    widths = Counter(len(row) for line, row in rows.items() if not _PROSE.match(lines[line - 1]))
+    width = widths.most_common(1)[0][0] if widths else 0
+    comments: list[int] = []  # the lines of comment just above this row
+    for line, row in rows.items():
+        text = lines[line - 1].rstrip()
+        if text.startswith(("#", "%")):
+            comments.append(line)
+            continue
+        if comments and spans and len(rows[comments[-1]]) != width + 1:
+            names = _names_over_spans([lines[i - 1].rstrip() for i in comments], spans)
+            if names:
+                rows[comments[-1]] = ["#", *map(source.plain, names)]
+        comments = []
+        if len(row) < len(spans):
+            rows[line] = _split_at_spans(text, spans) or row
+        elif len(row) == width + 1 and row[-1] in ("*", "Provisional"):  # a flag on the whole row
+            del row[-1]
+        elif len(row) > width and len(phrases := re.split(" {2,}", text.strip())) == width:
+            rows[line] = list(map(source.plain, phrases))
+
+
+def _find_spans(lines: list[str]) -> list[_Span]:
+    """Return the columns' spans, or none unless most lines of data end their cells alike."""
+    rows = [list(re.finditer(r"\S+", line)) for line in lines]
+    rows = [row for row in rows if any(numbers.is_number(word[0]) for word in row)]
+    stops = Counter(tuple(word.end() for word in row) for row in rows)
+    if not stops:
+        return []
+    ((commonest, count),) = stops.most_common(1)
+    if count < 3 or 2 * count <= len(rows):
+        return []
+    regular = [row for row in rows if tuple(word.end() for word in row) == commonest]
+    return [_Span(min(row[j].start() for row in regular), stop) for j, stop in enumerate(commonest)]
+
+
+def _split_at_spans(line: str, spans: list[_Span]) -> list[str] | None:
+    """Split a line whose numbers are blank or run together, or return None if it does not fit."""
+    stops = [span.stop for span in spans]
+    pieces = [line[start:stop] for start, stop in zip([0, *stops], stops, strict=False)]
+    if line[stops[-1] :].strip() or len(line.rstrip()) not in stops:
+        return None
+    for piece, stop in zip(pieces, stops, strict=True):
+        cell = piece.strip()
+        cuts_a_word = bool(re.fullmatch(r"[\w.]{2}", line[stop - 1 : stop + 1]))
+        if cell and (cuts_a_word or " " in cell or piece.endswith(" ")):
+            return None
+    cells = [piece.strip() for piece in pieces]
+    return cells if all(numbers.is_number(c) or numbers.is_missing(c) for c in cells) else None
+
+
+def _names_over_spans(comments: list[str], spans: list[_Span]) -> list[str] | None:
+    """Join the last comments into column names, if they name half the columns and at least 3."""
+    names = [""] * len(spans)
+    for comment in reversed(comments[-_MAX_HEADING_LINES:]):
+        row = _phrases_over_spans(" " + comment[1:], spans)
+        if not row or not any(row):
+            break
+        names = [f"{upper} {lower}".strip() for upper, lower in zip(row, names, strict=True)]
+    return names if 2 * sum(map(bool, names)) >= max(len(spans), 3) else None
+
+
+def _phrases_over_spans(line: str, spans: list[_Span]) -> list[str] | None:
+    """Return the phrase over each column, or None unless each phrase has one column to itself."""
+    row = [""] * len(spans)
+    for phrase in re.finditer(r"\S+( \S+)*", line):
+        under = [
+            j for j, s in enumerate(spans) if s.start < phrase.end() and phrase.start() < s.stop
+        ]
+        if len(under) != 1 or row[under[0]]:
+            return None
+        row[under[0]] = phrase[0]
+    return row
+
+
+# Workbooks
+
+
+def is_workbook(content: bytes) -> bool:
+    """Return whether the content is a zip archive, as an xlsx file is."""
+    return content.startswith(b"PK\x03\x04")
+
+
+def from_workbook(content: bytes, sheet: str | None, notes: list[str]) -> Rows:
+    """Return the rows of the named sheet, or else of the only sheet that holds numbers."""
+    sheets = _load_sheets(content)
+    filled = [name for name, rows in sheets.items() if _count_numeric_rows(rows) > 5]
     filled = filled or [name for name, rows in sheets.items() if rows]
     if not filled:
         raise ValueError("the workbook is empty")
     if sheet not in sheets and (sheet or len(filled) > 1):
         problem = f"there is no sheet {sheet!r}" if sheet else "several sheets hold numbers"
         raise ValueError(f"{problem}; choose with --sheet from {', '.join(map(repr, filled))}")
+    sheet = sheet or filled[0]
     if len(sheets) > 1:
-        notes.append(f"The sheet {sheet or filled[0]!r} was read (--sheet).")
-    return sheets[sheet or filled[0]]
+        notes.append(f"The sheet {sheet!r} was read (--sheet).")
+    return sheets[sheet]
 
 
-def _text(value: Any) -> str:
+def _load_sheets(content: bytes) -> dict[str, Rows]:
+    """Load every sheet by its name, unless the unpacked workbook exceeds the size limit."""
+    import openpyxl
+
+    sheets = {}
+    try:
+        size = sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(content)).infolist())
+        if size <= source.MOST_TABLE_BYTES:
+            with warnings.catch_warnings(action="ignore"):
+                book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+                for sheet in book:
+                    sheet.reset_dimensions()
+                    rows = (list(map(_to_text, row)) for row in sheet.iter_rows(values_only=True))
+                    sheets[sheet.title] = {i: row for i, row in enumerate(rows, 1) if any(row)}
+    except Exception:  # openpyxl lets errors of many kinds through
+        raise ValueError("this is a binary zip file, but not a readable xlsx workbook") from None
+    source.check_size(size, source.MOST_TABLE_BYTES, "table")
+    return sheets
+
+
+def _count_numeric_rows(rows: Rows) -> int:
+    return sum(any(map(numbers.is_number, row)) for row in rows.values())
+
+
+def _to_text(value: Any) -> str:
+    """Convert a workbook's cell to text that parses back to the same value."""
     if isinstance(value, datetime.date | datetime.time):
         return value.isoformat()
     if isinstance(value, float) and re.fullmatch(r"-?\d+\.\d{3}", str(value)):
-        return f"{value}0"  # a stored number, whose point must not pass for a thousands mark
+        return f"{value}0"  # a fourth digit keeps the point from passing for a thousands mark
     return "" if value is None else source.plain(str(value))

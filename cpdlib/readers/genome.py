@@ -1,4 +1,7 @@
-"""Copy-number tables: knowing one by its look, and how it counts positions."""
+"""Reading genomic data: FASTA, long columns of zeros and ones, and copy-number tables.
+
+The two kinds of sequence bypass the reader of tables, and so take only a few bytes for each value.
+"""
 
 import re
 from dataclasses import replace
@@ -6,68 +9,162 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from cpdlib.readers.column import Column, with_role
-from cpdlib.readers.track import Coordinates
+from cpdlib._core.types import BoolArray, FloatArray
+from cpdlib._core.wording import counted
+from cpdlib.readers.columns import Column, find_by_role
+from cpdlib.readers.source import HEAD_SIZE, plain
+from cpdlib.readers.track import Coordinates, Track, natural_key
+
+# Each byte of a sequence is translated to 1 for G or C, 0 for A or T, or one of these two.
+_UNKNOWN, _INVALID = 2, 3
+_CODE_OF = dict.fromkeys("GCS", 1) | dict.fromkeys("ATUW", 0)
+_CODE_OF |= dict.fromkeys("NRYKMBDHVX-.", _UNKNOWN)
+_CODES = bytes(_CODE_OF.get(c, _INVALID) for c in bytes(range(256)).upper().decode("latin-1"))
 
 _UNITS = {"kb": 10**3, "Mb": 10**6}
-_HUMAN = (1.9e8, 2.6e8)  # base pairs: where probes end on the longest chromosome of man or mouse
+_LONGEST_CHROMOSOME = (1.9e8, 2.6e8)  # base pairs: where its probes end, in man or mouse
+_MIN_LOG2 = -15  # CNVkit writes about -20 where it has no reads
 
 
-def recognised(columns: list[Column]) -> list[Column]:
-    """With roles for the chromosome, start and end of a BED or bedGraph file, which names none."""
+# Sequences
+
+
+def is_fasta(text: str) -> bool:
+    """Return whether the text starts with ">", after any comments."""
+    return bool(re.match(r"(\s*;.*\n)*\s*>", text[:HEAD_SIZE]))
+
+
+def starts_like_fasta(content: bytes) -> bool:
+    """Return whether undecoded bytes start as FASTA, in any encoding that keeps ASCII's codes."""
+    return is_fasta(content[:HEAD_SIZE].replace(b"\0", b"").decode("ascii", "ignore"))
+
+
+def parse_fasta(text: str, notes: list[str]) -> list[Track]:
+    """Parse each record as G or C (1) against A or T (0), at positions from 1. N is missing."""
+    tracks = []
+    records = re.split(r"[\r\n]>", text[text.index(">") + 1 :])
+    for number, record in enumerate(records, 1):
+        title, *rest = re.split(r"[\r\n]", record, maxsplit=1)
+        words = plain(title).split()
+        name = words[0] if words else f"record {number}"
+        tracks.append(Track(name, _parse_bases(rest[0] if rest else "", name), name))
+    notes.append(
+        "G and C count as 1, and A and T as 0. N and other unknown bases keep their positions as"
+        " missing."
+    )
+    return sorted(tracks, key=lambda track: natural_key(track.name))
+
+
+def _parse_bases(text: str, name: str) -> "pd.Series[bool]":
+    """Parse one record's bases, skipping comments, spaces, numbering and a closing star."""
+    if ";" in text:
+        text = re.sub(r";[^\r\n]*", "", text)
+    letters = text.encode("ascii", "replace").translate(None, b" \t\r\n0123456789").rstrip(b"*")
+    codes = np.frombuffer(letters.translate(_CODES), np.uint8)
+    if len(codes) and codes.max() == _INVALID:
+        i = int(codes.argmax())
+        raise ValueError(
+            f"record {name!r}: {chr(letters[i])!r} at position {i + 1} is not a DNA base"
+        )
+    values = pd.arrays.BooleanArray(codes == 1, codes == _UNKNOWN)
+    return pd.Series(values, pd.RangeIndex(1, len(codes) + 1, name="base"), name="G+C")
+
+
+def is_bit_column(content: bytes) -> bool:
+    """Return whether the bytes hold nothing but a 0 or a 1 on each line."""
+    if content[:1] not in (b"0", b"1") or content.translate(None, b"01\r\n"):
+        return False
+    return not any(pair in content for pair in (b"00", b"01", b"10", b"11"))
+
+
+def parse_bit_column(content: bytes, notes: list[str]) -> Track:
+    """Parse a 0 or a 1 on each line as one series."""
+    values = np.frombuffer(content.translate(None, b"\r\n"), np.uint8) == ord("1")
+    notes.append("The values were analysed as zeros and ones (--kind), in the order of the rows.")
+    name = "column 1"
+    index = pd.RangeIndex(1, len(values) + 1, name="row")
+    return Track(name, pd.Series(values, index, name=name), name)
+
+
+# Copy number
+
+
+def recognise_bins(columns: list[Column]) -> list[Column]:
+    """Give roles to the chromosome, start and end of a BED or bedGraph file, which names none."""
     first = columns[0]
-    if first.role is None and (_has_prefix(first) or _holds_bins(columns)):
+    if first.role is None and (_has_chr_prefix(first) or _holds_bins(columns)):
         first = replace(first, role="chromosome")
     if first.role != "chromosome":
         return columns
     columns = [first, *columns[1:]]
     for j, role in [(1, "position"), (2, "end")]:
-        if j < len(columns) - 1 and columns[j].is_unnamed and columns[j].content == "number":
+        if j < len(columns) - 1 and columns[j].is_unnamed and columns[j].type == "number":
             columns[j] = replace(columns[j], role=role)
     return columns
 
 
-def _has_prefix(column: Column) -> bool:
-    return column.content == "text" and column.cells.str.match(r"chr[\dXYMIVU]").mean() > 0.5
+def _has_chr_prefix(column: Column) -> bool:
+    """Return whether most cells look like "chr1" or "chrX"."""
+    return column.type == "text" and column.cells.str.match(r"chr[\dXYMIVU]").mean() > 0.5
 
 
 def _holds_bins(columns: list[Column]) -> bool:
-    """Whether a contig, a start and an end come first, and both rise along each contig."""
-    if len(columns) < 4 or columns[0].content == "date" or columns[0].is_whole(1500, 2200):
+    """Return whether a contig, a start and an end come first, and both rise along each contig."""
+    if len(columns) < 4 or columns[0].type == "date" or columns[0].holds_years:
         return False
     contig, start, end = columns[:3]
     if not (start.is_unnamed or (start.role, end.role) == ("position", "end")):
         return False
-    if not (start.is_whole(0) and end.is_whole(1) and np.all(start.rough < end.rough)):
+    if not (start.is_whole(0) and end.is_whole(1) and np.all(start.floats < end.floats)):
         return False
-    along = contig.cells.to_numpy()[1:] == contig.cells.to_numpy()[:-1]
-    rising = (np.diff(start.rough) >= 0) & (np.diff(end.rough) >= 0)
-    return bool(2 * along.sum() > len(along) and rising[along].mean() > 0.95)
+    same_contig = contig.cells.to_numpy()[1:] == contig.cells.to_numpy()[:-1]
+    rising = (np.diff(start.floats) >= 0) & (np.diff(end.floats) >= 0)
+    return bool(2 * same_contig.sum() > len(same_contig) and rising[same_contig].mean() > 0.95)
 
 
-def coordinates(
-    table: pd.DataFrame, label: Column, columns: list[Column], notes: list[str]
+def find_uncovered_bins(
+    values: FloatArray, is_log2: bool, depth: FloatArray | None, notes: list[str]
+) -> BoolArray:
+    """Return a mask of the bins that no read covers."""
+    uncovered = is_log2 & (values < _MIN_LOG2)
+    if depth is not None:
+        uncovered |= (depth == 0) & ~np.isnan(values)
+    if uncovered.any():
+        bins = counted(int(uncovered.sum()), "bin")
+        notes.append(
+            f"Left out as not covered: {bins} of depth 0 or log2 below {_MIN_LOG2}"
+            " (--missing none keeps them). A loss of both copies can look the same."
+        )
+    return uncovered
+
+
+def infer_coordinates(
+    bins: pd.DataFrame, position: Column, columns: list[Column], notes: list[str]
 ) -> Coordinates:
-    """From the tidy table's chromosome, label and end."""
-    name = _unit(table, label)
-    if name:
-        notes.append(f"The positions were taken to be in {name}.")
-        return Coordinates(_UNITS[name])
-    gaps = (table["label"] - table["end"].shift()).dropna()
-    is_bed = label.is_unnamed or label.name.lower() == "chromstart"
-    is_cnvkit = all(with_role(columns, role) for role in ("gene", "log2"))
-    if (table["label"] == 0).any() or (gaps == 0).sum() > (gaps == 1).sum():
+    """Infer the unit of the positions, and whether they count from 0 or from 1.
+
+    `bins` has the columns "chromosome", "label" and "end", where the label is the bin's start.
+    """
+    if unit := _infer_unit(bins, position):
+        notes.append(f"The positions were taken to be in {unit}.")
+        return Coordinates(_UNITS[unit])
+    # Counted from 0, a bin starts at the end of the one before it. From 1, it starts one later.
+    gaps = (bins["label"] - bins["end"].shift()).dropna()
+    if (bins["label"] == 0).any() or (gaps == 0).sum() > (gaps == 1).sum():
         return Coordinates(origin=0)
+    is_bed = position.is_unnamed or position.name.lower() == "chromstart"
+    is_cnvkit = all(find_by_role(columns, role) for role in ("gene", "log2"))
     return Coordinates(origin=0 if len(gaps) and (is_bed or is_cnvkit) else 1)
 
 
-def _unit(table: pd.DataFrame, label: Column) -> str | None:
-    """By the column's name, or by the lengths of a mammal's chromosomes."""
-    lengths = table.groupby("chromosome")["label"].max()
+def _infer_unit(bins: pd.DataFrame, position: Column) -> str | None:
+    """Return "kb" or "Mb" if the column's name says so, or if that gives a mammal's lengths."""
+    lengths = bins.groupby("chromosome")["label"].max()
     is_genome = len(lengths) >= 20 and lengths.quantile(0.1) < lengths.max() / 2
+    low, high = _LONGEST_CHROMOSOME
     for name, unit in _UNITS.items():
-        if re.search(rf"{name}p?\W*$", label.name, re.IGNORECASE):
+        if re.search(rf"{name}p?\W*$", position.name, re.IGNORECASE):
             return name
-        if is_genome and _HUMAN[0] < unit * lengths.max() < _HUMAN[1]:
+        if is_genome and low < unit * lengths.max() < high:
             return name
     return None

@@ -1,141 +1,471 @@
-"""From named columns to series, in four steps.
+"""Inferring which columns of a table label its rows, name its series, and hold its values.
 
-1. Shape: bins and calendars are known by their look, and times across the top are unrolled.
-2. Plan: each column labels the rows, tells series apart, holds values, or is left aside.
-3. Tidy: one table of series, label and values, in which marks for no data are gaps.
-4. Split: each series is put in order, and prices become returns.
+Take a table with the columns Country, Year, Flag and Tonnes. Year is the *label*, which says when
+or where a value was taken. Country is a *key*: each of its values is a series of its own, within
+which no label repeats. Tonnes holds the values, and Flag is left unused.
 """
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
-from cpdlib._core.types import FloatArray
-from cpdlib._core.wording import were
-from cpdlib.readers import across, calendar, gaps, genome, keys, labels, numbers, prices
-from cpdlib.readers.column import Column, names_of, with_role
-from cpdlib.readers.names import natural
+from cpdlib._core.types import IntArray
+from cpdlib.readers import dates, reshape
+from cpdlib.readers.columns import (
+    COUNTER_ROLES,
+    PRICE_ROLES,
+    SUBYEAR_ROLES,
+    Column,
+    find_by_name,
+    find_by_role,
+    list_names,
+)
 from cpdlib.readers.options import ReadOptions
-from cpdlib.readers.plan import Plan, asks_for_all
-from cpdlib.readers.split import Splitter
-from cpdlib.readers.track import Track
+from cpdlib.readers.track import Track as Track  # pickles of release 0.1 look for it here
+
+_BIN_ROLES = ("chromosome", "position", "end", "gene", "depth", "annotation", "sample")
+_NON_KEY_ROLES = ("year", *SUBYEAR_ROLES, "value", "log2", *PRICE_ROLES)
+
+_STRAY_DUPLICATES = 0.1  # up to this share, repeated labels are taken for slips, not for series
+_MAX_SERIES_RATIO = 3  # keys may make this many times as many series as ever share one label
+_CODE_NAME = re.compile(r"code|iso|id\b|flag|status|note", re.IGNORECASE)
+
+# A minimum, a mean and a maximum would pass for prices, so these names rule the pattern out.
+_STATISTIC_NAME = re.compile(r"mean|av(era)?ge?|median|mittel|moyen|medi[ao]|temp", re.IGNORECASE)
+_MAX_PRICE_RANGE = 0.25  # a typical period's high exceeds its low by less than this share
+_MIN_SHARE_IN_RANGE = 0.95  # of the opens and closes, since real tables have a few wrong rows
 
 
-def tracks_of(
-    columns: list[Column], stem: str, options: ReadOptions, notes: list[str]
-) -> tuple[str, list[Track]]:
-    """The kind of data, and its series in natural order. Guesses are added to `notes`."""
-    plan = _placed(Plan.of(_shaped(columns, options, notes), options, notes), notes)
-    index: pd.Index = pd.RangeIndex(len(plan.columns[0].cells))
-    if plan.label:
-        index = labels.parse(plan.label, options, notes)
-    chosen = plan.values(index, options, notes)
-    table = _tidy(plan, index, chosen, options, notes)
-    if alike := keys.spelt_twice(table["series"].unique()):
-        notes.append(f"{alike[0]!r} and {alike[1]!r} were kept apart, but may be one series.")
-    kind = _kind(table, plan, chosen, options)
-    returns = kind != "binary" and _takes_returns(plan, chosen, options)
-    coordinates = None
-    if plan.chromosome and plan.label and pd.api.types.is_numeric_dtype(index):
-        coordinates = genome.coordinates(table, plan.label, plan.columns, notes)
-    _explain(plan, chosen, kind, options, notes)
-    tracks = Splitter(plan, chosen, stem, returns, coordinates, options, notes).tracks(table)
-    if missing := int(table[list(range(len(chosen)))].isna().to_numpy().sum()):
-        notes.append(f"{were(missing, 'missing value')} dropped.")
-    tracks.sort(key=lambda t: (natural(t.sample), t.sample, natural(t.chromosome or "")))
-    return kind, tracks
+@dataclass(frozen=True)
+class TableLayout:
+    """The columns of a table, and the use of each."""
+
+    columns: list[Column]
+    requested: list[Column]  # those that --column names
+    chromosome: Column | None  # only for copy number
+    label: Column | None = None  # may be built from several columns
+    keys: tuple[Column, ...] = ()
+
+    @property
+    def lines(self) -> pd.Index:
+        """The line number of each row."""
+        return self.columns[0].cells.index
+
+    @property
+    def unused(self) -> list[Column]:
+        """The columns that have no use yet, and are not empty."""
+        used = [*self.requested, self.chromosome, self.label, *self.keys]
+        return [c for c in self.columns if c not in used and c.type != "empty"]
+
+    def sorts_rows(self, options: ReadOptions) -> bool:
+        """Return whether the rows are to be sorted by their labels."""
+        return self.label is not None and self.label.type != "text" and options.order != "file"
 
 
-def _shaped(columns: list[Column], options: ReadOptions, notes: list[str]) -> list[Column]:
-    columns = genome.recognised(columns)
-    if with_role(columns, "chromosome"):
-        return columns
-    if (not options.column or asks_for_all(columns, options)) and not options.label:
-        columns = across.unrolled(columns, notes)
-    return calendar.recognised(columns)
+def infer(columns: list[Column], options: ReadOptions, notes: list[str]) -> TableLayout:
+    """Choose the table's label and keys, following the options where they are given."""
+    chromosome = find_by_role(columns, "chromosome")
+    if options.kind == "copy-number" and chromosome is None:
+        raise ValueError(f"there is no column of chromosomes among {list_names(columns)}")
+    if options.kind not in (None, "copy-number"):
+        chromosome = None
+    names = options.named_columns([column.name for column in columns])
+    requested = list(dict.fromkeys(find_by_name(columns, name) for name in names))
+
+    layout = TableLayout(columns, requested, chromosome)
+    layout = _choose_sample(layout, options)
+    layout = _choose_label(layout, options)
+    if not options.sample and any(key.n_distinct > 1 for key in layout.keys):
+        notes.append(f"Each value of {list_names(layout.keys)} is a series of its own (--sample).")
+    elif len(layout.keys) > 1:
+        notes.append(f"The series are also told apart by {list_names(layout.keys[1:])}.")
+    return _drop_unlabelled_rows(layout, notes)
 
 
-def _placed(plan: Plan, notes: list[str]) -> Plan:
-    """Without the rows that lack a date or a position."""
-    placed = np.ones(len(plan.columns[0].cells), bool)
-    if plan.label and plan.label.content != "text":
-        placed &= plan.label.present
-    if plan.chromosome:
-        placed &= plan.chromosome.present
-    if not placed.any():
+def _drop_unlabelled_rows(layout: TableLayout, notes: list[str]) -> TableLayout:
+    """Drop the rows that lack a date, a position or a chromosome."""
+    kept = np.ones(len(layout.lines), bool)
+    if layout.label and layout.label.type != "text":
+        kept &= layout.label.present
+    if layout.chromosome:
+        kept &= layout.chromosome.present
+    if not kept.any():
         raise ValueError("the file holds no rows of data")
-    if placed.all():
-        return plan
-    notes.append(f"Rows dropped for want of a date or position: {np.sum(~placed)}.")
-    return plan.of_rows(placed)
+    if kept.all():
+        return layout
+    notes.append(f"Rows dropped for want of a date or position: {np.sum(~kept)}.")
+    columns = [*layout.columns, layout.label] if layout.label else layout.columns
+    shortened = {column: replace(column, cells=column.cells[kept]) for column in columns}
+    for key in layout.keys:  # a merged cell's name may stand on a row that is dropped
+        shortened[key] = replace(key, cells=key_cells(key)[kept])
+    return _replace_columns(layout, shortened)
 
 
-def _tidy(
-    plan: Plan, index: pd.Index, chosen: list[Column], options: ReadOptions, notes: list[str]
-) -> pd.DataFrame:
-    """By line: series, chromosome, label, end and gene, and the values in columns 0, 1, ..."""
-    lines = plan.columns[0].cells.index
-    values = {j: _values(column, plan, options, notes) for j, column in enumerate(chosen)}
-    table = pd.DataFrame(values, lines).assign(
-        series=keys.names(plan.keys, len(lines)), chromosome="", label=index, end=np.nan, gene=""
+def _replace_columns(layout: TableLayout, new: dict[Column, Column]) -> TableLayout:
+    """Put new columns in the place of old ones, in whatever use those have."""
+
+    def swap(column: Column) -> Column:
+        return new.get(column, column)
+
+    return TableLayout(
+        [swap(column) for column in layout.columns],
+        [swap(column) for column in layout.requested],
+        swap(layout.chromosome) if layout.chromosome else None,
+        swap(layout.label) if layout.label else None,
+        tuple(swap(key) for key in layout.keys),
     )
-    if plan.chromosome:
-        table["chromosome"] = plan.chromosome.cells.str.removesuffix(".0").to_numpy()
-        if end := with_role(plan.columns, "end"):
-            table["end"] = numbers.parse(end.cells, options.decimal, end.decimal, options.missing)
-        if gene := with_role(plan.columns, "gene"):
-            table["gene"] = gene.cells.where(gene.present, "").to_numpy()
-    return table
 
 
-def _values(column: Column, plan: Plan, options: ReadOptions, notes: list[str]) -> FloatArray:
-    values = numbers.parse(column.cells, options.decimal, column.decimal, options.missing)
-    flagged = [cell for cell in column.cells.unique() if numbers.FLAG.search(cell)]
-    if flagged:
-        notes.append(f"Flags on values, as in {flagged[0]!r}, were ignored.")
-    if options.missing == "none":
-        return values
-    values[gaps.marks(values, bool(plan.chromosome), notes)] = np.nan
-    if plan.chromosome:
-        depth = with_role(plan.spare, "depth")
-        depths = depth.rough if depth and depth is not column else None
-        values[gaps.uncovered(values, column.role == "log2", depths, notes)] = np.nan
-    return values
+# The label
 
 
-def _takes_returns(plan: Plan, chosen: list[Column], options: ReadOptions) -> bool:
-    if options.returns is not None:
-        return options.returns
-    return not plan.chromosome and all(c.role in (*prices.ROLES, "other price") for c in chosen)
+def _choose_label(layout: TableLayout, options: ReadOptions) -> TableLayout:
+    """Set the label, with the keys that it needs. Without one, the rows will be numbered."""
+    if options.label == "none":
+        return layout
+    if options.label:
+        label = find_by_name(layout.columns, options.label)
+        if label.type == "date":
+            label = reshape.add_time_of_day(label, layout.columns)
+        return _set_label(layout, label, options)
+    if layout.chromosome:
+        position = find_by_role(layout.columns, "position")
+        return _set_label(layout, position, options) if position else layout
+    for label in _list_label_candidates(layout):
+        labelled = _set_label(layout, label, options)
+        if _is_plausible(labelled, has_sample=bool(layout.keys)):
+            return labelled
+    if options.order:  # which allows all rows to have one date
+        return replace(layout, label=next((c for c in layout.unused if c.type == "date"), None))
+    return layout
 
 
-def _kind(table: pd.DataFrame, plan: Plan, chosen: list[Column], options: ReadOptions) -> str:
-    values = table[list(range(len(chosen)))]
-    other = ~(values.isin([0, 1]) | values.isna()).all(axis=1)
-    if options.kind == "binary" and other.any():
-        raise ValueError(f"line {other.idxmax()} holds neither 0 nor 1, which --kind binary needs")
-    if plan.chromosome:
-        return "copy-number"
-    if options.kind == "binary" or not (options.kind or options.returns or other.any()):
-        return "binary"
-    return "returns" if _takes_returns(plan, chosen, options) else "values"
+def _list_label_candidates(layout: TableLayout) -> list[Column]:
+    """List the possible labels, the likeliest first: a time, counters, row numbers, and names."""
+    first, others = layout.columns[0], layout.unused
+    numeric = [c for c in others if c.type == "number"]
+    row_numbers = [
+        c for c in numeric if c.is_row_number and (c is first or c.role in COUNTER_ROLES)
+    ]
+    numeric = [c for c in numeric if c not in row_numbers]
+    if not layout.requested and len(numeric) <= 1:  # one of them must be left for the values
+        row_numbers = row_numbers if numeric else []
+        numeric = []
+    numeric = [c for c in numeric if not c.is_constant]
+
+    times = [reshape.add_time_of_day(c, others) for c in others if c.type == "date"]
+    if joined := reshape.join_date_parts(others):
+        times.append(joined)
+    times += [c for c in numeric if _holds_times(c, c is numeric[0])]
+    times = sorted((c for c in times if not c.is_constant), key=lambda c: -c.n_distinct)
+
+    counters = [c for c in numeric if _is_counter(c, c is first, bool(row_numbers))]
+    texts = [c for c in others if c.type == "text"]
+    cyclic = [c for c in numeric if c.role in COUNTER_ROLES]  # may start again with each series
+    cyclic += [c for c in texts if c.role in ("date", *COUNTER_ROLES) and not c.cells.is_unique]
+    names = [c for c in texts if c.cells.is_unique]
+    return [*times[:1], *counters, *cyclic, *row_numbers, *names]
 
 
-def _explain(
-    plan: Plan,
-    chosen: list[Column],
-    kind: str,
-    options: ReadOptions,
-    notes: list[str],
-) -> None:
-    if not plan.sorts(options):
-        notes.append("The rows were taken in the file's order, first to last.")
-    by = repr(plan.label.name) if plan.label else "row"
-    notes.append(
-        f"The values are those of {names_of(chosen)} (--column), labelled by {by} (--label)."
+def _holds_times(column: Column, is_first_numeric: bool) -> bool:
+    """Return whether a column of numbers holds years, or dates that are written as numbers."""
+    if column.role == "year":
+        return True
+    values = pd.Series(column.finite)
+    if column.role == "date":
+        encoded = dates.from_digits(values) is not None or dates.from_epoch(values, []) is not None
+        return column.is_within(*dates.YEAR_RANGE) or (encoded and _is_mostly_monotonic(column))
+    if not is_first_numeric or column.role not in (None, "index"):
+        return False
+    if not _is_mostly_monotonic(column):
+        return False
+    if column.is_within(*dates.YEAR_RANGE):
+        steps = np.diff(np.unique(values))
+        return column.is_whole() or column.is_unnamed or np.ptp(steps) < steps.mean() / 2
+    return column.holds_digit_dates
+
+
+def _is_mostly_monotonic(column: Column) -> bool:
+    """Return whether its numbers run one way, but for starting again with each series."""
+    moves = np.sign(np.diff(column.finite))
+    return bool(moves.any() and abs(moves[moves != 0].mean()) > 0.7)
+
+
+def _is_counter(column: Column, is_first: bool, rows_are_numbered: bool) -> bool:
+    """Return whether its numbers order the rows, by its name or as an evenly spaced first column."""
+    steps = np.diff(column.finite)
+    is_monotonic = bool(np.all(steps > 0) or np.all(steps < 0))
+    if column.role in ("date", "position"):
+        return is_monotonic or not rows_are_numbered
+    if not is_monotonic:
+        return False
+    return column.role in COUNTER_ROLES or (is_first and len(set(steps.round(9))) == 1)
+
+
+def _is_plausible(layout: TableLayout, has_sample: bool) -> bool:
+    """Return whether a guessed label should be kept.
+
+    Dates are kept even if they repeat, which is later reported as an error. A counter that merely
+    cycles, such as a month without its year, is not.
+    """
+    label = layout.label
+    assert label is not None
+    is_unique = _count_duplicates([*layout.keys, label]) <= int(np.sum(~label.present))
+    if label.type == "text":
+        return is_unique
+    if label.role == "year":
+        texts = [c for c in layout.unused if c.type == "text" and c.role not in _NON_KEY_ROLES]
+        has_groups = any(1 < c.n_distinct <= len(c.cells) / 2 for c in texts)
+        # Years that repeat in order, with nothing to group them, belong to a list of events.
+        return is_unique or has_groups or not pd.Series(label.finite).is_monotonic_increasing
+    if label.role not in COUNTER_ROLES or has_sample:
+        return True
+    return is_unique and _is_monotonic_within_series(label, layout.keys)
+
+
+def _is_monotonic_within_series(label: Column, keys: Sequence[Column]) -> bool:
+    """Return whether the label's numbers rise within every series, or fall within every one."""
+    series = _number_groups(keys) if keys else np.zeros(len(label.floats))
+    steps = pd.Series(label.floats).groupby(series).diff().dropna()
+    return bool((steps > 0).all() or (steps < 0).all())
+
+
+# The keys
+
+
+def _choose_sample(layout: TableLayout, options: ReadOptions) -> TableLayout:
+    """Set the first key: the column that --sample names, or one with a name such as "ticker"."""
+    if options.sample == "none":
+        return layout
+    sample = next(filter(_names_samples, layout.unused), None)
+    if options.sample:
+        sample = find_by_name(layout.columns, options.sample)
+    if sample is None:
+        return layout
+    layout = replace(layout, keys=(sample,))
+    return _replace_columns(layout, {sample: replace(sample, role="sample")})
+
+
+def _names_samples(column: Column) -> bool:
+    """Return whether the column has a name such as "sample" or "id", and cells that repeat."""
+    is_named = column.role == "sample" or column.name.lower() == "id"
+    return is_named and (column.is_constant or 2 * column.cells.nunique() <= len(column.cells))
+
+
+def _set_label(layout: TableLayout, label: Column, options: ReadOptions) -> TableLayout:
+    """Set the label, and add whatever keys it takes to tell its repeats apart."""
+    layout = replace(layout, label=label)
+    may_repeat = options.order and (options.label or "date" in (label.type, label.role))
+    if options.sample == "none" or may_repeat:
+        return layout
+    if frequency := _find_mixed_frequencies(label):
+        label = replace(label, cells=label.cells.str.replace(r"^(\d{4})$", r"\1-01", regex=True))
+        layout = replace(layout, label=label, keys=(*layout.keys, frequency))
+    candidates = [c for c in layout.unused if c.role not in _NON_KEY_ROLES and not c.is_row_number]
+    if layout.chromosome:
+        candidates = [c for c in candidates if c.type == "text" and c.role != "gene"]
+    elif not layout.requested and len(values := _list_value_candidates(layout)) == 1:
+        candidates = [column for column in candidates if column not in values]
+    labels = [label, layout.chromosome] if layout.chromosome else [label]
+    return replace(layout, keys=(*layout.keys, *_find_more_keys(layout.keys, labels, candidates)))
+
+
+def _find_mixed_frequencies(label: Column) -> Column | None:
+    """Return a key that separates yearly, quarterly and monthly rows, if the label mixes them."""
+    if label.type != "date":
+        return None
+    frequency = pd.Series("monthly", label.cells.index, object)
+    frequency[label.cells.str.contains(r"Q[1-4]", case=False).to_numpy()] = "quarterly"
+    frequency[label.cells.str.fullmatch(r"\d{4}").to_numpy()] = "yearly"
+    counts = frequency[label.present].value_counts()
+    if len(counts) > 1 and counts.min() > 2:
+        return Column("frequency", None, "text", frequency)
+    return None
+
+
+def _find_more_keys(
+    keys: Sequence[Column], labels: list[Column], candidates: list[Column]
+) -> list[Column]:
+    """Select a few candidates that, with `keys`, leave each label once in a series.
+
+    This is forward selection on the number of duplicate rows, followed by backward elimination.
+    Names are tried before codes, and those before numbers, which could tell rows apart by chance.
+    None is selected if duplicates are rare to begin with, or if many would remain.
+    """
+
+    def duplicates(*more: Column) -> int:
+        return _count_duplicates([*keys, *labels, *more])
+
+    n_rows, at_first = len(labels[0].cells), duplicates()
+    if at_first <= _STRAY_DUPLICATES * n_rows:
+        return []
+    max_series = min(_MAX_SERIES_RATIO * np.bincount(_number_groups(labels)).max(), n_rows / 2)
+    texts = [column for column in candidates if column.type in ("text", "date")]
+    names = [column for column in texts if _holds_names(column)]
+    integers = [c for c in candidates if c.is_whole() and len(c.finite) == c.present.sum()]
+
+    added: list[Column] = []
+    for pool in (names, texts, integers):
+        while remaining := duplicates(*added):
+            useful = [
+                column
+                for column in pool
+                if _number_groups([*keys, *added, column]).max() < max_series
+                and duplicates(*added, column) < remaining
+            ]
+            if not useful:
+                break
+            added.append(min(useful, key=lambda c: (duplicates(*added, c), _is_named_as_code(c))))
+    for column in added[::-1]:  # a later one may have made it needless
+        others = [other for other in added if other is not column]
+        if duplicates(*others) == duplicates(*added):
+            added = others
+    if duplicates(*added) > _STRAY_DUPLICATES * at_first:
+        return []
+    return [column for column in candidates if column in added]
+
+
+def _is_named_as_code(column: Column) -> bool:
+    return bool(_CODE_NAME.search(column.name))
+
+
+def _holds_names(column: Column) -> bool:
+    """Return whether its cells are mostly words such as "Chile", and not codes such as "CHL"."""
+    if _is_named_as_code(column):
+        return False
+    spellings = pd.Series(column.cells[column.present].unique())
+    return spellings.str.fullmatch(r"[A-Z_.]{1,3}|\S*\d\S*").mean() < 0.5
+
+
+def key_cells(key: Column) -> "pd.Series[str]":
+    """Return a key's cells, filled down if it names samples or each name heads one block."""
+    names = key.cells[key.cells != ""]
+    is_merged = names.is_unique and key.cells.iloc[0] != ""
+    return key.fill_down() if is_merged or key.role == "sample" else key.cells
+
+
+def _number_groups(columns: Sequence[Column]) -> IntArray:
+    """Number the rows from 0, with one number for the rows that agree in all of these columns."""
+    groups = np.zeros(len(columns[0].cells), np.int64)
+    for column in columns:
+        codes, distinct = pd.factorize(key_cells(column))
+        groups, _ = pd.factorize(groups * len(distinct) + codes)
+    return groups
+
+
+def _count_duplicates(columns: Sequence[Column]) -> int:
+    """Count the rows that agree with an earlier one in all of these columns."""
+    groups = _number_groups(columns)
+    return len(groups) - len(np.unique(groups))
+
+
+# The values
+
+
+def choose_values(
+    layout: TableLayout, labels: pd.Index, options: ReadOptions, notes: list[str]
+) -> list[Column]:
+    """Choose the columns to analyse, or raise a ValueError if the user must choose."""
+    if layout.requested:
+        return layout.requested
+    numeric = _list_value_candidates(layout)
+    if not numeric:
+        raise ValueError(f"there is no column of numbers among {list_names(layout.columns)}")
+    if layout.label:
+        numeric = [column for column in numeric if not _repeats_year(column, labels)] or numeric
+    if options.column:  # which can only be "all" here
+        if left := [c for c in layout.unused if c.type == "number" and c not in numeric]:
+            notes.append(f"Left aside, as they only count or describe: {list_names(left)}.")
+        return numeric
+    chosen = _find_values_by_role(layout) or numeric
+    if len(chosen) == 1 or layout.chromosome:
+        return chosen
+    if close := _find_closing_price(chosen, np.argsort(labels, kind="stable")):
+        notes.append(f"Open, high, low and close show by their pattern: {close.name!r} closes.")
+        return [replace(close, role="close")]
+    raise ValueError(
+        f"several columns hold numbers; choose with --column from {list_names(chosen)},"
+        " or take them all with --column all"
     )
-    how = "as they stand (--returns)"
-    if kind == "binary":
-        how = "as zeros and ones (--kind)"
-    elif _takes_returns(plan, chosen, options):
-        how = "as returns from each value to the next (--levels)"
-    notes.append(f"They were analysed {how}.")
+
+
+def _list_value_candidates(layout: TableLayout) -> list[Column]:
+    """List the unused columns of numbers, without those that only count or describe the rows.
+
+    A filter that would leave no column is skipped.
+    """
+    bookkeeping = (*COUNTER_ROLES, *_BIN_ROLES) if layout.chromosome else COUNTER_ROLES
+    filters: list[Callable[[Column], bool]] = [
+        lambda column: column.role in bookkeeping,
+        lambda column: column.is_constant,
+        lambda column: column.is_row_number,
+        lambda column: _is_constant_within_series(column, layout.keys),
+    ]
+    numeric = [column for column in layout.unused if column.type == "number"]
+    for rejects in filters:
+        numeric = [column for column in numeric if not rejects(column)] or numeric
+    return numeric
+
+
+def _is_constant_within_series(column: Column, keys: Sequence[Column]) -> bool:
+    """Return whether the keys determine the column, as a country does its code or its latitude."""
+    return bool(keys) and _count_duplicates([*keys, column]) == _count_duplicates(keys)
+
+
+def _repeats_year(column: Column, labels: pd.Index) -> bool:
+    """Return whether the column gives the labels' years again, perhaps as decimal years."""
+    years = labels.year if isinstance(labels, pd.DatetimeIndex) else labels
+    if not column.is_within(*dates.YEAR_RANGE) or not pd.api.types.is_numeric_dtype(years):
+        return False
+    return bool(np.mean(np.abs(column.floats - years.to_numpy() - 0.5) <= 0.6) > 0.95)
+
+
+def _find_values_by_role(layout: TableLayout) -> list[Column]:
+    """Return the columns whose names mark them as values: log2 ratios, prices, or "value"."""
+    numeric = [column for column in layout.unused if column.type == "number"]
+    roles = ("log2",) if layout.chromosome else (*PRICE_ROLES, "value")
+    for role in roles:
+        if found := [column for column in numeric if column.role == role]:
+            return found
+    for column in layout.columns:
+        if column.role in PRICE_ROLES and column.type == "empty" and not layout.chromosome:
+            raise ValueError(f"the column {column.name!r} is empty; choose another with --column")
+    return []
+
+
+def _find_closing_price(numeric: list[Column], time_order: IntArray) -> Column | None:
+    """Find the close among open, high, low and close, from their values alone.
+
+    The high and the low are adjacent columns, and the values of two others lie between them. If
+    those two flank the pair, the close comes last. Otherwise the close is the one that is nearer
+    to the other's next value, since a period opens near the previous close.
+    """
+    if not 4 <= len(numeric) <= 12 or any(_STATISTIC_NAME.search(c.name) for c in numeric):
+        return None
+    for j, (high, low) in enumerate(pairwise(numeric)):
+        is_valid = (low.floats > 0) & (high.floats >= low.floats)
+        rows = time_order[is_valid[time_order]]
+        if len(rows) < 5:
+            continue
+        if not 0 < np.median(high.floats[rows] / low.floats[rows] - 1) < _MAX_PRICE_RANGE:
+            continue
+        inside = []
+        for column in numeric:
+            between = (low.floats <= column.floats) & (column.floats <= high.floats)
+            if column not in (high, low) and between.sum() > _MIN_SHARE_IN_RANGE * len(low.finite):
+                inside.append(column)
+        if len(inside) < 2:
+            continue
+        flanks = [*numeric[max(j - 1, 0) : j], *numeric[j + 2 : j + 3]]
+        if inside[:2] == flanks:
+            return inside[1]
+        a, b = (column.floats[rows] for column in inside[:2])
+        jumps_after_a = np.nansum(np.abs(b[1:] - a[:-1]))
+        jumps_after_b = np.nansum(np.abs(a[1:] - b[:-1]))
+        if min(jumps_after_a, jumps_after_b) < 0.7 * max(jumps_after_a, jumps_after_b):
+            return inside[0] if jumps_after_a < jumps_after_b else inside[1]
+    return None

@@ -8,22 +8,25 @@ from cpdlib._core import checks
 
 Names = str | list[str] | None
 REPEATABLE = ("column", "only")
+NO_SEPARATOR = "\0"  # occurs in no text, so each line is one cell
+NAMED_SEPARATORS = {"tab": "\t", r"\t": "\t", "space": " ", "none": NO_SEPARATOR}
 
 
 def _option(text: str, choices: tuple[str, ...] = ()) -> Any:
+    """Declare an option, with the help text and the choices of its command-line flag."""
     return field(default=None, metadata={"help": text, "choices": choices})
 
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """None leaves the choice to the reader."""
+    """The options of `read`. None leaves the choice to the reader."""
 
     column: Names = _option(
         "a column to analyse, by name or by number from 1, or 'all'; it may repeat"
     )
     label: str | None = _option("the column of dates or positions, or 'none'")
     sample: str | None = _option("the column that names each row's series, or 'none'")
-    returns: bool | None = field(default=None, metadata={})
+    returns: bool | None = field(default=None, metadata={})  # its flags are written by hand
     kind: str | None = _option("what the values are", ("values", "binary", "copy-number"))
     order: str | None = _option(
         "sort the rows by label, or keep the file's order", ("label", "file")
@@ -40,6 +43,7 @@ class ReadOptions:
     only: Names = _option("a series to keep, by its name; it may repeat")
 
     def __post_init__(self) -> None:
+        """Check each option, and store names as text."""
         for option in fields(self):
             name, value = option.name, getattr(self, option.name)
             if value is None:
@@ -55,10 +59,7 @@ class ReadOptions:
                 object.__setattr__(self, name, texts[0] if len(texts) == 1 else texts or None)
             else:
                 object.__setattr__(self, name, _text(name, value))
-        if (
-            self.separator not in (None, "tab", "space", "none", r"\t")
-            and len(str(self.separator)) != 1
-        ):
+        if self.separator not in (None, *NAMED_SEPARATORS) and len(str(self.separator)) != 1:
             raise ValueError(
                 f"separator must be one character, 'tab', 'space' or 'none', not {self.separator!r}"
             )
@@ -68,15 +69,25 @@ class ReadOptions:
         except LookupError:
             raise ValueError(f"unknown encoding {self.encoding!r}") from None
 
+    def named_columns(self, names: list[str]) -> list[str]:
+        """Return the columns that `column` names, given the names in the file.
+
+        "all" names none in particular, unless the file has a column of that name.
+        """
+        if self.column == "all" and "all" not in map(str.casefold, names):
+            return []
+        return as_list(self.column)
+
 
 def _text(name: str, value: Any) -> str:
-    """papermill turns `-p column 2` into a number."""
+    """Convert an option to text, since papermill passes `-p column 2` as a number."""
     if isinstance(value, bool) or not isinstance(value, str | int | float):
         raise ValueError(f"{name} must be text, not {value!r}")
     return str(value)
 
 
 def as_list(option: Names) -> list[str]:
+    """Return the values of a repeatable option as a list, which may be empty."""
     if not option:
         return []
     return [option] if isinstance(option, str) else option

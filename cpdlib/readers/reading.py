@@ -1,9 +1,9 @@
-"""`read` and its result."""
+"""The function `read`, its result, and the steps from a file to its series."""
 
 import hashlib
 import os
 from collections import Counter
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields
 from itertools import compress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,9 +13,9 @@ import pandas as pd
 from cpdlib import plots
 from cpdlib._core import checks
 from cpdlib._core.result import Result
-from cpdlib.readers import cells, keys, layout, numbers, sequences, source, table
-from cpdlib.readers.column import Column
-from cpdlib.readers.options import ReadOptions, as_list
+from cpdlib.readers import cells, genome, layout, reshape, source, split, table
+from cpdlib.readers.columns import find_by_role, set_decimal_mark
+from cpdlib.readers.options import ReadOptions
 from cpdlib.readers.track import Track
 
 if TYPE_CHECKING:
@@ -24,9 +24,49 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False)
 class Reading(Result):
-    """The series in a file, and `notes` on all that was assumed.
+    r"""The series in a file, with a note of each guess that was made in reading it.
 
-    `kind` is "values", "returns", "copy-number", "binary" or "dna".
+    `cpdlib.read` returns this result. It prints as a table of the series and their lengths.
+
+    Attributes
+    ----------
+    name : str
+        The file's name, without its folder.
+    kind : {"values", "returns", "copy-number", "binary", "dna"}
+        What the series hold: numbers as they stand, returns of prices, copy-number ratios along
+        chromosomes, zeros and ones, or G or C (True) against A or T (False).
+    notes : list of str
+        A sentence for each guess. Most name the option that overrides it.
+    sha256 : str
+        The SHA-256 checksum of the file as it is stored, in hexadecimal.
+    series : dict of str to pandas.Series
+        Each series by name, indexed by the file's dates, positions or other labels.
+    tracks : list of Track
+        The same series, each with its sample and chromosome.
+
+    See Also
+    --------
+    cpdlib.read : Read the series in a file.
+
+    Notes
+    -----
+    The series are in natural order, in which "chr2" comes before "chr10", and "chrX" after both.
+
+    Examples
+    --------
+    >>> import cpdlib as cpd
+    >>> from pathlib import Path
+    >>> _ = Path("flow.csv").write_text("year;flow\n2003;4,5\n2002;3,5\n2001;2,5\n")
+    >>> reading = cpd.read("flow.csv")
+    >>> reading.kind
+    'values'
+    >>> reading.series["flow"].to_dict()
+    {2001: 2.5, 2002: 3.5, 2003: 4.5}
+    >>> print(*reading.notes, sep="\n")
+    The decimal mark is a comma (--decimal).
+    The values are those of 'flow' (--column), labelled by 'year' (--label).
+    They were analysed as they stand (--returns).
+    The rows ran backwards, and were reversed (--order).
     """
 
     name: str
@@ -46,7 +86,25 @@ class Reading(Result):
         return list(self._tracks)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the series side by side."""
+        r"""Draw the series side by side.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default, a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> import cpdlib as cpd
+        >>> from pathlib import Path
+        >>> _ = Path("flow.csv").write_text("year,flow\n2001,2.5\n2002,3.5\n2003,4.5\n")
+        >>> ax = cpd.read("flow.csv").plot()
+        """
         with plots.canvas(ax) as ax:
             plots.side_by_side(ax, self.series.values(), self.kind)
         return ax
@@ -59,27 +117,104 @@ class Reading(Result):
 
 
 def read(path: str | os.PathLike[str], **options: Any) -> Reading:
-    r"""Read a table (text, gzip or xlsx) or FASTA. Each guess is noted, and has an option.
+    r"""Read the series in a table or a FASTA file.
 
-    The options are column, label, sample, only, returns, kind, order, dates, decimal, separator,
-    header, missing, encoding and sheet: see docs/files.md. An ambiguous file raises a ValueError
-    that names the option which settles it.
+    The encoding, separator, header, dates and layout are inferred from the content. Guesses are
+    listed in the result's `notes`, and the options override them.
+
+    Parameters
+    ----------
+    path : str or path-like
+        A text table, an xlsx workbook or a FASTA file. Any of them may be packed with gzip.
+    **options : dict, optional
+        Any of the following keywords. One that is left out, or is None, is inferred.
+
+        column : str, int or list of these
+            The columns to analyse, by name or by number from 1, or "all".
+        label : str or int
+            The column of dates or positions, or "none" to number the rows from 1.
+        sample : str or int
+            The column that names each row's series, or "none" if all rows are one series.
+        only : str or list of str
+            The series to keep, each by its name or by a part of it, such as a sample or a
+            chromosome.
+        returns : bool
+            Whether to take simple returns. By default they are taken of prices alone.
+        kind : {"values", "binary", "copy-number"}
+            What the values are.
+        order : {"label", "file"}
+            Sort the rows by label, even if labels repeat, or keep the file's order.
+        dates : {"dmy", "mdy", "ymd"}
+            The order of day, month and year.
+        decimal : {".", ","}
+            The decimal mark.
+        separator : str
+            The character between columns, or "tab", "space" or "none".
+        header : int
+            The line that names the columns, counted from 1, or 0 if there is none.
+        missing : str or float
+            A further mark for a missing value, such as -1. With "none", no number is taken
+            for a mark.
+        encoding : str
+            The text encoding, such as "cp1251".
+        sheet : str
+            The name of the workbook's sheet.
+
+    Returns
+    -------
+    Reading
+        The `series` by name, their `kind`, and the `notes`.
+
+    Raises
+    ------
+    ValueError
+        If an option is unknown or invalid, or the file is absent, too large, unreadable or
+        ambiguous. The message names the line at fault, or the option that settles the ambiguity.
+
+    See Also
+    --------
+    cpdlib.detect : Find and test the changes in a series.
+    cpdlib.segment : Divide a series into its main phases.
+
+    Notes
+    -----
+    Titles, comments, footers and rows of totals are dropped. Blanks and marks such as "NA" are
+    missing values, and so is a number such as -99.99 that lies far from the rest. They keep their
+    rows, as NaN.
+
+    Prices :math:`p_t` become the returns :math:`p_t / p_{t-1} - 1`, between the prices that are
+    present. A copy-number table gives a series for each sample and chromosome. A FASTA file gives
+    one for each record, which is True at G or C and False at A or T.
+
+    The limit is 1,000 MB unpacked for FASTA or a bare column of zeros and ones, and 200 MB for
+    other tables. The page "Your own data" (docs/files.md) lists the layouts that are recognised.
+
+    Examples
+    --------
+    In a table with years across the top, each row is a series.
 
     >>> import cpdlib as cpd
     >>> from pathlib import Path
     >>> _ = Path("crop.csv").write_text("Place,2001,2002,2003,2004\nAvalon,3,4,:,6\n")
     >>> cpd.read("crop.csv").series["Avalon"].to_dict()
     {2001: 3.0, 2002: 4.0, 2003: nan, 2004: 6.0}
+
+    Closing prices become returns, unless an option says otherwise.
+
+    >>> _ = Path("stock.csv").write_text("Date,Close\n2021-01-04,80\n2021-01-05,100\n")
+    >>> cpd.read("stock.csv").series["Close"].tolist()
+    [0.25]
+    >>> cpd.read("stock.csv", returns=False).series["Close"].tolist()
+    [80.0, 100.0]
     """
-    for name in options:
-        checks.one_of("option", name, [option.name for option in fields(ReadOptions)])
+    for option in options:
+        checks.one_of("option", option, [known.name for known in fields(ReadOptions)])
     chosen, file = ReadOptions(**options), Path(path)
     name = source.plain(file.name or str(file))
     notes: list[str] = []
     try:
-        kind, tracks = _tracks(file, Path(name.removesuffix(".gz")).stem, chosen, notes)
-        if twice := [name for name, count in Counter(t.name for t in tracks).items() if count > 1]:
-            raise ValueError(f"two series are named {twice[0]!r}; give each a name of its own")
+        kind, tracks = _read_tracks(file, Path(name.removesuffix(".gz")).stem, chosen, notes)
+        _check_unique_names(tracks)
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
     except PermissionError:
@@ -89,54 +224,73 @@ def read(path: str | os.PathLike[str], **options: Any) -> Reading:
     return Reading(name, kind, notes, checksum(file), tracks)
 
 
-def checksum(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def _tracks(
+def _read_tracks(
     path: Path, stem: str, options: ReadOptions, notes: list[str]
 ) -> tuple[str, list[Track]]:
-    def is_digits(content: bytes) -> bool:
-        return options == ReadOptions() and sequences.is_digits(content)
-
-    content = source.load(path, lambda start: is_digits(start) or sequences.opens_fasta(start))
-    if is_digits(content):
-        return "binary", sequences.digits(content, "column 1", notes)
-    if not sequences.opens_fasta(content[: source.OPENING]):
+    """Take a file through each step of reading, and return its kind of data and its series."""
+    # 1. Load the bytes. A bare column of zeros and ones needs no further step.
+    content = source.load(path, lambda head: _is_sequence(head, options))
+    if _is_bare_bits(content, options):
+        return "binary", [genome.parse_bit_column(content, notes)]
+    if not genome.starts_like_fasta(content):  # it may only have begun as zeros and ones
         source.check_size(len(content), source.MOST_TABLE_BYTES, "table")
-    if content.startswith(b"PK\x03\x04"):
+
+    # 2. Split them into rows of cells, unless they are FASTA.
+    if cells.is_workbook(content):
         rows, separator = cells.from_workbook(content, options.sheet, notes), ""
     else:
         text = source.decode(content, options.encoding, notes)
-        if sequences.is_fasta(text):
-            return "dna", _records(text, options, notes)
+        if genome.is_fasta(text):
+            return "dna", _read_fasta(text, options, notes)
         rows, separator = cells.from_text(text, options.separator)
-    columns = table.columns_of(rows, options.header, notes)
-    mark = options.decimal or _decimal_mark(columns, separator, notes)
-    return layout.tracks_of([replace(c, decimal=mark) for c in columns], stem, options, notes)
+
+    # 3. Find the table among the rows, and name its columns.
+    columns = table.to_columns(rows, options.header, notes)
+    columns = table.drop_totals(columns, notes)
+    columns = set_decimal_mark(columns, options.decimal, separator, notes)
+
+    # 4. Recognise genomic bins, or else times across the top and dates in several columns.
+    columns = genome.recognise_bins(columns)
+    if not find_by_role(columns, "chromosome"):
+        columns = reshape.wide_to_long(columns, options, notes)
+        columns = reshape.recognise_date_parts(columns)
+
+    # 5. Decide which columns label the rows, name the series, and hold the values.
+    table_layout = layout.infer(columns, options, notes)
+    labels = split.parse_labels(table_layout, options, notes)
+    value_columns = layout.choose_values(table_layout, labels, options, notes)
+
+    # 6. Parse the values, split them into series, sort each, and turn prices into returns.
+    return split.Splitter(table_layout, labels, value_columns, stem, options, notes).split()
 
 
-def _records(text: str, options: ReadOptions, notes: list[str]) -> list[Track]:
+def _is_sequence(head: bytes, options: ReadOptions) -> bool:
+    """Return whether a file starts as one of the two formats that have the higher size limit."""
+    return _is_bare_bits(head, options) or genome.starts_like_fasta(head)
+
+
+def _is_bare_bits(content: bytes, options: ReadOptions) -> bool:
+    """Return whether each line is a 0 or a 1, and no option calls for the reader of tables."""
+    return options == ReadOptions() and genome.is_bit_column(content)
+
+
+def _read_fasta(text: str, options: ReadOptions, notes: list[str]) -> list[Track]:
+    """Parse the records of a FASTA file, and keep those that --only allows."""
     if options.column or options.returns:
         raise ValueError("a FASTA file has no columns and no returns")
-    tracks = sequences.fasta(text, notes)
+    tracks = genome.parse_fasta(text, notes)
     names = [track.name for track in tracks]
-    return list(compress(tracks, keys.picked(as_list(options.only), [[x] for x in names], names)))
+    return list(compress(tracks, split.match_only(options, names, [[name] for name in names])))
 
 
-def _decimal_mark(columns: list[Column], separator: str, notes: list[str]) -> str | None:
-    """The one that the whole file suggests, if any."""
-    sample = [cell for c in columns if c.content == "number" for cell in c.cells.iloc[:500]]
-    mark = numbers.telling_mark(sample)
-    if mark is None and separator == ";":
-        for column in columns:  # 987 beside 1.234: a whole number, or a thousand times less?
-            marked = column.cells.str.fullmatch(r"-?\d+\.\d{3}")
-            if marked.any() and column.cells.str.fullmatch(r"-?\d+").any():
-                raise ValueError(
-                    f"the point in {column.cells[marked].iloc[0]!r} may mark decimals or thousands;"
-                    " say which with --decimal . or --decimal ,"
-                )
-    if mark == ",":
-        notes.append("The decimal mark is a comma (--decimal).")
-    return mark
+def _check_unique_names(tracks: list[Track]) -> None:
+    """Raise a ValueError if two series have the same name."""
+    for name, count in Counter(track.name for track in tracks).items():
+        if count > 1:
+            raise ValueError(f"two series are named {name!r}; give each a name of its own")
+
+
+def checksum(path: Path) -> str:
+    """Return the SHA-256 checksum of a file, in hexadecimal."""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

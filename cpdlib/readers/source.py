@@ -1,4 +1,4 @@
-"""From a path to bytes within the size limits, and from bytes to text."""
+"""Loading a file within the size limits, and decoding its bytes as text."""
 
 import codecs
 import gzip
@@ -12,16 +12,16 @@ import charset_normalizer
 
 MOST_BYTES = 10**9  # four times the longest human chromosome
 MOST_TABLE_BYTES = 2 * 10**8  # a table takes some twenty times its size in memory
-OPENING = 100_000  # bytes
+HEAD_SIZE = 100_000  # bytes or characters at the start, from which the format is recognised
 
-_MARKS = [
+_BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
-_LEGACY = [
+_LEGACY_ENCODINGS = [
     "cp1252",
     "cp1250",
     "cp1251",
@@ -34,7 +34,8 @@ _LEGACY = [
 ]
 
 
-def check_size(size: int, limit: int, what: str = "file") -> None:
+def check_size(size: int, limit: int, what: str) -> None:
+    """Raise a ValueError if the size in bytes exceeds the limit."""
     if size > limit:
         raise ValueError(
             f"the {what} is larger than the limit of {limit / 1e6:,.0f} MB, unpacked; split it"
@@ -42,20 +43,23 @@ def check_size(size: int, limit: int, what: str = "file") -> None:
 
 
 def load(path: Path, is_sequence: Callable[[bytes], bool]) -> bytes:
-    """The file's content, unpacked if it is gzip. It is measured first, so that a refusal takes no
-    memory. `is_sequence` tells from its opening whether it has the higher limit."""
+    """Return the file's content, unpacked if it is gzip.
+
+    The content is measured before it is loaded, so that refusing a huge file takes no memory.
+    `is_sequence` tells from the first bytes whether `MOST_BYTES` applies, or `MOST_TABLE_BYTES`.
+    """
     if not path.is_file():
         raise ValueError(
             "this is a folder, not a file" if path.is_dir() else "there is no such file"
         )
     with path.open("rb") as file:
-        packed = file.read(2) == b"\x1f\x8b"
+        is_gzip = file.read(2) == b"\x1f\x8b"
     try:
-        with gzip.open(path) if packed else path.open("rb") as stream:
-            opening = stream.read(OPENING)
-            limit = (MOST_BYTES, "file") if is_sequence(opening) else (MOST_TABLE_BYTES, "table")
+        with gzip.open(path) if is_gzip else path.open("rb") as stream:
+            head = stream.read(HEAD_SIZE)
+            limit = (MOST_BYTES, "file") if is_sequence(head) else (MOST_TABLE_BYTES, "table")
             check_size(path.stat().st_size, *limit)
-            while packed and stream.read(1 << 22):
+            while is_gzip and stream.read(1 << 22):
                 check_size(stream.tell(), *limit)
             stream.seek(0)
             return stream.read()
@@ -64,6 +68,7 @@ def load(path: Path, is_sequence: Callable[[bytes], bool]) -> bytes:
 
 
 def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
+    """Decode the bytes as text, guessing the encoding if none is given."""
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError("this is a binary .xls or encrypted file; save it as xlsx or CSV")
     encoding = encoding or _guess_encoding(content, notes)
@@ -71,7 +76,7 @@ def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
         text = content.decode(encoding).lstrip("\ufeff").rstrip("\x1a\0")
     except UnicodeError:
         raise ValueError(f"the file is binary, or not {encoding} text; see --encoding") from None
-    if re.search("[\0-\x08\x0e-\x19]", text[:100_000]):
+    if re.search("[\0-\x08\x0e-\x19]", text[:HEAD_SIZE]):
         raise ValueError("this is a binary file, not a table or FASTA")
     if not text or text.isspace():
         raise ValueError("the file is empty")
@@ -79,7 +84,8 @@ def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
 
 
 def _guess_encoding(content: bytes, notes: list[str]) -> str:
-    for mark, encoding in _MARKS:
+    """Guess the encoding: a byte-order mark decides, then UTF-16's zero bytes, then UTF-8."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if content.startswith(mark):
             return encoding
     head = content[:4000]
@@ -91,24 +97,29 @@ def _guess_encoding(content: bytes, notes: list[str]) -> str:
             return encoding
     try:
         content.decode("utf-8")
-        return "utf-8"
     except UnicodeError:
-        pass
-    # Only the lines that are not ASCII hold any evidence. Western text is the most common by far.
-    telling = b"\n".join(line for line in content[: 10**6].splitlines() if not line.isascii())
-    matches = charset_normalizer.from_bytes(telling, cp_isolation=_LEGACY)
-    western = not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", telling)
-    best = matches.best()
-    encoding = "cp1252" if western or best is None else best.encoding
-    words = re.findall(rb"[\x80-\xff]+", telling)
-    if not western and all(re.fullmatch(rb"[\xc0-\xdf]?[\xe0-\xff\xb8]*", word) for word in words):
-        encoding = "cp1251"  # capitalised Cyrillic words, too few for the detector
-    notes.append(f"The text is not UTF-8, and was read as {encoding} (--encoding).")
-    return encoding
+        encoding = _guess_legacy_encoding(content)
+        notes.append(f"The text is not UTF-8, and was read as {encoding} (--encoding).")
+        return encoding
+    return "utf-8"
+
+
+def _guess_legacy_encoding(content: bytes) -> str:
+    """Guess a code page from the lines that are not ASCII, which alone hold any evidence."""
+    evidence = b"\n".join(line for line in content[: 10**6].splitlines() if not line.isascii())
+    # Western text is the most common by far. Its accented letters seldom come three in a row, and
+    # it lacks the five bytes that cp1252 leaves undefined.
+    if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", evidence):
+        return "cp1252"
+    words = re.findall(rb"[\x80-\xff]+", evidence)
+    if all(re.fullmatch(rb"[\xc0-\xdf]?[\xe0-\xff\xb8]*", word) for word in words):
+        return "cp1251"  # Cyrillic words, which may be too few for the detector
+    best = charset_normalizer.from_bytes(evidence, cp_isolation=_LEGACY_ENCODINGS).best()
+    return "cp1252" if best is None else best.encoding
 
 
 def plain(text: str) -> str:
-    """A user's text on one line, without control characters."""
+    """Return a user's text on one line, trimmed and without control characters."""
     if not text.isprintable():
         text = "".join(
             " " if c.isspace() else c

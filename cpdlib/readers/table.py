@@ -1,205 +1,441 @@
-"""From rows of cells to named columns: which rows are titles, headers, data and footers."""
+"""Finding the table among a file's rows, naming its columns, and dropping its totals.
+
+The body is the rows of data. Titles and headers stand above it, and a footer below.
+"""
 
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate, groupby, zip_longest
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
+import numpy as np
 import pandas as pd
 
+from cpdlib._core.types import BoolArray
 from cpdlib._core.wording import listed
-from cpdlib.readers import across, dates, headers, numbers, totals
-from cpdlib.readers.cells import Rows
-from cpdlib.readers.column import TESTS, Column, content_of
-from cpdlib.readers.names import role_of
+from cpdlib.readers import dates, numbers, reshape
+from cpdlib.readers.cells import Rows, has_number_or_date
+from cpdlib.readers.columns import SAMPLE_SIZE, TYPE_TESTS, Column, infer_role, infer_type
 
 T = TypeVar("T")
-_SAMPLE = 500  # cells that tell what a column holds
-_REACH = 1000  # rows from either end, within which the data begin and end
-_DAMAGED_NUMBER = re.compile(r"[<>~≤≥]? ?[-+]?\d*[.,]\d+\w?")
+_MAX_MARGIN = 1000  # rows from either end of the file, within which the body begins and ends
+_DAMAGED_NUMBER = re.compile(r"[<>~≤≥]? ?[-+]?\d*[.,]\d+\w?")  # as in "<0.5"
+
+_TOTAL_WORDS = (
+    r"(grand |q\d )?((sub)?totals?|sum|summe|(ins)?gesamt|mean|average|avg|mittelwert|median"
+    r"|min(imum)?|max(imum)?|sd|std\.? ?dev\w*|standard deviation|%?rsd|sem|cv|count|annual|m13)"
+)
+_TOTAL_WORD = re.compile(rf"{_TOTAL_WORDS}(\W*| \(.*\))", re.IGNORECASE)  # "Mean" or "Mean (cm)"
+_TOTAL_PHRASE = re.compile(rf"{_TOTAL_WORDS}\b.*|.* (sub)?total:?", re.IGNORECASE)  # "Sum of all"
+_LABEL_ROLES = ("date", "year", "month", "day", "quarter", "position")
+_TOTAL_TOLERANCE = 0.005  # by this share a total may differ from the sum of rounded values
 
 
-@dataclass(frozen=True)
-class _Shape:
-    """What the cells of a row of data hold, column by column."""
-
-    contents: list[str]
-
-    @classmethod
-    def of(cls, rows: list[list[str]]) -> "_Shape":
-        rows = [row for row in rows if any(map(_is_datum, row))] or rows
-        if len(rows) > 1:  # in a short table, dates across the top would outvote the values
-            rows = [row for row in rows[:5] if not across.is_heading(row)] + rows[5:] or rows
-        widths = Counter(map(len, rows))
-        common = [width for width, count in widths.items() if 10 * count >= len(rows) and count > 1]
-        width = max(common or widths, default=0)
-        return cls([content_of([row[j] for row in rows if j < len(row)]) for j in range(width)])
-
-    @property
-    def width(self) -> int:
-        return len(self.contents)
-
-    def fits(self, row: list[str]) -> list[bool]:
-        """For each cell that should be a number or a date and is not missing, whether it is one."""
-        typed = [(c, kind) for c, kind in zip(row, self.contents, strict=False) if kind in TESTS]
-        return [TESTS[kind](cell) for cell, kind in typed if not numbers.is_missing(cell)]
-
-    def is_sound(self, row: list[str]) -> bool:
-        fits = self.fits(row)
-        return bool(fits) and all(fits) and (self.width == 1 or sum(map(bool, row)) > 1)
-
-    def continues(self, row: list[str], after_blank: bool) -> bool:
-        """Whether a row at the end is data. One with a gap or a misprint is no footer."""
-        if self.width == 1:
-            return self.is_sound(row) or " " not in row[0]
-        if sum(map(bool, row)) < 2:
-            return self.contents[0] == "date" and dates.is_date(row[0])
-        fits = self.fits(row)
-        if self.contents[0] in TESTS:
-            is_words = re.search(r"[^\W\d]{3}", row[0]) and not TESTS[self.contents[0]](row[0])
-            return totals.is_named(row[0]) or (not is_words and 2 * sum(fits) >= len(fits))
-        if len(row) < self.width:
-            return self.is_sound(row) and not after_blank and ":" not in row[0]
-        return all(fits) or not (after_blank or ":" in row[0])
-
-    def is_title(self, row: list[str]) -> bool:
-        """Whether words stand alone in a row that should start with a number or a date."""
-        is_alone = self.width > 1 and not any(row[1:])
-        return is_alone and self.fits(row) == [False] and " " in row[0]
-
-    def names_columns(self, row: list[str]) -> bool:
-        return any(role_of(c) for c, kind in zip(row, self.contents, strict=False) if kind in TESTS)
-
-    def is_comment(self, row: list[str]) -> bool:
-        if row[0].startswith("%"):  # or the name of a series, as in "% of land"
-            is_name = self.contents[:1] == ["text"] and len(row) == self.width and row[0] != "%"
-            return not (is_name and self.is_sound(row))
-        return _is_marked(row)
-
-
-def _is_datum(cell: str) -> bool:
-    return any(test(cell) for test in TESTS.values())
-
-
-def _is_marked(row: list[str]) -> bool:
-    return row[0].startswith(("#", "%")) and not numbers.is_missing(row[0])
-
-
-def _spread(items: Sequence[T]) -> Sequence[T]:
-    """A sample from end to end."""
-    return items[:: 1 + len(items) // _SAMPLE]
-
-
-def columns_of(rows: Rows, header: int | None, notes: list[str]) -> list[Column]:
+def to_columns(rows: Rows, header: int | None, notes: list[str]) -> list[Column]:
+    """Return the body as named columns. `header` is the option: a line, 0 for none, or None."""
     if header and header not in rows:
         raise ValueError(f"line {header}, given as --header, is blank or absent")
     lines = [line for line in rows if line > (header or 0)]
-    shape = _Shape.of([rows[line] for line in _spread(lines) if not _is_marked(rows[line])])
-    if not set(TESTS) & set(shape.contents):
+    sample = [rows[line] for line in _sample(lines) if not _has_comment_mark(rows[line])]
+    schema = _Schema.infer(sample)
+    if not set(TYPE_TESTS) & set(schema.types):
         raise ValueError(
             "the file holds no column of numbers, and is not FASTA, which starts with >"
         )
-    lines = [line for line in lines if not shape.is_comment(rows[line])]
-    first = 0 if header == 0 else _first_row([rows[x] for x in lines[:_REACH]], shape, bool(header))
-    if first == len(lines):
-        raise ValueError("the file holds no rows of data")
+    lines = [line for line in lines if not schema.is_comment(rows[line])]
 
-    above = [header] if header else lines[:first]
-    heads = [rows[line] for line in above]
-    if header and _is_marked(rows[header]):
-        heads = [headers.unmarked(rows[header], shape.width)]
-    if header is None and heads and shape.width == 1 and _DAMAGED_NUMBER.fullmatch(heads[-1][0]):
-        raise ValueError(
-            f"line {above[-1]}: {heads[-1][0]!r} is neither a number nor a name; see --header"
-        )
-    if header is None and not headers.names_and_roles(heads, shape.width)[2]:
-        above = [line for line in rows if line < lines[first] and _is_marked(rows[line])]
-        heads = headers.in_comments([rows[line] for line in above], shape.width)
-    body = _first_table(rows, lines[first:], heads, shape, notes)
-    body = body[: _end(rows, body, shape)]
-    if len(body) < 2 and shape.width > 6 and not heads:
+    start = 0
+    if header != 0:
+        start = _find_body_start([rows[line] for line in lines[:_MAX_MARGIN]], schema, bool(header))
+    if start == len(lines):
+        raise ValueError("the file holds no rows of data")
+    top_lines, top_rows = _find_top_rows(rows, lines, start, header, schema.width)
+    body = _keep_first_table(rows, lines[start:], top_rows, schema, notes)
+    body = _drop_footer(rows, body, schema)
+    if len(body) < 2 and schema.width > 6 and not top_rows:
         raise ValueError("the values stand in a row; save them as a column")
 
-    width = _width(rows, body, heads, shape)
-    names, roles, n_heads = headers.names_and_roles(heads, width)
-    _note_dropped(rows, {*body, *above[len(above) - n_heads :]}, notes)
-    cells = zip_longest(*(rows[line] for line in body), fillvalue="")
-    index, columns = pd.Index(body), []
-    for name, role, column in zip(names, roles, cells, strict=False):
-        content = content_of(_spread([cell for cell in column if cell]))
-        columns.append(Column(name, role, content, pd.Series(column, index, object, name)))
-    return totals.without(columns, notes)
+    heading = _parse_header(top_rows, _count_columns(rows, body, top_rows, schema))
+    header_lines = top_lines[len(top_lines) - heading.n_rows :]
+    _note_dropped_lines(rows, {*header_lines, *body}, notes)
+    by_column = zip_longest(*(rows[line] for line in body), fillvalue="")
+    index = pd.Index(body)
+    columns = []
+    for name, role, cells in zip(heading.names, heading.roles, by_column, strict=False):
+        cell_type = infer_type(_sample([cell for cell in cells if cell]))
+        columns.append(Column(name, role, cell_type, pd.Series(cells, index, object, name)))
+    return columns
 
 
-def _first_row(rows: list[list[str]], shape: _Shape, headed: bool) -> int:
-    """The first sound row, or a damaged one just above it."""
-    first = 0
-    for i, row in enumerate(rows):
-        below = rows[i + 1] if i + 1 < len(rows) else []
-        if not headed and across.is_heading(row) and below and not across.is_heading(below):
-            # Under months, a few values in order can look like a heading of years.
-            return i if i and across.names_parts_of_year(rows[i - 1]) else i + 1
-        is_stub = 2 * len(row) < shape.width and len(below) == shape.width and i == 0
-        if shape.is_sound(row) and not shape.names_columns(row) and not (is_stub and not headed):
-            first = i
-            break
-    while first and _is_data_too(rows[first - 1], rows[: first - 1], shape, headed):
-        first -= 1
-    return first
+def _sample(items: Sequence[T]) -> Sequence[T]:
+    """Return at most `SAMPLE_SIZE` items, evenly spaced from end to end."""
+    return items[:: 1 + len(items) // SAMPLE_SIZE]
 
 
-def _is_data_too(row: list[str], above: list[list[str]], shape: _Shape, headed: bool) -> bool:
-    if shape.names_columns(row):
-        return False
-    pairs = zip(row, shape.contents, strict=False)
-    if len(row) > 1 and any(kind == "date" and dates.is_date(cell) for cell, kind in pairs):
-        return True
-    headed = headed or any(shape.names_columns(x) or len(x) == shape.width > 1 for x in above)
-    return (headed and any(shape.fits(row))) or all(map(numbers.is_missing, row))
+def _has_comment_mark(row: list[str]) -> bool:
+    """Return whether the row starts with # or %, other than in a cell such as "#N/A"."""
+    return row[0].startswith(("#", "%")) and not numbers.is_missing(row[0])
 
 
-def _first_table(
-    rows: Rows, lines: list[int], heads: list[list[str]], shape: _Shape, notes: list[str]
-) -> list[int]:
-    """A repeated header is skipped. Under a title of its own, it starts another table."""
-    body: list[int] = []
-    for line in lines:
-        if rows[line] not in heads:
-            body.append(line)
-        elif body and shape.is_title(rows[body[-1]]):
-            notes.append(f"Another table was left unread; --header {line} reads it.")
-            return body[:-1]
-    return body
-
-
-def _end(rows: Rows, body: list[int], shape: _Shape) -> int:
-    """Where the footer starts: from there on, prose outweighs whatever looks like data."""
-    start = max(len(body) - _REACH, 1)
-    weights = []
-    for line in body[start:]:
-        weights.append(1 if shape.continues(rows[line], after_blank=line - 1 not in rows) else -1)
-    scores = list(accumulate(weights, initial=0))
-    return start + max(range(len(scores)), key=lambda i: (scores[i], i))
-
-
-def _width(rows: Rows, body: list[int], heads: list[list[str]], shape: _Shape) -> int:
-    """A column that few rows reach still counts, if it has a name."""
-    width = shape.width
-    for line in body:
-        if any(rows[line][width:]):
-            width = len(rows[line])
-            if not any(len(head) >= width and head[width - 1] for head in heads[-1:]):
-                raise ValueError(f"line {line} has more cells than the others; see --separator")
-    return width
-
-
-def _note_dropped(rows: Rows, used: set[int], notes: list[str]) -> None:
+def _note_dropped_lines(rows: Rows, used: set[int], notes: list[str]) -> None:
+    """Note the runs of lines that are neither header nor body."""
     runs = []
-    for is_used, run in groupby(rows, used.__contains__):
+    for is_used, run in groupby(rows, lambda line: line in used):
         if not is_used:
             first, *rest = run
             runs.append(f"{first} to {rest[-1]}" if rest else str(first))
     if runs:
         notes.append(f"Lines dropped as titles, comments or footers: {listed(runs, 6)} (--header).")
+
+
+# The body
+
+
+@dataclass(frozen=True)
+class _Schema:
+    """The type of each cell in a typical row of data, against which other rows are judged."""
+
+    types: list[str]
+
+    @classmethod
+    def infer(cls, rows: list[list[str]]) -> "_Schema":
+        """Infer the types from sample rows. The width is the largest that a tenth of them have."""
+        rows = [row for row in rows if has_number_or_date(row)] or rows
+        if len(rows) > 1:  # in a short table, dates across the top would outvote the values
+            rows = [row for row in rows[:5] if not reshape.is_time_header(row)] + rows[5:] or rows
+        widths = Counter(map(len, rows))
+        common = [width for width, count in widths.items() if 10 * count >= len(rows) and count > 1]
+        width = max(common or widths, default=0)
+        return cls([infer_type([row[j] for row in rows if j < len(row)]) for j in range(width)])
+
+    @property
+    def width(self) -> int:
+        """The number of columns."""
+        return len(self.types)
+
+    def _typed_cells(self, row: list[str]) -> list[tuple[str, str]]:
+        """Return each cell that should be a number or a date, with that type."""
+        pairs = zip(row, self.types, strict=False)
+        return [(cell, expected) for cell, expected in pairs if expected in TYPE_TESTS]
+
+    def matches(self, row: list[str]) -> list[bool]:
+        """Test each cell that should be a number or a date, unless it is missing."""
+        return [
+            TYPE_TESTS[expected](cell)
+            for cell, expected in self._typed_cells(row)
+            if not numbers.is_missing(cell)
+        ]
+
+    def is_data(self, row: list[str]) -> bool:
+        """Return whether the row has a number or a date, and no cell of the wrong type."""
+        matches = self.matches(row)
+        return bool(matches) and all(matches) and (self.width == 1 or sum(map(bool, row)) > 1)
+
+    def continues_body(self, row: list[str], after_blank: bool) -> bool:
+        """Return whether a row near the end is data, even with a gap or a misprint, or a footer."""
+        if self.width == 1:
+            return self.is_data(row) or " " not in row[0]
+        if sum(map(bool, row)) < 2:
+            return self.types[0] == "date" and dates.is_date(row[0])
+        matches = self.matches(row)
+        if self.types[0] in TYPE_TESTS:
+            if _TOTAL_PHRASE.fullmatch(row[0]):  # left for `drop_totals` to judge
+                return True
+            is_words = re.search(r"[^\W\d]{3}", row[0]) and not TYPE_TESTS[self.types[0]](row[0])
+            return not is_words and 2 * sum(matches) >= len(matches)
+        looks_like_footer = after_blank or ":" in row[0]
+        if len(row) < self.width:
+            return self.is_data(row) and not looks_like_footer
+        return all(matches) or not looks_like_footer
+
+    def is_title(self, row: list[str]) -> bool:
+        """Return whether words stand alone in a row that should start with a number or a date."""
+        is_alone = self.width > 1 and not any(row[1:])
+        return is_alone and self.matches(row) == [False] and " " in row[0]
+
+    def is_header(self, row: list[str]) -> bool:
+        """Return whether a known name, such as "year", stands where a number or a date should."""
+        return any(infer_role(cell) for cell, _ in self._typed_cells(row))
+
+    def is_comment(self, row: list[str]) -> bool:
+        """Return whether the row is a comment, and not data under a name such as "% of land"."""
+        if row[0].startswith("%"):
+            is_name = self.types[:1] == ["text"] and len(row) == self.width and row[0] != "%"
+            return not (is_name and self.is_data(row))
+        return _has_comment_mark(row)
+
+
+def _find_body_start(rows: list[list[str]], schema: _Schema, header_given: bool) -> int:
+    """Return the position of the first row of data, which may be a damaged one."""
+    start = 0
+    for i, row in enumerate(rows):
+        below = rows[i + 1] if i + 1 < len(rows) else []
+        if not header_given:
+            if reshape.is_time_header(row) and below and not reshape.is_time_header(below):
+                # Under a header of months, a few values in order can look like one of years.
+                return i if i and reshape.names_months_or_quarters(rows[i - 1]) else i + 1
+            if i == 0 and 2 * len(row) < schema.width and len(below) == schema.width:
+                continue  # a short first line, such as the range of years, is a title
+        if schema.is_data(row) and not schema.is_header(row):
+            start = i
+            break
+    while start and _is_damaged_data(rows[start - 1], rows[: start - 1], schema, header_given):
+        start -= 1
+    return start
+
+
+def _is_damaged_data(
+    row: list[str], above: list[list[str]], schema: _Schema, header_given: bool
+) -> bool:
+    """Return whether a row just above the body belongs to it, despite gaps or misprints."""
+    if schema.is_header(row):
+        return False
+    pairs = zip(row, schema.types, strict=False)
+    if len(row) > 1 and any(expected == "date" and dates.is_date(cell) for cell, expected in pairs):
+        return True
+    is_under_header = header_given or any(
+        schema.is_header(other) or len(other) == schema.width > 1 for other in above
+    )
+    return (is_under_header and any(schema.matches(row))) or all(map(numbers.is_missing, row))
+
+
+def _keep_first_table(
+    rows: Rows, lines: list[int], top_rows: list[list[str]], schema: _Schema, notes: list[str]
+) -> list[int]:
+    """Skip repeats of the header, and stop at one under a title, which starts another table."""
+    body: list[int] = []
+    for line in lines:
+        if rows[line] not in top_rows:
+            body.append(line)
+        elif body and schema.is_title(rows[body[-1]]):
+            notes.append(f"Another table was left unread; --header {line} reads it.")
+            return body[:-1]
+    return body
+
+
+def _drop_footer(rows: Rows, body: list[int], schema: _Schema) -> list[int]:
+    """End the body at the last point where rows of data lead rows of prose by the most."""
+    start = max(len(body) - _MAX_MARGIN, 1)
+    votes = [
+        1 if schema.continues_body(rows[line], after_blank=line - 1 not in rows) else -1
+        for line in body[start:]
+    ]
+    leads = list(accumulate(votes, initial=0))
+    return body[: start + max(range(len(leads)), key=lambda i: (leads[i], i))]
+
+
+def _count_columns(rows: Rows, body: list[int], top_rows: list[list[str]], schema: _Schema) -> int:
+    """Count the columns. One that few rows reach is an error unless the header names it."""
+    last_header = top_rows[-1] if top_rows else []
+    width = schema.width
+    for line in body:
+        if any(rows[line][width:]):
+            width = len(rows[line])
+            if len(last_header) < width or not last_header[width - 1]:
+                raise ValueError(f"line {line} has more cells than the others; see --separator")
+    return width
+
+
+# The header
+
+
+class _Header(NamedTuple):
+    """The names and roles of the columns, and the number of rows that the header takes."""
+
+    names: list[str]
+    roles: list[str | None]
+    n_rows: int
+
+
+def _find_top_rows(
+    rows: Rows, lines: list[int], start: int, header: int | None, width: int
+) -> tuple[list[int], list[list[str]]]:
+    """Return the lines above the body, and those of their rows that may name the columns.
+
+    The body starts at `lines[start]`. If no plain row above it is a header, comments may be.
+    """
+    if header == 0:
+        return [], []
+    if header:
+        row = rows[header]
+        return [header], [_strip_comment_mark(row, width) if _has_comment_mark(row) else row]
+    top_lines = lines[:start]
+    top_rows = [rows[line] for line in top_lines]
+    if top_rows and width == 1 and _DAMAGED_NUMBER.fullmatch(cell := top_rows[-1][0]):
+        raise ValueError(
+            f"line {top_lines[-1]}: {cell!r} is neither a number nor a name; see --header"
+        )
+    if _parse_header(top_rows, width).n_rows:
+        return top_lines, top_rows
+    comments = [line for line in rows if line < lines[start] and _has_comment_mark(rows[line])]
+    return comments, _find_header_in_comments([rows[line] for line in comments], width)
+
+
+def _find_header_in_comments(comments: list[list[str]], width: int) -> list[list[str]]:
+    """Return the last comment if it has a cell for each column, or the last two if it has units."""
+    found: list[list[str]] = []
+    for comment in reversed(comments):
+        row = _strip_comment_mark(comment, width)
+        if not found and not re.search(r"\w", "".join(row)):  # an empty comment, or a ruler
+            continue
+        if len(row) != width or _is_prose(row):
+            break
+        found.insert(0, row)
+    return found[-2:] if found and _has_units(found[-1]) else found[-1:]
+
+
+def _strip_comment_mark(comment: list[str], width: int) -> list[str]:
+    """Remove a comment mark that fills a cell of its own, and commas between spaced names."""
+    if len(comment) == width + 1 and not comment[0].strip("#%"):
+        comment = comment[1:]
+    return [cell.rstrip(",") for cell in comment]
+
+
+def _is_prose(row: list[str]) -> bool:
+    """Return whether a comment reads as a sentence or a "key: value", and not as names."""
+    if len(row) == 1:
+        return len(row[0].lstrip("#% ").split()) > 2 or ":" in row[0]
+    return any(cell.endswith(":") or numbers.is_number(cell.lstrip("#% ")) for cell in row)
+
+
+def _has_units(row: list[str]) -> bool:
+    """Return whether the row gives units, as in "(m3)", or widths and types, as in "10d"."""
+    if all(re.fullmatch(r"\d+[sdn]", cell) for cell in row):
+        return True
+    return any(re.fullmatch(r"[(\[].*[)\]]", cell) for cell in row)
+
+
+def _parse_header(top_rows: list[list[str]], width: int) -> _Header:
+    """Name the columns from the rows above the body.
+
+    The header runs from the row that looks most like one down to the body. Rows above it are
+    titles, and so is any row that fills less than half of the columns.
+    """
+    least = max(min(width, 2), (width + 1) // 2)
+    # A blank first cell counts as filled, since row labels often have no name.
+    full = [i for i, row in enumerate(top_rows) if 1 + sum(map(bool, row[1:])) >= least]
+    if not full:
+        return _Header([f"column {j + 1}" for j in range(width)], [None] * width, 0)
+
+    def rank(i: int) -> tuple[bool, int, bool, int]:
+        """Rank a row by its fit to the width, its known names, its lack of units, and its place."""
+        row = top_rows[i]
+        fits = len(row) <= width or not row[-1]
+        n_known = sum(infer_role(cell) is not None for cell in row)
+        return fits, n_known, not _has_units(row), i
+
+    first = max(full, key=rank)
+    rows = [(row + [""] * width)[:width] for row in top_rows[first:]]
+    if len(top_rows[first]) == width - 1:
+        if infer_role(top_rows[first][0]) == "date":
+            raise ValueError("the rows have more cells than the header; see --separator")
+        rows[0] = ["", *top_rows[first]]  # R leaves the row names without a heading
+    for row in rows[1:]:  # a table with several header rows names its dates last
+        if infer_role(row[0]) == "date":
+            rows[0][0] = row[0]
+    roles = [infer_role(name) for name in rows[0]]
+    if not rows[0][0]:
+        roles[0] = "index"
+    return _Header(_unique_names(rows), roles, len(rows))
+
+
+def _unique_names(rows: list[list[str]]) -> list[str]:
+    """Return the first row's names. One that repeats gets the cells below, and then its number."""
+    names = []
+    for j, name in enumerate(rows[0]):
+        if rows[0].count(name) > 1:
+            name = " ".join(row[j] for row in rows if row[j])
+        names.append(name or f"column {j + 1}")
+    return [name if names.count(name) == 1 else f"{name} {j + 1}" for j, name in enumerate(names)]
+
+
+# Totals
+
+
+def drop_totals(columns: list[Column], notes: list[str]) -> list[Column]:
+    """Drop the rows that summarise other rows.
+
+    A name is not enough, since "Total emissions" may be a series. A row so named is dropped if it
+    lacks the date that others have. Where there are no dates, it must add up the rows above it,
+    or stand at the end.
+    """
+    if columns[0].type == "text" and dates.are_times([column.name for column in columns]):
+        return columns  # each row is a series, and so is a total of them
+    names = _find_total_names(columns)
+    numeric = [column for column in columns if column.type == "number"]
+    labels = [column for column in columns if _is_label(column)]
+    if columns[0].type == "number":
+        labels.append(columns[0])
+
+    is_total = np.zeros(len(names), bool)
+    for i in np.flatnonzero(names != "").tolist():
+        has_number = any(np.isfinite(column.floats[i]) for column in numeric)
+        if not has_number and not _TOTAL_WORD.fullmatch(names[i]):
+            continue  # a heading, such as "Annual figures"
+        if labels:
+            is_total[i] = not all(_has_label(column, i) for column in labels)
+        else:
+            is_at_end = _are_closing_summaries(names[i:].tolist(), names[i - 1])
+            is_total[i] = is_at_end or _adds_up(numeric, i, is_total)
+    if not is_total.any() or is_total.all():
+        return columns
+
+    lines = columns[0].cells.index
+    dropped = [f"{names[i]!r} on line {lines[i]}" for i in np.flatnonzero(is_total).tolist()]
+    notes.append(f"Rows dropped as totals: {listed(dropped, 6)}.")
+    return [_keep_rows(column, ~is_total) for column in columns]
+
+
+def _find_total_names(columns: list[Column]) -> np.ndarray:
+    """Return each row's leftmost cell that could name a total, or "" if it has none."""
+    names = np.full(len(columns[0].cells), "", object)
+    for column in reversed(columns):
+        if column is columns[0] or column.type == "text" or _is_label(column):
+            found = [cell for cell in column.cells.unique() if _TOTAL_PHRASE.fullmatch(cell)]
+            names = np.where(column.cells.isin(found), column.cells, names)
+    return names
+
+
+def _keep_rows(column: Column, kept: BoolArray) -> Column:
+    """Keep some of a column's rows, and infer its type again from those."""
+    cells = column.cells[kept]
+    return replace(column, cells=cells, type=infer_type(cells.head(SAMPLE_SIZE).tolist()))
+
+
+def _is_label(column: Column) -> bool:
+    """Return whether the column holds dates, parts of dates, or positions."""
+    if column.type == "date" or column.holds_month_names:
+        return True
+    return column.role in _LABEL_ROLES and column.type != "empty"
+
+
+def _has_label(column: Column, i: int) -> bool:
+    """Return whether row i is labelled as data are. In a mostly blank column, it may be blank."""
+    cell = column.cells.iloc[i]
+    names_total = _TOTAL_PHRASE.fullmatch(cell)
+    if column.type in TYPE_TESTS:
+        return TYPE_TESTS[column.type](cell) or not (names_total or column.present.mean() > 0.5)
+    return bool(cell) and not names_total
+
+
+def _are_closing_summaries(names: list[str], before: str) -> bool:
+    """Return whether the last rows' names are bare words such as "Mean", each used once."""
+    are_distinct = len({before, *names}) > len(names)
+    return len(names) <= 20 and are_distinct and all(map(_TOTAL_WORD.fullmatch, names))
+
+
+def _adds_up(numeric: list[Column], i: int, is_total: BoolArray) -> bool:
+    """Return whether row i holds the sums or means of all rows above, or of those since a total."""
+    complete = [column.floats[: i + 1] for column in numeric]
+    complete = [values for values in complete if np.isfinite(values).all()]
+    after_last_total = int(np.flatnonzero(is_total[:i]).max(initial=-1)) + 1
+    for start in {0, after_last_total}:
+        rows = start + np.flatnonzero(~is_total[start:i])
+        if len(rows) < 2 or not complete:
+            continue
+        for summary in (np.sum, np.mean):
+            if all(np.isclose(summary(x[rows]), x[i], _TOTAL_TOLERANCE, atol=0) for x in complete):
+                return True
+    return False

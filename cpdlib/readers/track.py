@@ -1,5 +1,6 @@
-"""One series of a file."""
+"""One series of a file, and the order in which series are listed."""
 
+import re
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -7,13 +8,17 @@ import pandas as pd
 
 
 class Coordinates(NamedTuple):
-    """How a file counts along a chromosome."""
+    """The convention by which a file counts positions along a chromosome."""
 
     unit: int = 1  # in base pairs
     origin: int = 1  # the number of the first base
 
     def span(self, first: float, last: float, last_is_end: bool) -> tuple[int, int]:
-        """In base pairs from 1, with both ends included. A bin's end is the same either way."""
+        """Convert a range of positions to base pairs from 1, with both ends included.
+
+        `last_is_end` says that `last` is the end of a bin. A file that counts from 0 excludes
+        that end, so its number needs no shift.
+        """
         start = max(round(first * self.unit) + 1 - self.origin, 1)
         end = round(last * self.unit) + (0 if last_is_end else 1 - self.origin)
         return start, max(start, end)
@@ -21,13 +26,70 @@ class Coordinates(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Track:
-    """One series to analyse. `values` is indexed by the user's dates or coordinates."""
+    r"""One series of a file, with the sample and the chromosome that it belongs to.
+
+    `cpdlib.read` makes the tracks, and `Reading.tracks` lists them.
+
+    Parameters
+    ----------
+    name : str
+        The name of the series, which is unique within its file.
+    values : pandas.Series
+        The values to analyse. The index holds the file's dates, positions or other labels, or
+        else row numbers from 1.
+    sample : str
+        The name of the series without its chromosome. A copy-number file that names no sample
+        gives its own name, without the extension.
+    chromosome : str or None
+        The chromosome, for copy number.
+    ends : pandas.Series or None
+        The end of each copy-number bin, in the order of `values`, if the file gives them.
+    genes : pandas.Series or None
+        The genes in each copy-number bin, in the order of `values`, if the file names them.
+    coordinates : Coordinates or None
+        For copy number, the `unit` of the positions in base pairs, and their `origin`, 0 or 1.
+    prices : pandas.Series or None
+        The prices from which `values` were computed, if those are returns.
+
+    See Also
+    --------
+    cpdlib.read : Read the series in a file.
+
+    Notes
+    -----
+    Each parameter is also a read-only attribute. `ends` and `genes` are indexed by the file's
+    line numbers, so match them to `values` by position.
+
+    Examples
+    --------
+    >>> import cpdlib as cpd
+    >>> from pathlib import Path
+    >>> bins = "chr1\t0\t100\t0.1\nchr1\t100\t200\t0.3\n"
+    >>> _ = Path("tumour.bedgraph").write_text(bins)
+    >>> (track,) = cpd.read("tumour.bedgraph").tracks
+    >>> track.sample, track.chromosome
+    ('tumour', 'chr1')
+    >>> track.values.to_dict()
+    {0: 0.1, 100: 0.3}
+    >>> track.ends.tolist()
+    [100.0, 200.0]
+    """
 
     name: str
     values: "pd.Series[Any]" = field(repr=False)
     sample: str
     chromosome: str | None = None
-    ends: "pd.Series[Any] | None" = field(default=None, repr=False)  # of copy-number bins
-    genes: "pd.Series[str] | None" = field(default=None, repr=False)  # of the same
+    ends: "pd.Series[Any] | None" = field(default=None, repr=False)
+    genes: "pd.Series[str] | None" = field(default=None, repr=False)
     coordinates: Coordinates | None = field(default=None, repr=False)
-    prices: "pd.Series[float] | None" = field(default=None, repr=False)  # behind returns
+    prices: "pd.Series[float] | None" = field(default=None, repr=False)
+
+
+def natural_key(name: str) -> list[tuple[int, str]]:
+    """Return a sort key that puts 2 before 10, and chromosomes X, Y and M after numbered ones."""
+    key = re.sub("^chr(om(osome)?)?", "", name.lower())
+    key = {"x": "1000", "y": "1001", "m": "1002", "mt": "1002"}.get(key, key)
+    return [
+        (int(part), "") if part.isdecimal() else (10**30, part)
+        for part in re.findall(r"\d{1,18}|\D+", key)
+    ]
