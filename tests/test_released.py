@@ -15,6 +15,7 @@ import pickle
 import re
 from importlib import import_module
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -198,7 +199,9 @@ def test_the_pickles_of_each_release_open_whole(path):
         assert holds(expected, contents(result)), name
         assert repr(result), name
         if hasattr(result, "plot"):
-            assert result.plot().has_data(), name
+            ax = result.plot()
+            assert ax.has_data(), name
+            plt.close(ax.figure)
 
 
 @pytest.mark.outputs

@@ -1,81 +1,124 @@
-"""The findings in a series of zeros and ones."""
+"""Analyse a series of zeros and ones, such as DNA, from counts alone.
+
+This gives the changes that `detect` gives, with the same functions, but in a byte for each value.
+So it can take a whole chromosome. A season, a trend or a `model` needs `detect` itself.
+"""
 
 import math
 import warnings
 from itertools import pairwise
 
-import numpy as np
-
-from cpdlib.detection import options, rates
-from cpdlib.epidemic.binary import observe_binary
-from cpdlib.epidemic.dyadic import dyadic_test
-from cpdlib.epidemic.segment import locate_segment
+from cpdlib._core.series import observe_columns
+from cpdlib._core.wording import were
+from cpdlib.detection import binary, messages
+from cpdlib.epidemic.binary import Binary, observe_binary
+from cpdlib.epidemic.dyadic import DyadicTest, dyadic_test
+from cpdlib.epidemic.segment import Segment, locate_segment
+from cpdlib.partition.decomposition import decompose
 from cpdlib.readers.track import Track
 from cpdlib.reporting import records
-from cpdlib.reporting.records import Analysed
+from cpdlib.reporting.records import Analysed, Record
 from cpdlib.reporting.settings import Settings
 
-_NOTABLE = 1.05  # a factor on the variance
+_NOTABLE_INFLATION = 1.05
+_MAX_FOR_SEASON_SEARCH = 10**6  # values
+_MAX_FOR_DETECT = 10**7  # values, for which `detect` needs several GB
 
 
-def analyse(track: Track, s: Settings) -> Analysed:
-    """Every change of rate, and beside them the dyadic test for one changed segment."""
-    record = records.of_series(track)
-    x, data = track.values, observe_binary(track.values)
-    size = min(options.min_size(s.min_size), len(data))
-    found = rates.find(data.bits, s.alpha, s.dependence, size, s.min_step)
-    around = [(c.k - 1, c.k, c.places[0], c.places[-1]) for c in found.changes]
-    for change, places in zip(found.changes, data.positions(around).tolist(), strict=True):
-        before, after, low, high = places
-        record["changes"].append(
-            {
-                "location": after,
-                "last_before": records.label(x.index, before),
-                "first_after": records.label(x.index, after),
-                "pvalue": change.pvalue,
-                "kind": "rate",
-                "shift": change.shift,
-                "ci_low": low,
-                "ci_high": high,
-                **records.labels_of_set(x.index, low, high),
-            }
-        )
-    locations = [0, *(change["location"] for change in record["changes"]), len(x)]
-    borders = [0, *(change.k for change in found.changes), len(data)]
-    for (start, stop), (a, b) in zip(pairwise(locations), pairwise(borders), strict=True):
-        first, last = records.label(x.index, start), records.label(x.index, stop - 1)
-        ends = {"start": start, "stop": stop, "first": first, "last": last}
-        rate = int(np.count_nonzero(data.bits[a:b])) / (b - a)
-        record["segments"].append(ends | {"n": b - a, "level": rate})
+def needs_detect(track: Track, kind: str, settings: Settings) -> bool:
+    """Tell whether the options, or a season in the data, rule out constant rates.
 
-    pooled = float(data.bits.mean())
-    for change in record["changes"]:
-        change["size"] = abs(change["shift"]) / math.sqrt(pooled * (1 - pooled))
+    Unless a period is given, none is sought in DNA, where codons make a period of 3 that matters
+    little to the share of G+C.
+    """
+    options, n = settings.options, track.values.count()
+    if binary.rules_out_rates(options):
+        if n > _MAX_FOR_DETECT:
+            raise ValueError(
+                f"{track.name}: --period, --trend yes and --model take at most"
+                f" {_MAX_FOR_DETECT:,} zeros and ones, not {n:,}"
+            )
+        return True
+    if options.periods is not None or kind == "dna" or n > _MAX_FOR_SEASON_SEARCH:
+        return False
+    return bool(decompose(observe_columns(track.values), None, options.model_space).periods)
 
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        test = dyadic_test(x, a="auto", alpha=s.alpha, rng=s.seed)
-    segment = locate_segment(x)
-    record["pvalue"] = test.pvalue
-    if test.reject:
-        keys = ("start", "stop", "first", "last", "rate_inside", "rate_outside")
-        record["segment"] = {key: records.plain(getattr(segment, key)) for key in keys}
-    dependence, caution = _dependence(found.inflation, bool(s.dependence))
-    missing = f"Missing values dropped: {data.n_missing}."
-    record["diagnostics"] = {"dependence": dependence, "missing": missing}
-    record["warnings"] = [dependence] if caution else []
-    record["warnings"] += [f"Note: {warning.message}." for warning in caught or []]
+
+def analyse(track: Track, kind: str, settings: Settings) -> Analysed:
+    """Find every change of rate, and run the dyadic test for one changed segment."""
+    data, options = observe_binary(track.values), settings.options
+    found = binary.find_rate_changes(data.bits, options)
+    changes = binary.drop_small_rate_changes(data.bits, found.changes, options)
+    record = records.of_series(track) | _changes_and_segments(data, changes)
+
+    dependence, is_warning = _dependence(found.inflation, bool(settings.dependence))
+    record["warnings"] = [dependence] if is_warning else []
+    diagnostics = record["diagnostics"]
+    diagnostics["dependence"] = dependence
+    diagnostics["missing"] = f"{were(data.n_missing, 'missing value')} dropped."
+    if n_small := len(found.changes) - len(changes):
+        diagnostics["min_shift"] = messages.dropped_as_small(n_small)
+    if options.periods is None and kind != "dna" and len(data) > _MAX_FOR_SEASON_SEARCH:
+        diagnostics["season"] = "No season was sought in so many values. --period gives one."
+
+    test, segment = add_dyadic_test(record, track, settings)
     if test.reject and not found.changes:
         record["warnings"].append(
-            "No single change holds, yet the dyadic test, which assumes independent values,"
-            f" finds a changed segment (p = {test.pvalue:.2g})."
+            "No single change is significant, yet the dyadic test, which assumes independent"
+            f" values, finds a changed segment (p = {test.pvalue:.2g})."
         )
     return Analysed(track, record, test, segment)
 
 
-def _dependence(inflation: float, allowed: bool) -> tuple[str, bool]:
-    if inflation < _NOTABLE:
+def add_dyadic_test(record: Record, track: Track, settings: Settings) -> tuple[DyadicTest, Segment]:
+    """Run the dyadic test, and record its p-value, its warnings and any changed segment."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        test = dyadic_test(track.values, a="auto", alpha=settings.alpha, rng=settings.seed)
+    record["warnings"] = record["warnings"] + [f"Note: {each.message}." for each in caught or []]
+    record["pvalue"] = test.pvalue
+    segment = locate_segment(track.values)
+    if test.reject:
+        keys = ("start", "stop", "first", "last", "rate_inside", "rate_outside")
+        record["segment"] = {key: records.plain(getattr(segment, key)) for key in keys}
+    return test, segment
+
+
+def _changes_and_segments(data: Binary, changes: list[binary.RateChange]) -> Record:
+    """Build the records of the changes and the segments, under the user's labels."""
+    index = data.index
+    n, ones = binary.count_by_segment(data.bits, [change.k for change in changes])
+    rates, pooled = (ones / n).tolist(), data.ones / len(data)
+    around = [(c.k - 1, c.k, c.confidence_set[0], c.confidence_set[-1]) for c in changes]
+    found = []
+    for i, (before, after, low, high) in enumerate(data.positions(around).tolist()):
+        shift = rates[i + 1] - rates[i]
+        found.append(
+            {
+                "location": after,
+                "last_before": records.label(index, before),
+                "first_after": records.label(index, after),
+                "pvalue": changes[i].pvalue,
+                "kind": "rate",
+                "shift": shift,
+                "ci_low": low,
+                "ci_high": high,
+                **records.labels_of_set(index, low, high),
+                "size": abs(shift) / math.sqrt(pooled * (1 - pooled)),
+            }
+        )
+    segments = []
+    locations = [0, *(change["location"] for change in found), len(index)]
+    for i, (start, stop) in enumerate(pairwise(locations)):
+        ends = {"first": records.label(index, start), "last": records.label(index, stop - 1)}
+        segments.append({"start": start, "stop": stop, **ends, "n": int(n[i]), "level": rates[i]})
+    return {"changes": found, "segments": segments}
+
+
+def _dependence(inflation: float, is_allowed_for: bool) -> tuple[str, bool]:
+    """Describe the dependence between neighbours, and tell whether that is a warning."""
+    if inflation < _NOTABLE_INFLATION:
         return "There is no clear sign that neighbouring values move together.", False
     seen = f"Dependence between neighbours multiplies the variance of a count by {inflation:.1f}."
-    if allowed:
+    if is_allowed_for:
         return f"{seen} The changes' p-values allow for that; the dyadic test's does not.", False
     return f"{seen} That was not allowed for, so p-values are too small.", True

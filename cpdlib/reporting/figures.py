@@ -19,7 +19,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentF
 from cpdlib import plots
 from cpdlib._core.files import STYLE
 from cpdlib.detection.detect import Detection
-from cpdlib.detection.measures import chance_peak
+from cpdlib.detection.evidence import evidence_threshold
 from cpdlib.notebook import templating
 from cpdlib.reporting import text
 from cpdlib.reporting.records import Analysed, Record
@@ -155,7 +155,7 @@ def _draw_evidence(s: Analysed, found: Detection, ax: Axes) -> None:
     """Draw the evidence curve, with the threshold that noise passes with probability alpha."""
     where, name = _abscissa(s)
     curve = found.evidence
-    threshold = chance_peak(found.n, found.alpha / _count_columns(found))
+    threshold = evidence_threshold(found.n, found.alpha / _count_columns(found))
     ax.plot(where[curve.index.to_numpy()], curve.to_numpy(), label="evidence")
     label = f"threshold at significance level {found.alpha:g}"
     ax.axhline(threshold, color="0.2", linestyle=":", label=label)

@@ -16,7 +16,7 @@ from scipy import stats
 
 from cpdlib._core.series import TooFewPoints
 from cpdlib.detection.detect import SHORTEST_SERIES, Detection, detect
-from cpdlib.detection.resampling import FLOOR
+from cpdlib.detection.tuning import PVALUE_FLOOR
 from cpdlib.partition.segment import segment
 from cpdlib.readers.reading import Reading, read
 from cpdlib.readers.track import Track
@@ -99,9 +99,16 @@ def _analyse(tracks: list[Track], kind: str, settings: Settings) -> list[Analyse
     if (n := first.values.count()) < SHORTEST_SERIES:
         reason = f"too short to test: {n} of the {SHORTEST_SERIES} values needed"
         return [Analysed(first, records.of_series(first) | {"skipped": reason})]
-    if kind in ("binary", "dna") and len(tracks) == 1:
-        return [bits.analyse(first, settings)]
-    return _detect(tracks, settings)
+    if kind not in ("binary", "dna") or len(tracks) > 1:
+        return _detect(tracks, settings)
+    if not bits.needs_detect(first, kind, settings):
+        return [bits.analyse(first, kind, settings)]
+    (found,) = _detect(tracks, settings)
+    if found.result:
+        bits.add_dyadic_test(found.record, first, settings)
+        for change in found.record["changes"]:
+            change["kind"] = "rate" if change["kind"] == "level" else change["kind"]
+    return [found]
 
 
 def _add_qvalues(tests: list[list[Analysed]], kind: str, settings: Settings) -> None:
@@ -111,10 +118,10 @@ def _add_qvalues(tests: list[list[Analysed]], kind: str, settings: Settings) -> 
     Tests at the floor are then repeated at a smaller significance level, which lowers it.
     """
     pvalues = np.array([_smallest_pvalue(test) for test in tests])
-    floor = FLOOR * settings.alpha
+    floor = PVALUE_FLOOR * settings.alpha
     at_floor = np.flatnonzero(np.abs(pvalues / floor - 1) < 0.01)
-    if 0 < len(at_floor) <= FLOOR * len(tests):
-        stricter = replace(settings, alpha=settings.alpha / (2 * FLOOR * len(tests)))
+    if 0 < len(at_floor) <= PVALUE_FLOOR * len(tests):
+        stricter = replace(settings, alpha=settings.alpha / (2 * PVALUE_FLOOR * len(tests)))
         for i in at_floor:
             again = _analyse([each.track for each in tests[i]], kind, stricter)
             pvalues[i] = min(pvalues[i], _smallest_pvalue(again))
@@ -132,9 +139,7 @@ def _detect(tracks: Sequence[Track], settings: Settings) -> list[Analysed]:
     """Run `detect` on one series, or on several jointly."""
     x = _series_or_table(tracks)
     try:
-        found = detect(
-            x, settings.alpha, settings.min_shift, settings.seed, **settings.detect_options
-        )
+        found = detect(x, **settings.detect_options)
     except TooFewPoints as error:
         return [Analysed(t, records.of_series(t) | {"skipped": str(error)}) for t in tracks]
     return [_from_detection(found, track, tracks) for track in tracks]

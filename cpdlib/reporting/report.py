@@ -113,10 +113,10 @@ class Report:
 
     def evidence(self) -> None:
         """Show the evidence for a change in the leading series."""
-        is_dyadic = self._findings["kind"] in ("binary", "dna") and not self._settings.joint
+        shown = (self._leading() or self._ranked[:1])[:_MAX_EVIDENCE_PLOTS]
+        is_dyadic = [s.segment is not None for s in shown]
         _show(_html("evidence.html", is_dyadic=is_dyadic, alpha=text.percent(self._settings.alpha)))
-        shown = self._leading() or self._ranked[:1]
-        for s in shown[:_MAX_EVIDENCE_PLOTS]:
+        for s in shown:
             display(figures.evidence(s, self._title(s)))
 
     def checks(self) -> None:

@@ -5,10 +5,13 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from cpdlib._core import checks
 from cpdlib.readers.options import ReadOptions
+
+if TYPE_CHECKING:
+    from cpdlib.detection.options import Options
 
 
 @dataclass(frozen=True)
@@ -51,27 +54,28 @@ class Settings(_Options):
     min_size: int | None = None
 
     def __post_init__(self) -> None:
-        from cpdlib.detection import options
         from cpdlib.models import MODELS
 
         super().__post_init__()
-        checks.significance_level(self.alpha)
         checks.whole_number("seed", self.seed, 0)
-        checks.at_least_zero("min_shift", self.min_shift)
-        checks.at_least_zero("min_step", self.min_step)
-        options.flag_or("dependence", self.dependence, "always")
-        options.flag_or("trend", self.trend, "auto")
-        options.min_size(self.min_size)
         if self.model is not None:
             checks.one_of("model", self.model, MODELS)
-        periods = options.periods(_parse_periods(self.period))
+        object.__setattr__(self, "period", _parse_periods(self.period))
+        periods = self.options.periods
         object.__setattr__(self, "period", "auto" if periods is None else list(periods) or None)
 
     @property
     def detect_options(self) -> dict[str, Any]:
         """The keyword arguments for `detect`."""
-        names = ("model", "dependence", "trend", "period", "min_step", "min_size")
-        return {name: getattr(self, name) for name in names}
+        names = ("alpha", "min_shift", "min_step", "min_size", "model", "dependence", "trend")
+        return {name: getattr(self, name) for name in (*names, "period")} | {"rng": self.seed}
+
+    @property
+    def options(self) -> "Options":
+        """Those arguments, checked as `detect` checks them."""
+        from cpdlib.detection.options import Options
+
+        return Options.of(**self.detect_options)
 
 
 def _parse_periods(period: Any) -> Any:

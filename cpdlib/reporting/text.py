@@ -7,7 +7,7 @@ import math
 import re
 
 from cpdlib._core.wording import counted, headcount, together
-from cpdlib.detection.resampling import FLOOR
+from cpdlib.detection.tuning import PVALUE_FLOOR
 from cpdlib.reporting import copy_number
 from cpdlib.reporting.findings import STRONG_CORRELATION
 from cpdlib.reporting.records import Record, own_changes
@@ -210,7 +210,7 @@ def movement(series: Record, i: int) -> str:
         verb = "rose" if after[kind] > before[kind] else "fell"
         return f"the standard deviation {verb} from {number(before[kind])} to {number(after[kind])}"
     verb = "rose" if (change["shift"] or 0) > 0 else "fell"
-    if kind == "rate":
+    if kind == "rate" and "slope" not in before:
         return f"the rate {verb} from {before['level']:.1%} to {after['level']:.1%}"
     if "volatility" in before:
         levels = f"from {percent(before['level'])} to {percent(after['level'])}"
@@ -273,23 +273,25 @@ def _pvalue(change: Record, alpha: float) -> str:
     p = change["pvalue"]
     if p < 1e-300:
         return "p < 1e-300"
-    relation = "≤" if math.isclose(p, FLOOR * alpha, rel_tol=0.01) else "="
+    relation = "≤" if math.isclose(p, PVALUE_FLOOR * alpha, rel_tol=0.01) else "="
     return f"p {relation} {p:.2g}"
 
 
 def methods(findings: Record) -> tuple[str, list[str]]:
     """Describe the methods in a paragraph, and list the references that it cites by number."""
-    paragraph = " ".join([_main_method(findings), *_further_methods(findings)])
+    tested = [series for series in findings["series"] if not series["skipped"]]
+    by_counts = {"explanation" not in series for series in tested}
+    main = [_main_method(findings["parameters"], each) for each in sorted(by_counts)]
+    paragraph = " ".join([*main, *_further_methods(findings)])
     cited = list(dict.fromkeys(re.findall(r"\[(\w+)\]", paragraph)))
     for i, key in enumerate(cited, 1):
         paragraph = paragraph.replace(f"[{key}]", f"[{i}]")
     return paragraph, [_REFERENCES[key] for key in cited]
 
 
-def _main_method(findings: Record) -> str:
-    """Describe how the changes were found and tested."""
-    options = findings["parameters"]
-    if findings["kind"] in ("binary", "dna") and not options["joint"]:
+def _main_method(options: Record, by_counts: bool) -> str:
+    """Describe how the changes were found and tested: from counts of ones, or by `detect`."""
+    if by_counts:
         method = _METHOD_FOR_BITS
         dependence = "Its likelihood ratio was divided by any variance that dependence adds."
     else:
@@ -300,7 +302,7 @@ def _main_method(findings: Record) -> str:
     if not options["dependence"]:
         dependence = "The values were taken to be independent."
     alpha = options["alpha"]
-    return method.format(alpha=alpha, floor=FLOOR * alpha, dependence=dependence)
+    return method.format(alpha=alpha, floor=PVALUE_FLOOR * alpha, dependence=dependence)
 
 
 def _further_methods(findings: Record) -> list[str]:

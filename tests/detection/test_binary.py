@@ -73,3 +73,50 @@ def test_detect_takes_any_two_values_for_zeros_and_ones():
     (k,) = found.changepoints
     assert [k] == changepoints(x)
     assert found.changes["shift"][0] == pytest.approx(5 * (x[k:].mean() - x[:k].mean()))
+
+
+def by_command(tmp_path, capsys, x, *flags):
+    path = tmp_path / "bits.csv"
+    path.write_text("hit\n" + "\n".join(map(str, x)))
+    assert cli.main(["detect", str(path), "--json", *flags]) == 0
+    (series,) = json.loads(capsys.readouterr().out)["series"]
+    return series
+
+
+@pytest.mark.parametrize(
+    ("flags", "options"),
+    [
+        ([], {}),
+        (["--min-shift=1"], {"min_shift": 1}),
+        (["--min-shift=50"], {"min_shift": 50}),
+        (["--min-step=0.4"], {"min_step": 0.4}),
+        (["--period=7"], {"period": 7}),
+        (["--period=none"], {"period": None}),
+        (["--trend=yes"], {"trend": True}),
+        (["--trend=no", "--no-dependence"], {"trend": False, "dependence": False}),
+        (["--min-size=250"], {"min_size": 250}),
+    ],
+)
+def test_the_command_obeys_each_option_as_detect_does(tmp_path, capsys, flags, options):
+    rng, day = np.random.default_rng(3), np.arange(840)
+    weekly = np.where(day % 7 > 4, 0.9, np.where(day < 500, 0.1, 0.5))
+    for shares in [np.repeat([0.1, 0.35, 0.95, 0.6], 210), day / 840, weekly]:
+        x = (rng.random(840) < shares).astype(int)
+        series, found = by_command(tmp_path, capsys, x, *flags), cpd.detect(x, **options)
+        assert [change["location"] for change in series["changes"]] == found.changepoints
+        for key in ("shift", "pvalue"):
+            assert [change[key] for change in series["changes"]] == pytest.approx(
+                found.changes[key]
+            )
+        assert series["pvalue"] == cpd.dyadic_test(x, a="auto", rng=0).pvalue
+
+
+def test_the_caps_on_a_season_and_on_detect(tmp_path, capsys, monkeypatch):
+    x = (np.random.default_rng(0).random(700) < 0.1 + 0.8 * (np.arange(700) % 7 > 4)).astype(int)
+    for name in ("_MAX_FOR_SEASON_SEARCH", "_MAX_FOR_DETECT"):
+        monkeypatch.setattr(f"cpdlib.reporting.bits.{name}", 699)
+    assert by_command(tmp_path, capsys, x[:699])["periods"] == [7]
+    assert by_command(tmp_path, capsys, x[:699], "--period=7")["periods"] == [7]
+    assert "No season was sought" in by_command(tmp_path, capsys, x)["diagnostics"]["season"]
+    assert cli.main(["detect", str(tmp_path / "bits.csv"), "--period=7"]) == 2
+    assert "at most 699 zeros and ones" in capsys.readouterr().err

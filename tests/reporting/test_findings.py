@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 import cpdlib as cpd
 from cpdlib import cli
-from cpdlib.detection.measures import chance_peak
+from cpdlib.detection.evidence import evidence_threshold
 from cpdlib.reporting import figures, text
 from cpdlib.reporting.findings import Analysis
 from cpdlib.reporting.report import Report, opening, rank
@@ -217,5 +217,5 @@ def test_noise_passes_the_threshold_of_evidence_with_probability_alpha(alpha):
     samples = np.random.default_rng(5).exponential(size=(300, 60))
     plain = {"dependence": False, "trend": False, "period": None}
     peaks = np.array([cpd.detect(x, **plain).evidence.max() for x in samples])
-    share = np.mean(peaks > chance_peak(60, alpha))
+    share = np.mean(peaks > evidence_threshold(60, alpha))
     assert share == pytest.approx(alpha, abs=3 * np.sqrt(alpha * (1 - alpha) / 300))
