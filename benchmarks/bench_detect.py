@@ -2,9 +2,9 @@
 
 ruptures and skchange need a noise level and a penalty. Both get data divided by the usual robust
 estimate from differences. ruptures runs exact PELT with the BIC penalty, once with the l2 cost and
-once with the normal cost, which also sees the variance. skchange runs seeded binary segmentation with its
-own default penalty. DNAcopy smooths outliers and segments with its defaults, as its manual advises.
-Each time is less that for 20 values, so that starting R is left out.
+once with the normal cost, which also sees the variance. skchange runs seeded binary segmentation
+with its own default penalty. DNAcopy smooths outliers and segments with its defaults, as its manual
+advises. Each time is less that for 20 values, so that starting R is left out.
 """
 
 import shutil

@@ -30,10 +30,10 @@ def compare_fits(x: FloatArray) -> None:
     }
     for name, fit in fits.items():
         start = time.perf_counter()
-        law = fit()
+        params = fit()
         elapsed = time.perf_counter() - start
         print(
-            f"{name:24} {elapsed * 1e3:9.1f} ms  log-likelihood {cpd.gld.logpdf(x, *law).sum():.3f}"
+            f"{name:24} {elapsed * 1e3:9.1f} ms  log-likelihood {cpd.gld.logpdf(x, *params).sum():.3f}"
         )
 
 

@@ -41,7 +41,7 @@ def clusters(rng, n):
     return 3 * rng.normal(size=4)[which] + rng.normal(size=n) * rng.lognormal(-1, 1, 4)[which]
 
 
-LAWS = {
+DISTRIBUTIONS = {
     "normal": lambda rng, n: rng.normal(size=n),
     "skewed": lambda rng, n: stats.skewnorm.rvs(8, size=n, random_state=rng),
     "cauchy": lambda rng, n: rng.standard_cauchy(n),
@@ -53,5 +53,5 @@ LAWS = {
 }
 
 
-def draw(law, n, seed=0):
-    return LAWS[law](np.random.default_rng(seed), n)
+def draw(distribution, n, seed=0):
+    return DISTRIBUTIONS[distribution](np.random.default_rng(seed), n)

@@ -4,7 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
-from helpers import LAWS, draw, needs, reference
+from helpers import DISTRIBUTIONS, draw, needs, reference
 from numpy.testing import assert_allclose
 from scipy import integrate, optimize, stats
 
@@ -159,7 +159,7 @@ def test_every_reference_sample_is_reached_and_confirmed():
         assert_sound(np.array(sample["x"]), fit)
 
 
-@pytest.mark.parametrize("distribution", LAWS)
+@pytest.mark.parametrize("distribution", DISTRIBUTIONS)
 def test_fits_of_short_and_awkward_samples_are_sound(distribution):
     for n in (4, 5, 7, 12, 40, 300):
         x = draw(distribution, n, seed=n)
@@ -194,7 +194,7 @@ def test_mostly_tied_values_stop_at_the_floor_and_say_so():
 
 def test_a_scan_stays_close_to_separate_fits():
     shortfalls = []
-    for distribution in LAWS:
+    for distribution in DISTRIBUTIONS:
         x = draw(distribution, 90)
         values = cpd.scan(x, "gld", "lrt").values
         separate = [

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import LAWS, draw, reference
+from helpers import DISTRIBUTIONS, draw, reference
 from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 
@@ -44,7 +44,7 @@ def test_every_reference_sample_is_matched_and_flagged():
         assert loglik(x, **fit.params) == pytest.approx(fit.loglik, abs=1e-7)
 
 
-@pytest.mark.parametrize("distribution", LAWS)
+@pytest.mark.parametrize("distribution", DISTRIBUTIONS)
 def test_no_shape_beats_the_fit(distribution):
     x = draw(distribution, 70)
     fit = cpd.fit(x)
@@ -63,7 +63,7 @@ def test_a_peak_and_a_dip_between_two_grid_shapes_are_seen():
 
 
 @pytest.mark.parametrize("model", ["normal", "skewnormal"])
-@pytest.mark.parametrize("distribution", LAWS)
+@pytest.mark.parametrize("distribution", DISTRIBUTIONS)
 @pytest.mark.parametrize("n", [20, 150])
 def test_a_scan_equals_separate_fits(model, distribution, n):
     x = draw(distribution, n, seed=n)
@@ -75,7 +75,7 @@ def test_a_scan_equals_separate_fits(model, distribution, n):
     assert scan.null_value / -2 == pytest.approx(cpd.fit(x, model).loglik, abs=2e-5)
 
 
-@pytest.mark.parametrize("distribution", LAWS)
+@pytest.mark.parametrize("distribution", DISTRIBUTIONS)
 def test_shared_shape_matches_a_search_over_shapes(distribution):
     x, k = draw(distribution, 60), 25
     left, right = x[:k], x[k:]
