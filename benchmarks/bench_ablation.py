@@ -42,7 +42,7 @@ PARTS: dict[str, tuple[str, Any]] = {
     "2. GARCH": ("detection.tuning.GARCH_GRID", ()),
     "2. Variance by level": ("detection.tuning.LEVEL_POWERS", ()),
     "2. Variance by season": ("detection.variance.seasonal_sd", lambda x, *_: np.ones(len(x))),
-    "2. Normal scores from t tails": ("detection.whitening.StudentT.normal_scores", lambda _, x: x),
+    "2. Gaussianised innovations": ("detection.whitening.StudentT.gaussianise", lambda _, x: x),
     "3. Global test": ("detection.pipeline.global_pvalue", lambda *_: 0.0),
     "3. Its window means": ("detection.rank_test._window_means_test", lambda *_: 1.0),
     "4. The model's own changes": ("detection.location.Locator.locate_model_changes", lambda _: []),

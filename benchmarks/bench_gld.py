@@ -32,9 +32,8 @@ def compare_fits(x: FloatArray) -> None:
         start = time.perf_counter()
         params = fit()
         elapsed = time.perf_counter() - start
-        print(
-            f"{name:24} {elapsed * 1e3:9.1f} ms  log-likelihood {cpd.gld.logpdf(x, *params).sum():.3f}"
-        )
+        loglik = cpd.gld.logpdf(x, *params).sum()
+        print(f"{name:24} {elapsed * 1e3:9.1f} ms  log-likelihood {loglik:.3f}")
 
 
 def main() -> None:

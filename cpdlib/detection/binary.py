@@ -1,9 +1,11 @@
-"""Changes in the rate of zeros and ones, in linear time, allowing for dependent neighbours.
+"""Changes of rate in a series of any two values, allowing for dependent neighbours.
 
 A series of two values has a known likelihood, and its variance and shape follow from its rate. So
 it needs no whitening, ranks or permutations. PELT with the Bernoulli cost proposes the changes, and
-each is tested between its neighbours by its likelihood ratio. As in quasi-likelihood, that ratio is
-divided by the *variance inflation*: the factor by which dependence multiplies a count's variance.
+each is tested between its neighbours. Its likelihood ratio must exceed the penalty, and the smaller
+of that ratio and Pearson's statistic must be significant. As in quasi-likelihood, both are divided
+by the *variance inflation*: the factor by which dependence multiplies a count's variance. No trend
+is fitted, and the time is linear in the length.
 """
 
 import math

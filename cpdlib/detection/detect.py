@@ -42,10 +42,11 @@ class Detection(Result):
         Each location k splits the data into `x[:k]` and `x[k:]`.
     changes : DataFrame
         For each change its `location`, the labels `last_before` and `first_after`, its `pvalue`,
-        and its `kind`: "level", "slope", "spread" (the standard deviation) or "shape". Its size is
-        in `shift`, `slope_change` and `spread_ratio`. `confidence_set` holds the plausible
-        locations, from `ci_low` to `ci_high`. With several columns, `columns` names those that
-        moved, the sizes are those of the clearest, and each has its own shift, as in `shift_a`.
+        and its `kind`: "level", "slope", "spread" (the standard deviation) or "shape" (the
+        skewness). Its size is in `shift`, `slope_change` and `spread_ratio`. `confidence_set`,
+        from `ci_low` to `ci_high`, holds its location with a nominal 95% confidence, whatever
+        `alpha` is. With several columns, `columns` names those that moved, the sizes are those
+        of the clearest, and each has its own shift, as in `shift_a`.
     segments : DataFrame
         For each segment its `start`, `stop`, `n` (less outliers), `level` (if flat, a 20% trimmed
         mean), `spread` (a winsorised standard deviation) and any `slope`. For one column, also the
@@ -68,9 +69,9 @@ class Detection(Result):
         The winsorised standard deviation of the residuals, which is the unit of `min_shift`. With
         several columns, a dict by name.
     correlation : float
-        The lag-1 autocorrelation that the tests allowed for; the largest, if there are several.
+        The fitted lag-1 autocorrelation, or the largest of several. The tests allow for more.
     wanders : bool
-        Whether the noise is near a unit root, so that the series drifts like a random walk.
+        Whether the series drifts, which means that `correlation` is above 0.7.
     log_scale : bool
         Whether the model was fitted to logarithms, so that slopes are rates of growth.
     evidence : Series
@@ -195,13 +196,15 @@ def detect(
         The significance level for the whole series.
     min_shift : float, default 0
         Drop each change that moves the level by less than so many standard deviations of the
-        noise. That drops pure changes of variance too.
+        noise. A change of slope counts by what it adds over the shorter of its two segments. Pure
+        changes of variance are dropped too.
     rng : int, SeedSequence, Generator or None, default 0
         The seed of the permutations and simulations.
     model : str or object, optional
-        A model as `scan` takes it. Its MIC test then gets a fifth of the rank test's share of
-        `alpha`, on intervals of 20 to 400 values. It is also fitted to the segments, in place of
-        the skew normal.
+        A model as `scan` takes it. Its test by the modified information criterion (MIC) then gets
+        a fifth of the rank test's share of `alpha`, on intervals of 20 to 400 values that hold an
+        eighth of the series or more. It is also fitted to the segments, in place of the skew
+        normal. The values are then not logged, and zeros and ones count as any other values.
     dependence : bool or "always", default True
         True lets model selection choose between independent and dependent noise. False assumes
         independence, and "always" assumes dependence.
@@ -240,12 +243,17 @@ def detect(
     [2]_ and compared by a penalised likelihood, much as in EnvCpt [3]_. The selected model's
     changes get score tests. Circular binary segmentation [4]_, with rank statistics in place of t
     statistics, then searches the innovations for further changes. The p-values are sequential
-    Monte Carlo ones [5]_, and are at least `alpha` / 50. Zeros and ones get their own likelihood,
-    and the p-value of a maximally selected chi-square [6]_.
+    Monte Carlo ones [5]_, and are at least `alpha` / 50. The noise starts afresh in each segment,
+    and has no negative autocorrelation. The season may be multiplicative, and the data logged.
 
     Nothing is reported unless a permutation test of the whole series rejects. So if the values
-    are independent and identically distributed, and no season is fitted, the chance of reporting
-    any change is at most `alpha`. For other noise, and for zeros and ones, that is approximate.
+    are independent and identically distributed, and `period` is None, the chance of reporting any
+    change is at most `alpha`. That is exact, except that overwhelming evidence is accepted without
+    permuting. For other noise it is approximate. Beside a true change, nothing bounds the chance
+    of a false one, which is a few percent in simulations.
+
+    A series of only two values takes another route, with constant rates and no permutations. Its
+    p-values are the asymptotic ones of a maximally selected chi-square [6]_, and have no floor.
 
     References
     ----------

@@ -44,8 +44,8 @@ def classify(locator: Locator, change: Change, start: int, stop: int) -> Classif
     model, k = locator.model, change.k
     test, profile = model.score_test, locator.profile(change, start, stop)
     terms, columns = change.terms, [change.column]
-    is_clear = locator.clear_terms(change, start, stop) is not None
-    if not is_clear:
+    by_least_squares = locator.least_squares_terms(change, start, stop) is not None
+    if not by_least_squares:
         kind = _kind_by_ranks(*model.for_ranks[change.column].split_innovations(start, k, stop))
         if kind == "level":
             terms = test.best_terms(start, k, stop, locator.min_size)
@@ -61,9 +61,8 @@ def classify(locator: Locator, change: Change, start: int, stop: int) -> Classif
     if any(series.trends_or_drifts for series in test.columns):
         steps = [test.step_size(j, start, k, stop, terms or STEP) for j in range(len(test.columns))]
     confidence_set = np.union1d(profile.confidence_set(), [k])
-    return ClassifiedChange(
-        k, change.pvalue, kind, columns, confidence_set, steps, profile if is_clear else None
-    )
+    gls_profile = profile if by_least_squares else None
+    return ClassifiedChange(k, change.pvalue, kind, columns, confidence_set, steps, gls_profile)
 
 
 def _kind_by_ranks(left: FloatArray, right: FloatArray) -> str:
@@ -135,7 +134,7 @@ def _estimate_segment(
         line = np.full(len(values), level)
     trend = line
     window = min(max(len(series.rows) // tuning.SMOOTHING_PARTS, tuning.MIN_SMOOTHING), len(values))
-    if series.noise.near_unit_root and window >= tuning.MIN_SMOOTHING:
+    if series.noise.drifts and window >= tuning.MIN_SMOOTHING:
         trend = line + _smooth(values - line, window)
     if log_scale:
         values, line, trend = np.exp([values, line, trend])
@@ -184,8 +183,8 @@ class PiecewiseFit:
 
     @property
     def drifts(self) -> bool:
-        """Whether the noise of any column is near a unit root."""
-        return any(series.noise.near_unit_root for series in self.model.for_ranks)
+        """Whether the noise of any column drifts."""
+        return any(series.noise.drifts for series in self.model.for_ranks)
 
     @cached_property
     def estimates(self) -> list[list[SegmentEstimates]]:
@@ -251,7 +250,10 @@ class PiecewiseFit:
 
 
 def drop_small_changes(fit: PiecewiseFit, options: Options) -> PiecewiseFit:
-    """Eliminate changes, and refit, until all reach `min_shift` and `min_step`."""
+    """Eliminate changes, and refit the segments, until all reach `min_shift` and `min_step`.
+
+    The others keep the p-values, confidence sets and GLS steps that they had beside those dropped.
+    """
     if not (options.min_shift or options.min_step):
         return fit
 

@@ -1,7 +1,9 @@
 """The location of a change between its two neighbours, and its confidence set.
 
-A clear change of the selected model is located by the score test's likelihood. Any other change is
-located by ranks, or if it is sharp, by densities that are fitted to its two sides.
+A change of the selected model is located by generalised least squares (GLS). A small step in one
+series of white noise, and a change that the rank test found, are located by ranks, or if they are
+sharp, by t densities that are fitted to the two sides. A change that only the user's `model` saw
+stays where that put it, and takes its confidence set from the ranks.
 """
 
 import math
@@ -91,20 +93,20 @@ class Locator:
         """Return the evidence for each location of a change in an interval."""
         key = start, stop, change.terms, change.column
         if key not in self._cache:
-            if terms := self.clear_terms(change, start, stop):
+            if terms := self.least_squares_terms(change, start, stop):
                 self._cache[key] = self._by_scores(start, change.k, stop, terms)
             else:
                 self._cache[key] = self._by_ranks(start, change.k, stop, change.column)
         return self._cache[key]
 
-    def clear_terms(self, change: Change, start: int, stop: int) -> Terms | None:
+    def least_squares_terms(self, change: Change, start: int, stop: int) -> Terms | None:
         """Return the change's terms if least squares should locate it, and None if ranks should.
 
-        Ranks take the changes that they found, and also small steps in one plain series, since
-        there the distribution of the noise matters.
+        Ranks take the changes that they found, and also small steps in one series of white noise,
+        since there the distribution of the noise matters.
         """
         test, k, rows = self.model.score_test, change.k, tuning.CLEAR_STEP_ROWS
-        if not change.terms or len(test.columns) > 1 or not self.model.for_ranks[0].is_plain:
+        if not change.terms or len(test.columns) > 1 or not self.model.for_ranks[0].is_unfiltered:
             return change.terms
         (series,) = test.columns
         sd = series.unit * series.relative_sd[series.span(k - rows, k + rows)].max(initial=0)
@@ -112,7 +114,7 @@ class Locator:
         return None if is_small else change.terms
 
     def _by_scores(self, start: int, k: int, stop: int, terms: Terms) -> Profile:
-        """Compute the score test's profile. Its grid is sparse far from k, so k is updated."""
+        """Compute the GLS profile. Its grid is sparse far from k, so k is updated."""
         for _ in range(tuning.RECENTRING_ROUNDS):
             profile = Profile(*self.model.score_test.profile(start, k, stop, terms, self.min_size))
             if abs(profile.best - k) < tuning.RECENTRING_TOLERANCE:
@@ -121,7 +123,7 @@ class Locator:
         return profile
 
     def _by_ranks(self, start: int, k: int, stop: int, column: int) -> Profile:
-        """Compute the distribution-free profile in one column."""
+        """Compute the profile in one column, from its ranks or from fitted densities."""
         series, size = self.model.for_ranks[column], max(self.min_size, tuning.RANK_MIN_SIZE)
         span = series.span(start, stop)
         rows, x = series.rows[span], series.values[span]
@@ -158,7 +160,7 @@ def _distribution_free_profile(x: FloatArray, guess: int, min_size: int) -> Prof
     if _separation(ratios, k) < max(tuning.SHARP_SEPARATION, *of_scores):
         return by_ranks
     # A true log-likelihood ratio has a mean of about half its variance. The densities are only a
-    # guess, so theirs is tempered to match, which keeps the confidence set's coverage.
+    # guess, so theirs is tempered to match, or the confidence set would be too narrow.
     factors = [2 * abs(side.mean()) / max(side.var(), 1e-9) for side in (ratios[:k], ratios[k:])]
     tempering = np.clip(min(factors), tuning.MIN_TEMPERING, 1)
     return Profile(splits, tempering * np.cumsum(ratios)[splits - 1])

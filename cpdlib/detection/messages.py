@@ -169,8 +169,8 @@ def _extreme_end(fit: PiecewiseFit) -> _Message | None:
     is_extreme = fit.model.decomposition.is_outlier[:, -1].any()
     for series, tails in zip(test.columns, test.tails, strict=True):
         # In a random walk a jump shows in one innovation, and the next is ordinary.
-        count = 2 if series.noise.near_unit_root else 1
-        scores = tails.normal_scores(series.innovations(start, stop)[-count:])
+        count = 2 if series.noise.drifts else 1
+        scores = tails.gaussianise(series.innovations(start, stop)[-count:])
         is_extreme |= np.any(np.abs(scores) > tuning.EXTREME_END)
     text = (
         "The series ends on extreme values. They may start a change, but it is too early to tell."

@@ -1,4 +1,15 @@
-"""The stages of `detect`, in order. docs/detect.md describes each under the same number."""
+"""The stages of `detect`, in order. docs/detect.md describes each under the same number.
+
+Each test runs at a share of alpha. For one column of n rows:
+
+    stage 3   0.9 for ranks, and 0.1 for window means. This alone bounds the false alarms in noise.
+    stage 5   0.9 × L / 3n for an interval of L rows, or 0.9 for the whole series
+    stage 6   1 for the score test. Failing that, e² times the share of stage 5, but at most 0.9.
+
+Stages 5 and 6 keep the 0.9, so that on the whole series they repeat the test of stage 3. With
+several columns it is 0.5, divided equally among them. A change's p-value is the largest of those
+of the tests that led to it, each divided by its share.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -27,15 +38,16 @@ def find_changes(data: Columns, options: Options) -> Outcome:
     """Run the stages of `detect`."""
     n = len(data)
 
-    # 1. Remove the season and the outliers, and fit the candidate models, each with its changes.
+    # 1. Choose the raw or log scale, remove the season, and fit the candidate models, each with
+    # its changes. Outliers are imputed for these fits, and left out of stages 4 to 8.
     decomposition = selection.decompose_on_best_scale(data, options)
     if binary.applies(decomposition, options):  # zeros and ones have their own stages 2 to 7
         return _estimate(data, *binary.find_changes(decomposition, options), options)
 
-    # 2. Select one model, and whiten the data under it.
+    # 2. Select one model, drop its weak changes, and whiten the data, with a model of the variance.
     model = selection.select_model(decomposition)
 
-    # 3. Test the whole series by permutation. No change is reported unless this test rejects.
+    # 3. Test the whole series, outliers included, by permutation. Stop unless this test rejects.
     rank_test = RankTest(model.for_ranks, n, options)
     overall = global_pvalue(model, rank_test)
     if overall > options.alpha:
@@ -48,11 +60,11 @@ def find_changes(data: Columns, options: Options) -> Outcome:
     # 5. Search between them by ranks: for weak steps, and for changes of variance or shape.
     changes = circular_binary_segmentation(rank_test, locator, changes)
 
-    # 6. Test each change between its neighbours, and eliminate those that are not significant.
+    # 6. Keep each change only if the interval between its neighbours holds a significant one.
     changes = _confirm(changes, locator, rank_test)
     changes = [replace(change, pvalue=max(change.pvalue, overall)) for change in changes]
 
-    # 7. Name each change's kind, and the columns that moved.
+    # 7. Name each change's kind and the columns that moved, and estimate any step in a trend.
     classified = [effects.classify(locator, *each) for each in with_neighbours(changes, n)]
 
     # 8. Estimate the segments and the sizes, and drop the changes below `min_shift` or `min_step`.

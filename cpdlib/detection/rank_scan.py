@@ -23,7 +23,7 @@ from cpdlib._core.types import BoolArray, FloatArray, IntArray
 from cpdlib._core.vecmath import exp
 from cpdlib.detection import tuning
 
-LEVEL, LOWER_TAIL, UPPER_TAIL, SCALE, SKEWNESS = range(5)  # the rows of the scores
+LEVEL, LOWER_TAIL, UPPER_TAIL, SCALE, SKEWNESS = range(5)  # the five scores
 
 _UNIT = 2.0**20  # scores are stored as whole multiples of 1/_UNIT, so that their sums are exact
 _SCORE_PENALTIES = np.array(tuning.SCORE_PENALTIES)

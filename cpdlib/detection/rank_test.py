@@ -81,16 +81,18 @@ class RankTest:
             return IntervalResult(pvalue, changepoints, column)
 
         model_share = share * tuning.MODEL_SHARE
-        tested = values if series.is_plain else x  # a model of counts needs the data's own units
+        tested = (
+            values if series.is_unfiltered else x
+        )  # a model of counts needs the data's own units
         pvalue, k = _mic_test(scanner, tested, correction, model_share * alpha, rng)
         return IntervalResult(pvalue / model_share, (int(rows[k]),), column, by_mic=True)
 
     def _multiplicity_correction(self, length: int, is_search: bool) -> float:
         """Return what is subtracted from an interval's evidence, since many intervals are tested.
 
-        The intervals divide a share of alpha by their lengths. The statistic's tail falls off like
-        exp(-evidence), so testing at a share s is like subtracting log(1/s), which needs no more
-        permutations. The whole series has no correction.
+        An interval of L rows gets the share s = L / 3n of alpha. The statistic's tail falls off
+        like exp(-evidence), so testing at that share is like subtracting log(1/s), which needs no
+        more permutations. The whole series has no correction.
         """
         correction = math.log(self.n / length / tuning.INTERVALS_SHARE) if length < self.n else 0.0
         return correction if is_search else max(correction - tuning.CONFIRMATION_CREDIT, 0)
@@ -151,7 +153,7 @@ def global_pvalue(model: SelectedModel, test: RankTest) -> float:
     """
     decomposition, options = model.decomposition, test.options
     values = decomposition.deseasonalised
-    if decomposition.is_outlier.any() or not all(series.is_plain for series in test.columns):
+    if decomposition.is_outlier.any() or not all(series.is_unfiltered for series in test.columns):
         unfiltered = [
             WhitenedSeries.of(x, decomposition.time, False, Arma(series.unit), 0)
             for x, series in zip(values, test.columns, strict=True)

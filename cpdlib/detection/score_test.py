@@ -2,9 +2,10 @@
 
 Between its two neighbours, a change is a regressor: a step for the level, or a ramp for the slope.
 The regressor and the series pass through the same whitening filter. The statistic is the sum of
-squares that the regressor explains in the innovations' normal scores, added over the columns. So
-one extreme value in heavy-tailed noise counts for little, and a short, high event in light-tailed
-noise for much. At a fixed location it is about chi-square.
+squares that the regressor explains in the innovations, added over the columns. The innovations are
+first *Gaussianised*: mapped from a fitted t distribution to the normal. So one extreme value in
+heavy-tailed noise counts for little, and a short, high event in light-tailed noise for much. At a
+fixed location the statistic is about chi-square.
 """
 
 import math
@@ -57,7 +58,7 @@ class ScoreTest:
             for j, (series, tails) in enumerate(zip(self.columns, self.tails, strict=True)):
                 tables = _regressors(series, start, stop, np.array(changepoints), terms)
                 design = np.concatenate(tables)
-                scores = tails.normal_scores(series.innovations(start, stop))
+                scores = tails.gaussianise(series.innovations(start, stop))
                 statistics[j] = np.sum((np.linalg.lstsq(design.T, scores)[0] @ design) ** 2)
             self._cache[boundaries, terms] = statistics
         return self._cache[boundaries, terms]
@@ -83,11 +84,11 @@ class ScoreTest:
         for j, series in enumerate(self.columns):
             present = series.rows[series.span(start, stop)] - start
             sides = np.concatenate([series.innovations(start, k), series.innovations(k, stop)])
-            scores[j, present] = self.tails[j].normal_scores(sides)
+            scores[j, present] = self.tails[j].gaussianise(sides)
             basis = _orthonormal(_regressors(series, start, stop, grid, self.all_terms))
             designs.append((present, np.array(basis)))
         factor = _correlation_factor(scores)
-        n_drifting = sum(series.noise.near_unit_root for series in self.columns)
+        n_drifting = sum(series.noise.drifts for series in self.columns)
 
         def exceeds(count: int) -> BoolArray:
             white = rng.standard_normal((factor.shape[1], stop - start, count))
@@ -148,7 +149,7 @@ def _candidates(k: int, low: int, high: int) -> IntArray:
 def _regressors(
     series: WhitenedSeries, start: int, stop: int, candidates: IntArray, terms: Terms
 ) -> list[FloatArray]:
-    """Return the filtered regressors: a table for each term, with a row for each candidate."""
+    """Return the filtered regressors: a table for each term, by candidate and time."""
     span = series.span(start, stop)
     is_after = (series.rows[span] >= candidates[:, np.newaxis]).astype(np.float64)
     tables = [is_after] if terms.step else []

@@ -77,7 +77,7 @@ def decompose_on_best_scale(data: Columns, options: Options) -> Decomposition:
 
 
 def _trends_or_drifts(fit: ModelFit) -> bool:
-    return fit.linear or any(noise.near_unit_root for noise in fit.noises)
+    return fit.linear or any(noise.drifts for noise in fit.noises)
 
 
 def select_model(decomposition: Decomposition) -> SelectedModel:
@@ -184,17 +184,17 @@ def _strength(test: ScoreTest, boundaries: list[int], i: int) -> float:
 
 
 def _checked_on_normal_scores(model: SelectedModel) -> SelectedModel:
-    """Replace a slope or autocorrelation by one level in white noise, if ranks show a step.
+    """Replace a slope or autocorrelation by one level in white noise, if ranks prefer that.
 
     In skewed or heavy-tailed noise, a weak step can pass for either. So the models are fitted again
-    to the normal scores of the ranks. If levels in white noise win there, the smooth model is
-    dropped, and the rank test is left to find the step.
+    to the normal scores of the ranks. If levels in white noise win there, with at most two changes,
+    the smooth model is dropped, and the rank test is left to find any step.
     """
     decomposition, fit, n = model.decomposition, model.fit, len(model.decomposition.data)
     if fit.changepoints or len(fit.noises) > 1 or n > tuning.NORMAL_SCORES_LENGTH:
         return model
     is_normal = model.score_test.tails[0].gain < math.log(n)
-    if is_normal or fit.is_plain or fit.noises[0].near_unit_root:
+    if is_normal or fit.is_plain or fit.noises[0].drifts:
         return model
     scores = special.ndtri((stats.rankdata(decomposition.cleaned, axis=1) - 0.5) / n)
     on_scores = fit_models(scores, decomposition.time, decomposition.space)[0]

@@ -87,7 +87,7 @@ VARIANCE_PATTERN_MARGIN = 2
 PVALUE_FLOOR = 1 / 50
 # Resampling stops at so many exceedances, when the p-value has a relative error near 0.22 [budget]
 ENOUGH_EXCEEDANCES = 20
-# It is abandoned at so many, if the p-value so far is over this multiple of the level [budget]
+# It is abandoned at so many, if the p-value so far is over this multiple of alpha [budget]
 HOPELESS_EXCEEDANCES, HOPELESS_RATIO = 4, 5
 # The most values that are drawn at a time [budget]
 BATCH_VALUES = 2**20
@@ -129,18 +129,19 @@ MIN_TILT, MAX_TILT = 1e-3, 1e4
 # The share of alpha that the global test gives to window means, for one column and for several.
 # Ranks get the rest: they are more powerful in one column, but cannot pool several [tuned]
 MEANS_SHARE, MEANS_SHARE_JOINT = 0.1, 0.5
-# The smallest p-value of the window means, as a share of their level [budget]
+# The smallest p-value of the window means, as a share of their significance level [budget]
 MEANS_PVALUE_FLOOR = 1 / 15
 # Their window lengths for each doubling [budget]
 MEANS_LENGTHS_PER_DOUBLING = 3
-# The share of alpha that all proper intervals divide, in proportion to their lengths [tuned]
+# An interval of L of the n rows is tested at L / n times this share. Disjoint intervals add up to
+# it, and nested ones each spend it again [tuned]
 INTERVALS_SHARE = 1 / 3
-# The part of that multiplicity correction which is waived when a change is confirmed [tuned]
+# To confirm a change, that significance level is multiplied by up to exp of this [tuned]
 CONFIRMATION_CREDIT = 2.0
 # Permutation is skipped if the evidence exceeds log(1 / the p-value's floor) by this much [budget]
 RANK_CERTAIN_MARGIN = 5.0
-# The permutations resolve p-values down to at least 1/4 of the level of the ranks, and 1/5 of
-# that of a model [budget]
+# The permutations resolve p-values down to at least 1/4 of the significance level of the ranks, and
+# 1/5 of that of a model [budget]
 RANK_RESOLUTION, MODEL_RESOLUTION = 4, 5
 # The share of alpha that the user's `model` gets where it is tried [tuned]
 MODEL_SHARE = 0.2

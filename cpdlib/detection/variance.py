@@ -84,9 +84,9 @@ def select_variance_model(
 
     # A small penalty lets a pattern explain away a spurious regime. To be used and reported, it
     # must also pass a penalty like Schwarz's.
-    plain = VarianceModel(best.regimes, np.ones(n))
-    gain = _deviance(innovations, plain, min_sd) - _deviance(innovations, best, min_sd)
-    return best if gain > math.log(n) + tuning.VARIANCE_PATTERN_MARGIN else plain
+    no_pattern = VarianceModel(best.regimes, np.ones(n))
+    gain = _deviance(innovations, no_pattern, min_sd) - _deviance(innovations, best, min_sd)
+    return best if gain > math.log(n) + tuning.VARIANCE_PATTERN_MARGIN else no_pattern
 
 
 def _may_cluster(x: FloatArray) -> bool:

@@ -1,4 +1,4 @@
-"""From a model's residuals to innovations: the ARMA filter, the variance, and normal scores."""
+"""From a model's residuals to innovations: the ARMA filter, the variance, and the tails."""
 
 import math
 from dataclasses import dataclass, replace
@@ -45,14 +45,14 @@ class WhitenedSeries:
         return cls(rows, values[rows], x, noise.sd, time[rows], linear, safer, np.ones(len(rows)))
 
     @property
-    def is_plain(self) -> bool:
-        """Whether the filter only subtracts a mean, so that a permutation test is exact."""
+    def is_unfiltered(self) -> bool:
+        """Whether the filter only subtracts a mean, which leaves the ranks as they are."""
         return not self.linear and not self.noise.n_params and bool(np.all(self.relative_sd == 1))
 
     @property
     def trends_or_drifts(self) -> bool:
         """Whether the level moves between the changes."""
-        return self.linear or self.noise.near_unit_root
+        return self.linear or self.noise.drifts
 
     def span(self, start: int, stop: int) -> slice:
         """Return the slice of this series' arrays that lies in an interval of rows."""
@@ -60,7 +60,7 @@ class WhitenedSeries:
         return slice(first, last)
 
     def filtered(self, table: FloatArray, span: slice) -> FloatArray:
-        """Whiten and standardise each row of a table, and remove its level or line by GLS."""
+        """Whiten and standardise each series of a table, and remove its level or line by GLS."""
         time = self.time[span]
         if not len(time):
             return table
@@ -134,7 +134,7 @@ class StudentT(NamedTuple):
         gain = 2 * len(sample) * float(logliks[best] - normal_loglik)
         return cls(float(degrees[best, 0]), float(np.sqrt(scale2[best, 0])), gain)
 
-    def normal_scores(self, x: FloatArray) -> FloatArray:
+    def gaussianise(self, x: FloatArray) -> FloatArray:
         """Shrink each value to the normal one that is as rare, by Wallace's approximation.
 
         No value is enlarged.
@@ -167,7 +167,7 @@ def whiten_column(decomposition: Decomposition, column: int, fit: ModelFit) -> W
     seasonal = variance.seasonal_sd(innovations, series.time, periods)
     series = replace(series, relative_sd=seasonal)
     level = None
-    if fit.linear or noise.near_unit_root:
+    if fit.linear or noise.drifts:
         level = running_median(series.values, tuning.MIN_REGIME)
     model = variance.select_variance_model(
         innovations / seasonal, level, resolution / math.sqrt(12), decomposition.space
@@ -187,12 +187,12 @@ def whiten_column(decomposition: Decomposition, column: int, fit: ModelFit) -> W
     sample = [part / shrinkage for part in for_scores.by_segment(changepoints, n) if part.any()]
     excess = decomposition.deseasonalised[column] - decomposition.cleaned[column]
     sample.append(excess[is_outlier] / noise.sd / np.median(for_scores.relative_sd))
-    if noise.near_unit_root:
+    if noise.drifts:
         jumps = for_scores.innovations(0, n)[np.isin(series.rows, changepoints)]
         sample.append(jumps[np.argsort(np.abs(jumps))[:-1]])
-    tails = StudentT.fit(np.concatenate(sample), conservative=noise.near_unit_root)
+    tails = StudentT.fit(np.concatenate(sample), conservative=noise.drifts)
 
-    if resolution and (periods or not for_ranks.is_plain):
+    if resolution and (periods or not for_ranks.is_unfiltered):
         # Otherwise tied values would be ranked by what was subtracted from them.
         jitter = np.random.default_rng(0).uniform(-0.5, 0.5, len(series.x))
         for_ranks = replace(for_ranks, x=series.x + resolution * jitter)

@@ -38,9 +38,9 @@ class Arma(NamedTuple):
         return (1 - phi * theta) * (phi - theta) / (1 + theta**2 - 2 * phi * theta)
 
     @property
-    def near_unit_root(self) -> bool:
+    def drifts(self) -> bool:
         """Whether the process is so persistent that it drifts like a random walk."""
-        return self.correlation > tuning.UNIT_ROOT_CORRELATION
+        return self.correlation > tuning.DRIFT_CORRELATION
 
     def whiten(self, rows: FloatArray, boundaries: IntArray | None = None) -> FloatArray:
         """Filter each row to its innovations, starting afresh at each boundary."""

@@ -65,7 +65,7 @@ def choose(data: Columns, min_size: int | None) -> AutoChoice:
 
 def _drifts(model: ModelFit) -> bool:
     """Tell whether the noise is near a unit root in most columns."""
-    return 2 * sum(noise.near_unit_root for noise in model.noises) > len(model.noises)
+    return 2 * sum(noise.drifts for noise in model.noises) > len(model.noises)
 
 
 def _has_heavy_tails(standardised: MeanCost) -> bool:

@@ -70,8 +70,8 @@ MIN_LENGTH_FOR_OUTLIERS = 12
 
 # --- ARMA(1, 1) noise and model selection (arma.py, model_selection.py) ---------------------------
 
-# Noise with a lag-1 autocorrelation above this counts as near a unit root [tuned]
-UNIT_ROOT_CORRELATION = 0.7
+# Noise with a lag-1 autocorrelation above this is said to drift [tuned]
+DRIFT_CORRELATION = 0.7
 # φ is at most 1 - UNIT_ROOT_GAP / max(n, UNIT_ROOT_LENGTH), which n values cannot tell from a
 # random walk [tuned]
 UNIT_ROOT_GAP, UNIT_ROOT_LENGTH = 0.5, 100

@@ -142,7 +142,7 @@ def test_each_change_names_the_columns_that_moved():
 def test_normal_scores_are_as_rare_as_the_t_values():
     x = np.array([-40, -6, 3, 10.0])
     expected = np.sign(x) * stats.norm.isf(stats.t.sf(np.abs(x), 6))
-    assert StudentT(6, 1).normal_scores(x) == pytest.approx(expected, rel=0.02)
+    assert StudentT(6, 1).gaussianise(x) == pytest.approx(expected, rel=0.02)
     assert StudentT.fit(stats.t.rvs(3, size=3000, random_state=0) / 1.5).degrees == 3
 
 
