@@ -84,6 +84,7 @@ def _guess_separator(lines: list[str]) -> str:
 
 
 def has_number_or_date(row: list[str]) -> bool:
+    """Return whether any cell of the row is a number or a date."""
     return any(numbers.is_number(cell) or dates.is_date(cell) for cell in row)
 
 
@@ -252,6 +253,7 @@ def _load_sheets(content: bytes) -> dict[str, Rows]:
 
 
 def _count_numeric_rows(rows: Rows) -> int:
+    """Count the rows that hold a number."""
     return sum(any(map(numbers.is_number, row)) for row in rows.values())
 
 

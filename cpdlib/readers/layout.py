@@ -190,13 +190,13 @@ def _holds_times(column: Column, is_first_numeric: bool) -> bool:
 
 
 def _is_mostly_monotonic(column: Column) -> bool:
-    """Return whether its numbers run one way, but for starting again with each series."""
+    """Return whether the numbers mostly rise or mostly fall. Each series may start again."""
     moves = np.sign(np.diff(column.finite))
     return bool(moves.any() and abs(moves[moves != 0].mean()) > 0.7)
 
 
 def _is_counter(column: Column, is_first: bool, rows_are_numbered: bool) -> bool:
-    """Return whether its numbers order the rows, by its name or as an evenly spaced first column."""
+    """Return whether a column orders the rows, by its name or as an evenly spaced first one."""
     steps = np.diff(column.finite)
     is_monotonic = bool(np.all(steps > 0) or np.all(steps < 0))
     if column.role in ("date", "position"):
@@ -330,11 +330,12 @@ def _find_more_keys(
 
 
 def _is_named_as_code(column: Column) -> bool:
+    """Return whether the column has a name such as "ISO code", "flag" or "status"."""
     return bool(_CODE_NAME.search(column.name))
 
 
 def _holds_names(column: Column) -> bool:
-    """Return whether its cells are mostly words such as "Chile", and not codes such as "CHL"."""
+    """Return whether the cells are mostly words such as "Chile", and not codes such as "CHL"."""
     if _is_named_as_code(column):
         return False
     spellings = pd.Series(column.cells[column.present].unique())
@@ -349,7 +350,7 @@ def key_cells(key: Column) -> "pd.Series[str]":
 
 
 def _number_groups(columns: Sequence[Column]) -> IntArray:
-    """Number the rows from 0, with one number for the rows that agree in all of these columns."""
+    """Assign group numbers from 0, one for each combination of these columns' cells."""
     groups = np.zeros(len(columns[0].cells), np.int64)
     for column in columns:
         codes, distinct = pd.factorize(key_cells(column))

@@ -171,26 +171,25 @@ class Splitter:
             key, chromosome = map(str, group)
             for j, column in enumerate(self.value_columns):
                 sample, name = self._name_track(key, chromosome, column)
-                parts.append((name, sample, rows, j))
+                parts.append((name, sample, chromosome or None, rows, j))
                 names.append(name)
                 aliases.append({name, sample, chromosome, key, *re.split(" / |,", key)})
         wanted = match_only(self.options, names, aliases)
 
         tracks = []
-        for name, sample, rows, j in compress(parts, wanted):
+        for name, sample, contig, rows, j in compress(parts, wanted):
             rows = self._order_rows(rows, j)
             index: pd.Index = pd.RangeIndex(1, len(rows) + 1, name="row")
             if self.layout.label:
                 index = pd.Index(rows["label"], name=self.layout.label.name)
             values = pd.Series(rows[j].to_numpy(), index, name=self.value_columns[j].name)
-            chromosome = rows["chromosome"].iloc[0] or None
             if kind != "binary" and self._takes_returns():
                 returns = _simple_returns(values, rows.index)
-                tracks.append(Track(name, returns, sample, chromosome, prices=values.dropna()))
+                tracks.append(Track(name, returns, sample, contig, prices=values.dropna()))
             else:
                 ends = rows["end"] if rows["end"].notna().any() else None
                 genes = rows["gene"] if (rows["gene"] != "").any() else None
-                tracks.append(Track(name, values, sample, chromosome, ends, genes, coordinates))
+                tracks.append(Track(name, values, sample, contig, ends, genes, coordinates))
         return tracks
 
     def _name_track(self, key: str, chromosome: str, column: Column) -> tuple[str, str]:
