@@ -1,35 +1,46 @@
-"""Each exercise's data, and the right answers for them.
+"""Drawing each exercise's data, and computing the right answer to each of its tasks.
 
-The answers are worked out by other routes than the exercises' solutions take, mostly by the library
-itself, so that each checks the other.
+An exercise has two functions: `_*_data` draws from a random generator, and `_*_answers` returns a
+list with an answer for each task. The answers take another route than the notebooks' solutions,
+mostly through the library, so that each checks the other.
+
+Notebooks that were handed out draw their data again from a seed, so the draws must not change.
 """
 
 import copy
 import math
 from collections.abc import Callable, Mapping
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import optimize, stats
 
 import cpdlib as cpd
 from cpdlib import gumbel
 from cpdlib._core import checks
 from cpdlib._core.files import DATA
-from cpdlib.classroom import fooled, many_changes, project
+from cpdlib._core.types import FloatArray
 from cpdlib.epidemic import law
+from cpdlib.partition.result import Partition
 
 Generator = np.random.Generator
 
 
 class Definition(NamedTuple):
+    """An exercise's two functions, and the tolerances of its checks."""
+
     data: Callable[[Generator], Any]
     answers: Callable[[Any], list[Any]]
-    slack: Mapping[int, float] = {}  # by task, where an answer is an estimate of what was planted
+    tolerances: Mapping[int, float] = {}  # by task, where the student estimates a true value
+
+
+# Exercise 1: the likelihood ratio by hand
 
 
 def _ratio_data(rng: Generator) -> Any:
+    """Draw 60 normal values whose mean changes once."""
     return rng.normal(np.where(np.arange(60) < rng.integers(20, 28), 10, 12.5), 1.5)
 
 
@@ -45,7 +56,11 @@ def _ratio_answers(x: Any) -> list[Any]:
     ]
 
 
+# Exercise 2: why the maximum is not chi-square
+
+
 def _maximum_data(rng: Generator) -> Any:
+    """Simulate the likelihood ratio at each split of 1,000 series without a change."""
     scans = [cpd.scan(x, "normal", "lrt", min_size=5) for x in rng.normal(size=(1000, 100))]
     return np.array([scan.null_value - scan.values.to_numpy() for scan in scans])
 
@@ -62,8 +77,11 @@ def _maximum_answers(ratios: Any) -> list[Any]:
     ]
 
 
+# Exercise 3: skewness, and a fit on the boundary
+
+
 def _boundary_data(rng: Generator) -> Any:
-    """A sample whose best fit is the half-normal limit, as about half of such samples have."""
+    """Draw skew-normal samples until one is fitted best by the half-normal, as about half are."""
     while True:
         x = stats.skewnorm.rvs(5, 3, 2, size=20, random_state=rng)
         if cpd.fit(x).params["shape"] == math.inf:
@@ -81,7 +99,12 @@ def _boundary_answers(x: Any) -> list[Any]:
     ]
 
 
+# Exercise 4: calibration and power
+
+
 def _power_data(rng: Generator) -> Any:
+    """Simulate the MIC statistic under normal and heavy-tailed noise, with and without a shift."""
+
     def statistics(noise: Any, shift: float) -> Any:
         return np.array(
             [cpd.scan(x, "normal").statistic for x in noise + shift * (np.arange(60) >= 30)]
@@ -97,18 +120,22 @@ def _power_data(rng: Generator) -> Any:
 
 
 def _power_answers(s: Any) -> list[Any]:
-    bar, heavy_bar = (np.percentile(s[name], 95) for name in ("normal", "heavy"))
-    power = np.mean(s["normal, shifted"] > bar)
+    critical, heavy_critical = (np.percentile(s[name], 95) for name in ("normal", "heavy"))
+    power = np.mean(s["normal, shifted"] > critical)
     return [
-        bar,
-        [power, stats.sem(s["normal, shifted"] > bar, ddof=0)],
-        np.mean(s["heavy"] > bar),
-        np.mean(s["heavy, shifted"] > heavy_bar),
+        critical,
+        [power, stats.sem(s["normal, shifted"] > critical, ddof=0)],
+        np.mean(s["heavy"] > critical),
+        np.mean(s["heavy, shifted"] > heavy_critical),
         stats.percentileofscore(np.r_[-s["heavy"], -30], -30, "weak") / 100,
     ]
 
 
+# Exercise 5: dyadic increments
+
+
 def _dyadic_data(rng: Generator) -> Any:
+    """Draw 256 zeros and ones, with more ones in one interval."""
     return (rng.random(256) < np.repeat([0.25, 0.8, 0.25], [160, 32, 64])).astype(int)
 
 
@@ -125,7 +152,11 @@ def _dyadic_answers(x: Any) -> list[Any]:
     ]
 
 
+# Exercise 6: your own model
+
+
 def _model_data(rng: Generator) -> Any:
+    """Draw 80 Poisson counts whose rate changes once."""
     return rng.poisson(np.where(np.arange(80) < rng.integers(25, 36), 4, 8)).astype(float)
 
 
@@ -144,8 +175,11 @@ def _model_answers(x: Any) -> list[Any]:
     ]
 
 
+# Exercise 7: finding an erratum
+
+
 def _erratum_data(rng: Generator) -> Any:
-    """The table is the same for all, and each student gets a sample size of their own."""
+    """Load the published table of critical values, and draw a sample size for the student."""
     return {
         "table": pd.read_csv(DATA / "published" / "gld_sic_table1.csv"),
         "n": int(rng.integers(12, 31)),
@@ -164,6 +198,185 @@ def _erratum_answers(data: Any) -> list[Any]:
     ]
 
 
+# Exercise 8: many changes
+
+_N_CHANGES, _MAX_CHANGES = 4, 10
+
+
+def _partition_data(rng: Generator) -> FloatArray:
+    """Draw a staircase with a short event, until greedy splitting is clearly not optimal."""
+    while True:
+        lengths = rng.integers([20, 14, 20, 6, 22], [28, 20, 28, 10, 30])
+        x = np.asarray(rng.normal(np.repeat([0, 3, 6, 9, 6], lengths)))
+        costs = _least_costs(x)
+        gains = -np.diff(costs)
+        is_clear = gains[_N_CHANGES:].max() < gains[_N_CHANGES - 1] / 2
+        if is_clear and _sum_of_squares(x, _split_greedily(x)) > costs[_N_CHANGES] + 5:
+            return x
+
+
+def _best_partition(x: FloatArray, n_changes: int) -> Partition:
+    """Find the least-squares partition with this many changes of mean."""
+    return cpd.segment(x, "mean", n_changes=n_changes, min_size=1)
+
+
+def _least_costs(x: FloatArray) -> FloatArray:
+    """Return the least sum of squares for each number of changes from 0 to `_MAX_CHANGES`."""
+    costs = _best_partition(x, _MAX_CHANGES).path.costs
+    return np.asarray(costs, np.float64)[: _MAX_CHANGES + 1]
+
+
+def _sum_of_squares(x: FloatArray, changes: list[int]) -> float:
+    """Return the sum of squares around each segment's mean."""
+    return float(sum(len(part) * part.var() for part in np.split(x, changes)))
+
+
+def _split_greedily(x: FloatArray) -> list[int]:
+    """Find change points by binary segmentation, adding the best one at each step."""
+    changes: list[int] = []
+    for _ in range(_N_CHANGES):
+        parts = [(a, b) for a, b in pairwise([0, *changes, len(x)]) if b - a > 1]
+        candidates = [a + _best_partition(x[a:b], 1).changepoints[0] for a, b in parts]
+        trials = [sorted([*changes, k]) for k in candidates]
+        changes = min(trials, key=lambda trial: _sum_of_squares(x, trial))
+    return changes
+
+
+def _partition_answers(x: FloatArray) -> list[Any]:
+    costs = _least_costs(x)
+
+    def excess(penalty: float, count: float) -> float:
+        """Return the number of changes that this penalty selects, less `count`."""
+        return float(np.argmin(costs + penalty * np.arange(_MAX_CHANGES + 1)) - count)
+
+    ends = [optimize.bisect(excess, 0, costs[0], (_N_CHANGES + side,)) for side in (0.5, -0.5)]
+    best = _best_partition(x, _N_CHANGES).changepoints
+    return [30 * x[10:40].var(), costs, best, _split_greedily(x), ends]
+
+
+# Exercise 9: being fooled
+
+_N_SERIES, _WEEKS, _YEARS = 200, 52, 4
+_LENGTH = _WEEKS * _YEARS
+_SUSPECTS = ("season", "walk", "clusters")
+
+
+def _false_alarm_data(rng: Generator) -> dict[str, Any]:
+    """Draw many series of each kind without a change, and five others of which two have one."""
+    series = _series_without_change(rng, _N_SERIES)
+    unknown = {kind: rows[0] for kind, rows in _series_without_change(rng, 1).items()}
+    after = np.arange(_LENGTH) >= rng.integers(70, 140)
+    unknown["step"] = rng.normal(size=_LENGTH) + 4 * after
+    unknown["step under a season"] = _series_without_change(rng, 1)["season"][0] - 4 * after
+    del unknown["plain"]
+    kinds = rng.permutation(list(unknown)).tolist()
+    return {"series": series, "unknown": [unknown[kind] for kind in kinds], "_kinds": kinds}
+
+
+def _series_without_change(rng: Generator, count: int) -> dict[str, FloatArray]:
+    """Draw white noise, seasonal series, random walks and GARCH series, one in each row."""
+    plain, noise, steps, shocks = rng.normal(size=(4, count, _LENGTH))
+    angle = 2 * np.pi * (np.arange(_LENGTH) / _WEEKS + rng.random((count, 1)))
+    variance = np.ones(count)
+    for t in range(_LENGTH):  # GARCH(1, 1)
+        shocks[:, t] *= np.sqrt(variance)
+        variance = 0.05 + 0.2 * shocks[:, t] ** 2 + 0.75 * variance
+    season = 2 * np.sin(angle) + noise
+    return {"plain": plain, "season": season, "walk": steps.cumsum(axis=1), "clusters": shocks}
+
+
+def _largest_ratios(rows: FloatArray) -> FloatArray:
+    """Return each row's largest likelihood ratio for a change of mean and variance."""
+    return np.array([cpd.scan(x, "normal", "lrt", min_size=10).statistic for x in rows])
+
+
+def _variance_inflation(rows: FloatArray) -> float:
+    """Return the variance of the difference of the halves' means, relative to independence."""
+    halves = rows.reshape(len(rows), 2, -1).mean(axis=2)
+    return float(np.var(halves @ [1, -1]) * _LENGTH / 4 / rows.var(axis=1).mean())
+
+
+def _false_alarm_answers(drawn: dict[str, Any]) -> list[Any]:
+    series = drawn["series"]
+    critical = np.percentile(_largest_ratios(series["plain"]), 95)
+    firsts = [series[kind][0] for kind in _SUSPECTS]
+    weekly = pd.DataFrame(series["season"].T).groupby(np.arange(_LENGTH) % _WEEKS).transform("mean")
+    cured = [series["season"] - weekly.to_numpy().T, np.diff(series["walk"])]
+    return [
+        [np.mean(_largest_ratios(series[kind]) > critical) for kind in _SUSPECTS],
+        [[cpd.portmanteau(y, 1).acf.iloc[0] for y in (x, x**2)] for x in firsts],
+        [[_variance_inflation(series[kind] ** p) for p in (1, 2)] for kind in _SUSPECTS[1:]],
+        [np.mean(_largest_ratios(rows) > critical) for rows in cured],
+        [i for i, kind in enumerate(drawn["_kinds"]) if kind.startswith("step")],
+    ]
+
+
+# The project: a messy file of river depths
+
+PROJECT = "10_project"
+_PROJECT_TOLERANCES = {3: 3.0, 4: 3.0}  # in months, and in centimetres
+_STATIONS = ["Alder Bridge", "Birch Lock", "Cedar Ford", "Elm Weir", "Hazel Mill", "Oak Ferry"]
+_NOISE_SD = 2.0  # centimetres
+_MISSING_MARK = -1  # cpdlib does not guess this one, so the student must
+
+
+def project_file_name(seed: int) -> str:
+    """Return the name of the project's data file for this seed."""
+    return f"gauges_{seed}.csv"
+
+
+def _project_data(rng: Generator) -> dict[str, Any]:
+    """Draw the depths at two gauges. The river's steps show in both, and a fault in one alone."""
+    station, neighbour = rng.choice(_STATIONS, 2, replace=False).tolist()
+    n, first_year = int(rng.integers(200, 300)), rng.integers(1975, 2000)
+    months = pd.date_range(str(first_year), periods=n, freq="MS")
+    time = np.arange(n)
+
+    has_season, has_trend = [(True, False), (False, True), (True, True)][rng.integers(3)]
+    season = rng.uniform(6, 12) * np.sin(2 * np.pi * (time / 12 + rng.random()))
+    trend = rng.choice([-1, 1]) * rng.uniform(0.15, 0.25) * time
+    baseline = has_season * season + has_trend * trend
+
+    count = int(rng.integers(2, 4))
+    changes = (np.arange(1, count + 1) * n // (count + 1) + rng.integers(-12, 13, count)).tolist()
+    steps = rng.choice([-1, 1], count) * rng.uniform(14, 22, count)
+    is_shared = rng.permutation([True, False, rng.random() < 0.5][:count])
+    after = time[:, np.newaxis] >= changes
+
+    depths = {}
+    for name, own_steps in [(station, steps), (neighbour, steps * is_shared)]:
+        depth = rng.uniform(180, 260) + baseline + after @ own_steps + rng.normal(0, _NOISE_SD, n)
+        is_near = (np.abs(time[:, np.newaxis] - [0, *changes, n]) < 5).any(axis=1)
+        depth[rng.choice(time[~is_near], rng.integers(4, 10), replace=False)] = _MISSING_MARK
+        depths[name] = depth.round(1)
+    present = depths[station][depths[station] != _MISSING_MARK]
+    truth = [[len(present), present.mean()], [has_season, has_trend], changes, steps, is_shared]
+    text = _format_gauges(pd.DataFrame(depths, months), rng)
+    return {"station": station, "neighbour": neighbour, "text": text, "_truth": truth}
+
+
+def _format_gauges(depths: pd.DataFrame, rng: Generator) -> str:
+    """Format the depths as a long table, with a random separator, date format and order."""
+    rows = depths.rename_axis("Month").reset_index().melt("Month", None, "Gauge", "Depth")
+    rows["Water temperature"] = rng.normal(11, 3, len(rows)).round(1)
+    rows = rows.sort_values("Month", ascending=bool(rng.integers(2)), kind="stable")
+    spelling = str(rng.choice(["%d.%m.%Y", "%b %Y", "%YM%m", "%Y/%m/%d"]))
+    rows["Month"] = rows["Month"].dt.strftime(spelling)
+    separator, decimal = [(";", ","), (",", "."), ("|", ".")][rng.integers(3)]
+    table = rows.to_csv(sep=separator, decimal=decimal, index=False, lineterminator="\n")
+    return (
+        "# River gauges, monthly means (made-up data)\n"
+        f"# Depth is in centimetres. A month without a reading has {_MISSING_MARK}.\n"
+        f"{table}\nEnd of the extract\n"
+    )
+
+
+def _project_answers(drawn: dict[str, Any]) -> list[Any]:
+    return list(drawn["_truth"])
+
+
+# All exercises
+
 EXERCISES = {
     "1_likelihood_ratio": Definition(_ratio_data, _ratio_answers),
     "2_not_chi_square": Definition(_maximum_data, _maximum_answers),
@@ -172,17 +385,17 @@ EXERCISES = {
     "5_dyadic_increments": Definition(_dyadic_data, _dyadic_answers),
     "6_own_model": Definition(_model_data, _model_answers),
     "7_finding_an_erratum": Definition(_erratum_data, _erratum_answers),
-    "8_many_changes": Definition(many_changes.data, many_changes.answers),
-    "9_being_fooled": Definition(fooled.data, fooled.answers),
-    project.NAME: Definition(project.data, project.answers, project.SLACK),
+    "8_many_changes": Definition(_partition_data, _partition_answers),
+    "9_being_fooled": Definition(_false_alarm_data, _false_alarm_answers),
+    PROJECT: Definition(_project_data, _project_answers, _PROJECT_TOLERANCES),
 }
 
 
 def draw(name: str, seed: int) -> tuple[Any, list[Any]]:
-    """An exercise's data for this seed, and the answer to each of its tasks."""
+    """Draw an exercise's data for this seed, and return them with the answer to each task."""
     definition = EXERCISES[checks.one_of("exercise", name, EXERCISES)]
     data = definition.data(np.random.default_rng(checks.whole_number("seed", seed, 0)))
     answers = definition.answers(copy.deepcopy(data))
-    if isinstance(data, dict):  # what was planted is not for the student
+    if isinstance(data, dict):  # a key that starts with "_" would give answers away
         data = {key: value for key, value in data.items() if not key.startswith("_")}
     return data, answers

@@ -1,4 +1,4 @@
-"""`cpdlib exercises`: the students' notebooks, made from the sources that hold the solutions."""
+"""Writing the students' notebooks and the answer key, as `cpdlib exercises` does."""
 
 import hashlib
 import re
@@ -11,8 +11,8 @@ from nbformat import NotebookNode
 from papermill.parameterize import parameterize_notebook
 
 from cpdlib._core.files import NOTEBOOKS, create
-from cpdlib.classroom import project, rosters
-from cpdlib.classroom.answers import draw
+from cpdlib.classroom import rosters
+from cpdlib.classroom.answers import PROJECT, draw, project_file_name
 from cpdlib.notebook import running
 from cpdlib.readers.track import natural_key
 from cpdlib.reporting.formats import as_rows
@@ -24,7 +24,7 @@ _SOLUTION = re.compile(r"^( *)### BEGIN SOLUTION$.*?### END SOLUTION$", re.DOTAL
 
 
 def student_version(source: Path) -> NotebookNode:
-    """Without solutions or outputs, as nbgrader would release it."""
+    """Remove a notebook's solutions and outputs, as nbgrader does when it releases one."""
     notebook = running.read(source)
     for cell in notebook.cells:
         if cell.cell_type == "code":
@@ -38,23 +38,26 @@ def student_version(source: Path) -> NotebookNode:
 
 
 def hand_out(folder: Path, roster: Path | None, seed: int) -> int:
-    """Write what is not there yet. A roster gives each student a folder and their own data."""
+    """Write the notebooks that the folder lacks, and return the exit status.
+
+    With a roster, each student gets a subfolder and a seed, and the teacher gets an answer key.
+    """
     students = rosters.students(roster, folder) if roster else {"": ""}
     key: list[list[object]] = [["student", "exercise", "seed", "task", "answer"]]
     written = kept = 0
-    for student, place in students.items():
+    for student, subfolder in students.items():
         own = _own_seed(student, seed) if roster else seed
         for source in SOURCES:
-            target, notebook = folder / place / source.name, student_version(source)
+            target, notebook = folder / subfolder / source.name, student_version(source)
             notebook = _with_seed(notebook, own) if own else notebook
             if create(target, nbformat.writes(notebook) + "\n"):
                 written += 1
             else:
                 kept += 1
             in_use = _seed_in(target, own)  # an earlier handout may have had another
-            if source.stem == project.NAME:
-                text = draw(project.NAME, in_use)[0]["text"]
-                create(target.with_name(project.file_name(in_use)), text)
+            if source.stem == PROJECT:
+                text = draw(PROJECT, in_use)[0]["text"]
+                create(target.with_name(project_file_name(in_use)), text)
             if roster:
                 key += _key_rows(student, source.stem, in_use)
     print(
@@ -70,10 +73,12 @@ def hand_out(folder: Path, roster: Path | None, seed: int) -> int:
 
 
 def _own_seed(student: str, seed: int) -> int:
+    """Derive a student's seed from their name and the class's seed."""
     return int(hashlib.sha256(f"{seed} {student}".encode()).hexdigest()[:8], 16)
 
 
 def _key_rows(student: str, exercise: str, seed: int) -> list[list[object]]:
+    """Return the answer key's row for each task of one student's exercise."""
     _, answers = draw(exercise, seed)
     rows: list[list[object]] = []
     for task, answer in enumerate(answers, 1):
@@ -84,6 +89,7 @@ def _key_rows(student: str, exercise: str, seed: int) -> list[list[object]]:
 
 
 def _with_seed(notebook: NotebookNode, seed: int) -> NotebookNode:
+    """Add a cell that sets the notebook's seed."""
     notebook.metadata.papermill = {}
     for cell in notebook.cells:
         cell.metadata.setdefault("tags", [])
@@ -93,7 +99,10 @@ def _with_seed(notebook: NotebookNode, seed: int) -> NotebookNode:
 
 
 def _write_key(folder: Path, text: str) -> Path:
-    """Under the first name that is free or holds this very key, since a teacher may annotate it."""
+    """Write the answer key under a free name, unless it is there already. Return its path.
+
+    A key that differs is never overwritten, since the teacher may have annotated it.
+    """
     path, number = folder / "answer_key.csv", 1
     while not create(path, text) and path.read_bytes() != text.encode():
         number += 1
@@ -102,5 +111,6 @@ def _write_key(folder: Path, text: str) -> Path:
 
 
 def _seed_in(path: Path, default: int) -> int:
+    """Return the seed that a handed-out notebook sets last, or the default if it sets none."""
     seeds = re.findall(r'"seed = (\d+)', path.read_text(encoding="utf-8", errors="replace"))
     return int(seeds[-1]) if seeds else default

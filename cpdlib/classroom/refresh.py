@@ -1,4 +1,4 @@
-"""The last step of `make refresh`: a clone's students' notebooks, made anew from their sources."""
+"""Rewrite a clone's students' notebooks from their sources, as the last step of `make refresh`."""
 
 import nbformat
 

@@ -1,10 +1,11 @@
-"""The students of a roster: a name on each line, or a table from a learning platform.
+"""Reading a roster, which has a name on each line or is a table from a learning platform.
 
 A student's name makes their folder and their seed, so a roster must always give the same names.
 """
 
 import csv
 import re
+from collections import Counter
 from pathlib import Path
 
 from cpdlib.readers.source import decode, plain
@@ -20,11 +21,12 @@ _NO_STUDENT = re.compile(r"points possible|max(imum)? points", re.IGNORECASE)
 
 
 def folder_of(name: str) -> str:
+    """Convert a student's name to a safe name for their folder."""
     return re.sub(r"[^\w-]+", "_", name).strip("_-")[:60]
 
 
 def students(roster: Path, handed_out: Path) -> dict[str, str]:
-    """Each name with its folder."""
+    """Read a roster, and return each student's folder by their name."""
     lines = [line for line in decode(roster.read_bytes(), None, []).splitlines() if line.strip()]
     names = [name for name in _names(lines, handed_out) if not _NO_STUDENT.fullmatch(name)]
     folders = {name: folder_of(name) for name in names}
@@ -39,6 +41,7 @@ def students(roster: Path, handed_out: Path) -> dict[str, str]:
 
 
 def _names(lines: list[str], handed_out: Path) -> list[str]:
+    """Extract the names from a roster's lines. Namesakes in a table get their id added."""
     whole = list(map(plain, lines))
     if heading := _KEY_FIRST.match(whole[0]):
         names = [row[0].strip() for row in csv.reader(whole[1:], delimiter=heading[2] or "\0")]
@@ -52,8 +55,9 @@ def _names(lines: list[str], handed_out: Path) -> list[str]:
         return whole
     records = [{key: "".join(row[j : j + 1]) for key, j in columns.items()} for row in rows]
     names = list(map(_name, records))
+    counts = Counter(names)
     for i, record in enumerate(records):
-        if [_name(other) for other in records].count(names[i]) > 1:
+        if counts[names[i]] > 1:
             names[i] = f"{names[i]} {record.get('id', '')}".strip()
         # Release 0.1 named these students by their whole line. Work in such a folder stays theirs.
         if folder_of(whole[i + 1]) and (handed_out / folder_of(whole[i + 1])).is_dir():
@@ -62,6 +66,7 @@ def _names(lines: list[str], handed_out: Path) -> list[str]:
 
 
 def _columns(head: list[str]) -> dict[str, int]:
+    """Return the position of each column that `_HEADINGS` recognises, by its meaning."""
     keys = ["".join(filter(str.isalnum, cell.lower())) for cell in head]
     columns = {}
     for meaning, pattern in _HEADINGS.items():
@@ -71,6 +76,7 @@ def _columns(head: list[str]) -> dict[str, int]:
 
 
 def _name(record: dict[str, str]) -> str:
+    """Return a student's first and last name, or else their full name, or else their id."""
     if "first" in record and "last" in record:
         return f"{record['first']} {record['last']}".strip()
     return record.get("name") or record.get("id", "")

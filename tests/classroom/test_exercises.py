@@ -8,8 +8,8 @@ import pytest
 from helpers import ROOT
 
 from cpdlib import cli
-from cpdlib.classroom import grading, handouts, rosters
-from cpdlib.classroom.exercise import Exercise
+from cpdlib.classroom import handouts, rosters
+from cpdlib.classroom.exercise import KEY_VARIABLE, Exercise
 from cpdlib.notebook import running
 
 # For each task, a slip that a student might make, as an edit to the solution.
@@ -229,7 +229,7 @@ def test_while_grading_the_key_decides_the_data(tmp_path, monkeypatch):
     (tmp_path / "roster").write_text("Ada One\n")
     handouts.hand_out(tmp_path / "class", tmp_path / "roster", 0)
     own = Exercise("1_likelihood_ratio", int(hashlib.sha256(b"0 Ada One").hexdigest()[:8], 16))
-    monkeypatch.setenv(grading.VARIABLE, "class/answer_key.csv")
+    monkeypatch.setenv(KEY_VARIABLE, "class/answer_key.csv")
     for student in ("Ada_One", "Bo"):
         (tmp_path / "autograded" / student / "changes").mkdir(parents=True)
     monkeypatch.chdir(tmp_path / "autograded/Ada_One/changes")

@@ -10,7 +10,8 @@ import nbformat
 import pytest
 
 from cpdlib import cli
-from cpdlib.classroom import grading, handouts
+from cpdlib.classroom import handouts
+from cpdlib.classroom.exercise import KEY_VARIABLE
 from cpdlib.notebook import running
 
 pytest.importorskip("nbgrader", reason="`make test-nbgrader` runs this")
@@ -61,7 +62,7 @@ def test_each_student_is_graded_on_their_own_data(tmp_path, monkeypatch):
                 cell(work, "task1").source = f"def loglik(y):\n    return {right['answer']}"
                 running.tagged(work, "injected-parameters")[0].source = f"seed = {right['seed']}"
             nbformat.write(work, path)
-    nbgrader("autograde", "changes", **{grading.VARIABLE: "class/answer_key.csv"})
+    nbgrader("autograde", "changes", **{KEY_VARIABLE: "class/answer_key.csv"})
 
     from nbgrader.api import Gradebook
 
