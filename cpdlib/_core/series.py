@@ -1,6 +1,8 @@
 """Convert the caller's `x` to finite floats, and convert results back to its positions."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -9,7 +11,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from cpdlib._core.types import FloatArray, IntArray
+from cpdlib._core.types import BoolArray, FloatArray, IntArray
+
+ON_GENOME = "cpdlib.on_genome"  # in `attrs`, it marks labels as positions on a genome
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +24,7 @@ class Observations:
     positions: IntArray
     index: pd.Index  # the caller's labels, missing values included; positions if there are none
     name: str | None
+    on_genome: bool = False
 
     def __len__(self) -> int:
         return len(self.values)
@@ -63,6 +68,52 @@ def label_at(index: pd.Index, position: int) -> Any:
     return label.item() if isinstance(label, np.generic) else label
 
 
+def as_times(labels: pd.Index) -> "pd.Index[Any] | None":
+    """Convert labels to a DatetimeIndex, a TimedeltaIndex or floats, or return None if they are none.
+
+    Dates may also be ISO text, or numbers such as 202401 and 20240131.
+    """
+    if isinstance(labels, pd.DatetimeIndex | pd.TimedeltaIndex):
+        return labels
+    if isinstance(labels, pd.MultiIndex) or not len(labels) or labels.hasnans:
+        return None
+    if labels.dtype.kind in "iuf":
+        numbers = labels.to_numpy(np.float64)
+        dates = _numbers_as_dates(numbers)
+        return pd.Index(numbers) if dates is None else dates
+    first = labels[0]
+    try:
+        if isinstance(labels, pd.PeriodIndex):
+            seconds = labels.asfreq("s", "start").astype("int64").to_numpy()
+            return pd.DatetimeIndex(seconds.astype("datetime64[s]"))
+        if isinstance(first, timedelta):
+            return pd.TimedeltaIndex(list(labels))
+        if isinstance(first, date) and getattr(first, "tzinfo", None):
+            return pd.to_datetime(list(labels), utc=True).tz_convert(pd.Timestamp(first).tz)
+        if isinstance(first, date | np.datetime64):
+            return pd.DatetimeIndex(np.array(list(labels), "datetime64[us]"))
+        if isinstance(first, str) and re.match(r"\d{4}-\d\d", first):
+            return pd.to_datetime(labels, format="ISO8601", utc=True).tz_localize(None)
+        if isinstance(first, Real | Decimal) and not isinstance(first, bool):
+            return as_times(labels.astype(np.float64))
+    except (TypeError, ValueError):  # the other labels are not like the first
+        pass
+    return None
+
+
+def _numbers_as_dates(numbers: FloatArray) -> pd.DatetimeIndex | None:
+    """Read numbers such as 20240131, 202401 or 2024.01 as dates, if all of them can be."""
+    for factor, day in [(1, ""), (1, "01"), (100, "01")]:
+        scaled = numbers * factor
+        years = scaled // (100 if day else 10_000)
+        if years.min() >= 1700 and years.max() <= 2200 and np.allclose(scaled, scaled.round(), 0):
+            text = pd.Index(scaled.round().astype(np.int64).astype(str)) + day
+            dates = pd.to_datetime(text, format="%Y%m%d", errors="coerce")
+            if not dates.hasnans:
+                return dates
+    return None
+
+
 class TooFewPoints(ValueError):
     """The error for a short series. It has its own class so that a batch can skip the series."""
 
@@ -75,6 +126,7 @@ def too_few(purpose: str, least: int, n: int, n_missing: int) -> TooFewPoints:
 
 def observe(x: ArrayLike) -> Observations:
     """Copy `x` as floats, drop what is missing, and refuse anything that is not a finite number."""
+    x = _as_pandas(x)
     values = as_numbers(x).astype(np.float64)
     infinite = np.isinf(values)
     if infinite.any():
@@ -83,8 +135,18 @@ def observe(x: ArrayLike) -> Observations:
     values = values[positions] if len(positions) < len(values) else values
     values.flags.writeable = False
     if isinstance(x, pd.Series):
-        return Observations(values, positions, x.index, None if x.name is None else str(x.name))
+        name = None if x.name is None else str(x.name)
+        return Observations(values, positions, x.index, name, ON_GENOME in x.attrs)
     return Observations(values, positions, pd.RangeIndex(len(infinite)), None)
+
+
+def _as_pandas(x: Any) -> Any:
+    """Convert an xarray object to pandas, with its labels. Anything else is returned as it is."""
+    if type(x).__module__.partition(".")[0] != "xarray" or len(x.dims) not in (1, 2):
+        return x
+    if not hasattr(x, "to_series"):  # a Dataset
+        return x.reset_coords(drop=True).to_dataframe()
+    return x.to_series() if x.ndim == 1 else x.to_pandas()
 
 
 def as_numbers(x: Any) -> NDArray[Any]:
@@ -150,6 +212,16 @@ class Columns:
         """The suffix of each series' measures, as in level_a. A single series has none."""
         return [f"_{name}" for name in self.names] if len(self.names) > 1 else [""]
 
+    def without(self, mask: BoolArray) -> "Columns":
+        """Return the same series, with the masked values missing."""
+        if not mask.any():
+            return self
+        values = np.where(mask, np.nan, self.values)
+        kept = ~np.isnan(values).all(axis=0)
+        values = np.ascontiguousarray(values[:, kept])
+        rows = replace(self.rows, values=values[0], positions=self.rows.positions[kept])
+        return replace(self, rows=rows, values=values)
+
     def as_given(self, values: FloatArray) -> Any:
         """Return an array like `values` as a Series or DataFrame, under the caller's labels."""
         several = [self.rows.as_series(series) for series in values]
@@ -160,6 +232,7 @@ class Columns:
 
 def observe_columns(x: Any) -> Columns:
     """Convert `x` as `observe` does, but accept a table with a series in each column too."""
+    x = _as_pandas(x)
     if not _is_table(x):
         data = observe(x)
         return Columns(data, data.values[np.newaxis], [data.name], tabular=False)
@@ -172,7 +245,9 @@ def observe_columns(x: Any) -> Columns:
     positions = np.flatnonzero(~np.isnan(values).all(axis=0))
     values = np.ascontiguousarray(values[:, positions])
     name = str(table.columns[0]) if table.shape[1] == 1 else None
-    rows = Observations(values[0], positions, table.index, name)
+    rows = Observations(
+        values[0], positions, table.index, name, ON_GENOME in getattr(x, "attrs", {})
+    )
     return Columns(rows, values, table.columns.tolist(), tabular=True)
 
 

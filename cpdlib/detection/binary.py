@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import xlogy
 
+from cpdlib._core.series import Columns
 from cpdlib._core.types import FloatArray, IntArray
 from cpdlib.detection import effects, tuning
 from cpdlib.detection.effects import ClassifiedChange
@@ -53,28 +54,26 @@ def rules_out_rates(options: Options) -> bool:
     return bool(options.periods) or options.scanner is not None or options.trend is True
 
 
-def applies(decomposition: Decomposition, options: Options) -> bool:
-    """Tell whether this module suits the data: one column of two values, with no season."""
-    values = decomposition.data.values
-    if len(values) > 1 or decomposition.periods or rules_out_rates(options):
+def applies(data: Columns, decomposition: Decomposition, options: Options) -> bool:
+    """Tell whether this module suits the data: one column of two values, with no season or spike."""
+    if len(data.values) > 1 or decomposition.periods or rules_out_rates(options):
         return False
-    return len(np.unique(values)) == 2
+    return len(np.unique(data.values)) == 2 and not decomposition.is_outlier.any()
 
 
 def find_changes(
-    decomposition: Decomposition, options: Options
+    data: Columns, decomposition: Decomposition, options: Options
 ) -> tuple[SelectedModel, list[ClassifiedChange]]:
     """Find the changes of a two-valued series, in the form that the pipeline's last stage takes."""
-    (x,) = values = decomposition.data.values
+    (x,) = values = data.values
     found = find_rate_changes((x == x.max()).astype(np.uint8), options)
     inflation = found.inflation if options.dependence else 1.0
     noise = Arma(float(np.ptp(x)) / 2, (inflation - 1) / (inflation + 1))  # AR(1) with as much
     fit = ModelFit(tuple(change.k for change in found.changes), False, (noise,), 0.0)
-    as_given = replace(  # the rarer value is no outlier, and no GARCH is to be fitted
+    as_given = replace(  # without dither, and with no GARCH to be fitted
         decomposition,
         cleaned=values,
         deseasonalised=values,
-        is_outlier=np.zeros(values.shape, bool),
         space=replace(decomposition.space, dependence=False),
     )
     changes = [

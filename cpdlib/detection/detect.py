@@ -14,10 +14,11 @@ from cpdlib._core.result import Result, show_count
 from cpdlib._core.series import Columns, observe, observe_columns
 from cpdlib._core.types import IntArray, Seed
 from cpdlib._core.wording import headcount
-from cpdlib.detection import evidence, messages
+from cpdlib.detection import evidence, messages, recording
 from cpdlib.detection.effects import ClassifiedChange, PiecewiseFit
 from cpdlib.detection.options import Options
 from cpdlib.detection.pipeline import Outcome, find_changes
+from cpdlib.detection.recording import Readings
 from cpdlib.fitting import segment_table
 from cpdlib.models import MODELS
 from cpdlib.models.base import Model
@@ -284,9 +285,10 @@ def detect(
     options = Options.of(
         alpha, min_shift, rng, model, dependence, trend, period, min_step, min_size
     )
-    data = observe_columns(x)
-    _require_enough(data, options)
-    return _result(find_changes(data, options), options)
+    given = observe_columns(x)
+    _require_enough(given, options)
+    readings = recording.true_readings(given) if options.dependence else Readings(given)
+    return _result(given, readings, find_changes(readings.data, options), options)
 
 
 def _require_enough(data: Columns, options: Options) -> None:
@@ -297,26 +299,31 @@ def _require_enough(data: Columns, options: Options) -> None:
             raise ValueError(f"too few points: column {name!r} has under {SHORTEST_SERIES} values")
     if options.periods:
         longest = max(options.periods)
-        span = (TimeIndex.of(data.rows).time[-1] + 1) * (1 + CALENDAR_TOLERANCE)
+        index = TimeIndex.of(data.rows)
+        span = (index.time[-1] + 1) / index.period_unit * (1 + CALENDAR_TOLERANCE)
         if 2 * longest > span:
             needed = int(2 * longest / span * len(data)) + 1
             data.rows.require(needed, f"a period of {longest:g}, seen twice,")
 
 
-def _result(outcome: Outcome, options: Options) -> Detection:
+def _result(given: Columns, readings: Readings, outcome: Outcome, options: Options) -> Detection:
     """Assemble the result, under the user's labels and positions."""
     fit = outcome.fit
     data, decomposition = fit.data, fit.model.decomposition
-    is_outlier, positions = decomposition.is_outlier, data.rows.positions
+    is_outlier = decomposition.is_outlier & ~decomposition.in_transit
+    positions = data.rows.positions
     changes, segments = _changes_table(fit), _segments_table(fit)
     detrended = None
     if len(data.names) == 1:
         detrended = data.rows.as_series(fit.by_row("detrended", at_outliers=False)[0])
         if options.scanner:
             segments = _with_distributions(segments, detrended, options.scanner.model)
-    diagnostics, warnings = messages.describe(outcome, options)
+    diagnostics, warnings = messages.describe(outcome, options, readings, given.n_missing)
     curve = evidence.evidence_curve(fit.model.for_ranks, outcome.significant, len(data))
     fitted = data.as_given(fit.fitted())
+    if readings.data is not given:
+        filled = fitted.interpolate() if readings.n_interpolated else fitted.ffill()
+        fitted = filled.where(given.as_given(given.values).notna().to_numpy())
     noise_sds = dict(zip(data.names, fit.noise_sds, strict=True))
     return Detection(
         changepoints=changes["location"].tolist(),
@@ -330,7 +337,7 @@ def _result(outcome: Outcome, options: Options) -> Detection:
         model=options.scanner.model.name if options.scanner else "skewnormal",
         alpha=options.alpha,
         n=len(data),
-        n_missing=data.n_missing,
+        n_missing=given.n_missing,
         changes=changes,
         fitted=fitted,
         evidence=pd.Series(curve[1:], pd.Index(positions[1:], name="k"), name="evidence"),
@@ -355,13 +362,13 @@ def _used_rows(fit: PiecewiseFit) -> IntArray:
 
 def _segments_table(fit: PiecewiseFit) -> pd.DataFrame:
     counts = np.diff(_used_rows(fit).searchsorted(fit.boundaries)).tolist()
-    rows = []
+    rows, slope_unit = [], fit.model.decomposition.index.slope_unit
     for i, (start, stop) in enumerate(pairwise(fit.boundaries)):
         row = fit.data.rows.bounds(start, stop) | {"n": counts[i]}
         for suffix, segments in zip(fit.data.suffixes, fit.estimates, strict=True):
-            row |= {f"level{suffix}": segments[i].level, f"spread{suffix}": segments[i].sd}
+            row |= {f"level{suffix}": segments[i].level, f"spread{suffix}": segments[i].spread}
             if fit.model.fit.linear:
-                row[f"slope{suffix}"] = segments[i].slope
+                row[f"slope{suffix}"] = segments[i].slope * slope_unit
         rows.append(row)
     return pd.DataFrame(rows)
 
@@ -381,8 +388,8 @@ def _changes_table(fit: PiecewiseFit) -> pd.DataFrame:
             "pvalue": change.pvalue,
             "kind": change.kind,
             "shift": shifts[clearest],
-            "slope_change": after.slope - before.slope,
-            "spread_ratio": _ratio(after.sd, before.sd),
+            "slope_change": (after.slope - before.slope) * fit.model.decomposition.index.slope_unit,
+            "spread_ratio": _ratio(after.spread, before.spread),
             "ci_low": locations[0],
             "ci_high": locations[-1],
             "confidence_set": tuple(locations),

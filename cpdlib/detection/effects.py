@@ -16,10 +16,12 @@ from cpdlib._core.types import FloatArray, IntArray
 from cpdlib.detection import rank_scan, tuning
 from cpdlib.detection.location import Change, Locator, Profile
 from cpdlib.detection.options import Options
-from cpdlib.detection.score_test import RAMP, STEP, STEP_AND_RAMP
+from cpdlib.detection.scale import Measured
+from cpdlib.detection.score_test import RAMP, STEP, STEP_AND_RAMP, Terms, step_size
 from cpdlib.detection.selection import SelectedModel
 from cpdlib.detection.whitening import WhitenedSeries
 from cpdlib.fitting import trimmed_mean
+from cpdlib.partition.decomposition import with_seasons
 from cpdlib.partition.outliers import robust_sd, winsorised_sd
 from cpdlib.partition.regression import fit_line
 from cpdlib.partition.stepwise import backward_elimination
@@ -35,7 +37,7 @@ class ClassifiedChange(NamedTuple):
     kind: str  # "level", "slope", "spread" (the standard deviation) or "shape"
     columns: list[int]  # that moved, the clearest first
     confidence_set: IntArray
-    steps: list[float] | None = None  # by column, by GLS, if the series trends or drifts
+    terms: Terms = STEP  # the regressors that measure it
     score_profile: Profile | None = None  # if the score test located it
 
 
@@ -57,12 +59,11 @@ def classify(locator: Locator, change: Change, start: int, stop: int) -> Classif
         ramp_is_clearer = statistics[RAMP].sum() > statistics[STEP].sum()
         kind = "slope" if terms == RAMP or (terms == STEP_AND_RAMP and ramp_is_clearer) else "level"
         columns = _discoveries(special.chdtrc(terms.df, statistics[terms]))
-    steps = None
-    if any(series.trends_or_drifts for series in test.columns):
-        steps = [test.step_size(j, start, k, stop, terms or STEP) for j in range(len(test.columns))]
     confidence_set = np.union1d(profile.confidence_set(), [k])
     gls_profile = profile if by_least_squares else None
-    return ClassifiedChange(k, change.pvalue, kind, columns, confidence_set, steps, gls_profile)
+    return ClassifiedChange(
+        k, change.pvalue, kind, columns, confidence_set, terms or STEP, gls_profile
+    )
 
 
 def _kind_by_ranks(left: FloatArray, right: FloatArray) -> str:
@@ -113,6 +114,9 @@ class SegmentEstimates(NamedTuple):
     level: float
     slope: float  # on a log scale, a rate of growth
     sd: float  # around `trend`
+    spread: (
+        float  # the sd on the model's scale: relative if logged, and for a walk that of its moves
+    )
     duration: float
     trend: FloatArray  # its level or line, plus a smooth of any drift
     local_sd: FloatArray  # `sd`, times the pattern of the variance
@@ -126,7 +130,9 @@ def _estimate_segment(
     """Fit a level by `centre`, or a line by least squares, and measure the noise around it."""
     values, time, pattern = series.values[span], series.time[span], series.relative_sd[span]
     if not len(values):
-        return SegmentEstimates(math.nan, 0.0, math.nan, 0.0, values, values, values, values)
+        return SegmentEstimates(
+            math.nan, 0.0, math.nan, math.nan, 0.0, values, values, values, values
+        )
     if series.linear:
         level, slope, line = fit_line(values, time)
     else:
@@ -136,6 +142,10 @@ def _estimate_segment(
     window = min(max(len(series.rows) // tuning.SMOOTHING_PARTS, tuning.MIN_SMOOTHING), len(values))
     if series.noise.drifts and window >= tuning.MIN_SMOOTHING:
         trend = line + _smooth(values - line, window)
+    noise = values - trend
+    if series.noise.like_a_walk and len(values) > 2:
+        noise = np.diff(values) / np.sqrt(1 + series.skipped[span][1:])
+    spread = reported_sd(noise - np.median(noise))
     if log_scale:
         values, line, trend = np.exp([values, line, trend])
         level, pattern = math.exp(level), pattern * (trend / trend.max())
@@ -145,6 +155,7 @@ def _estimate_segment(
         level=level,
         slope=slope,
         sd=sd,
+        spread=spread,
         duration=float(np.ptp(time)),
         trend=trend,
         local_sd=sd * pattern / np.sqrt(np.mean(pattern**2)),
@@ -169,7 +180,8 @@ def _smooth(x: FloatArray, window: int) -> FloatArray:
 class PiecewiseFit:
     """The selected model's kind of trend, fitted again between the changes that are reported."""
 
-    data: Columns  # as given, even if the model is of their logarithms
+    data: Columns  # in the user's units
+    measured: list[Measured]
     model: SelectedModel
     changes: list[ClassifiedChange]
 
@@ -179,7 +191,18 @@ class PiecewiseFit:
 
     @property
     def log_scale(self) -> bool:
-        return self.model.decomposition.log_scale
+        return all(column.is_logged for column in self.measured)
+
+    @cached_property
+    def series(self) -> list[WhitenedSeries]:
+        """Each column on the scale on which it is measured, with the filter of the score test."""
+        columns = []
+        for column, series in zip(self.measured, self.model.score_test.columns, strict=True):
+            values = column.values[series.rows]
+            unit = float(np.ptp(values)) or 1.0
+            x = (values - np.median(values)) / unit
+            columns.append(replace(series, values=values, x=x, unit=unit))
+        return columns
 
     @property
     def drifts(self) -> bool:
@@ -190,11 +213,16 @@ class PiecewiseFit:
     def estimates(self) -> list[list[SegmentEstimates]]:
         """The estimates by column and segment."""
         by_column = []
-        for series in self.model.for_ranks:
+        for column, series, for_ranks in zip(
+            self.measured, self.series, self.model.for_ranks, strict=True
+        ):
+            series = replace(series, relative_sd=for_ranks.relative_sd)
             # Trimming would round the mean of zeros and ones to one of them.
             centre = np.mean if len(np.unique(series.values)) == 2 else trimmed_mean
             spans = [series.span(start, stop) for start, stop in pairwise(self.boundaries)]
-            by_column.append([_estimate_segment(series, s, centre, self.log_scale) for s in spans])
+            by_column.append(
+                [_estimate_segment(series, s, centre, column.is_logged) for s in spans]
+            )
         return by_column
 
     @cached_property
@@ -207,10 +235,17 @@ class PiecewiseFit:
 
     def shifts(self, i: int) -> list[float]:
         """Return each column's jump at change i: the GLS step, or else the change of level."""
-        steps = self.changes[i].steps
-        if steps and self.log_scale:
-            return [float(self.estimates[0][i].trend[-1]) * math.expm1(steps[0])]
-        return steps or [segments[i + 1].level - segments[i].level for segments in self.estimates]
+        shifts, interval = [], self.boundaries[i : i + 3]
+        for column, series, segments in zip(
+            self.measured, self.series, self.estimates, strict=True
+        ):
+            before, after = segments[i : i + 2]
+            shift = after.level - before.level
+            if series.trends_or_drifts and not math.isnan(shift):
+                shift = step_size(series, *interval, self.changes[i].terms)
+                shift = float(before.trend[-1]) * math.expm1(shift) if column.is_logged else shift
+            shifts.append(shift)
+        return shifts
 
     def magnitudes(self, i: int) -> FloatArray:
         """Return how far change i moves each column: at once, or by its slope over a segment.
@@ -218,10 +253,10 @@ class PiecewiseFit:
         The change of slope counts over the shorter of its two segments.
         """
         by_slope = []
-        for segments in self.estimates:
+        for column, segments in zip(self.measured, self.estimates, strict=True):
             before, after = segments[i : i + 2]
             move = (after.slope - before.slope) * min(before.duration, after.duration)
-            by_slope.append(before.trend[-1] * move if self.log_scale else move)
+            by_slope.append(before.trend[-1:].sum() * move if column.is_logged else move)
         return np.nan_to_num(np.maximum(np.abs(self.shifts(i)), np.abs(by_slope)))
 
     def by_row(self, name: str, at_outliers: bool = True) -> FloatArray:
@@ -241,8 +276,11 @@ class PiecewiseFit:
 
     def fitted(self) -> FloatArray:
         """Return the trend with its season."""
-        with_seasons, trend = self.model.decomposition.with_seasons, self.by_row("trend")
-        return np.exp(with_seasons(np.log(trend))) if self.log_scale else with_seasons(trend)
+        trend, logged = self.by_row("trend"), [column.is_logged for column in self.measured]
+        trend[logged] = np.log(trend[logged])
+        fitted = with_seasons(trend, [column.season for column in self.measured])
+        fitted[logged] = np.exp(fitted[logged])
+        return fitted
 
     def _joined(self, name: str) -> list[FloatArray]:
         """Join one array of `SegmentEstimates` over the segments of each column."""
@@ -252,7 +290,7 @@ class PiecewiseFit:
 def drop_small_changes(fit: PiecewiseFit, options: Options) -> PiecewiseFit:
     """Eliminate changes, and refit the segments, until all reach `min_shift` and `min_step`.
 
-    The others keep the p-values, confidence sets and GLS steps that they had beside those dropped.
+    The others keep the p-values and confidence sets that they had beside those dropped.
     """
     if not (options.min_shift or options.min_step):
         return fit

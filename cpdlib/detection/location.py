@@ -14,7 +14,7 @@ import numpy as np
 
 from cpdlib._core.types import FloatArray, IntArray
 from cpdlib.detection import rank_scan, tuning
-from cpdlib.detection.score_test import STEP, Terms
+from cpdlib.detection.score_test import STEP, Terms, step_size
 from cpdlib.detection.selection import SelectedModel
 from cpdlib.partition.outliers import robust_sd
 from cpdlib.partition.stepwise import neighbourhoods, relocate
@@ -110,7 +110,7 @@ class Locator:
             return change.terms
         (series,) = test.columns
         sd = series.unit * series.relative_sd[series.span(k - rows, k + rows)].max(initial=0)
-        is_small = abs(test.step_size(0, start, k, stop, STEP)) < tuning.CLEAR_STEP * sd
+        is_small = abs(step_size(series, start, k, stop, STEP)) < tuning.CLEAR_STEP * sd
         return None if is_small else change.terms
 
     def _by_scores(self, start: int, k: int, stop: int, terms: Terms) -> Profile:

@@ -13,6 +13,7 @@ from cpdlib.detection import tuning, variance
 from cpdlib.detection.effects import PiecewiseFit
 from cpdlib.detection.options import Options
 from cpdlib.detection.pipeline import Outcome, find_changes
+from cpdlib.detection.recording import Readings
 from cpdlib.partition.arma import lag1_autocorrelation
 from cpdlib.partition.model_selection import ModelFit
 
@@ -22,7 +23,9 @@ class _Message(NamedTuple):
     is_warning: bool = False
 
 
-def describe(outcome: Outcome, options: Options) -> tuple[dict[str, str], list[str]]:
+def describe(
+    outcome: Outcome, options: Options, readings: Readings, n_missing: int
+) -> tuple[dict[str, str], list[str]]:
     """Return the diagnostics by topic, and those among them that are warnings."""
     fit = outcome.fit
     by_topic = {
@@ -33,7 +36,7 @@ def describe(outcome: Outcome, options: Options) -> tuple[dict[str, str], list[s
         "volatility": _volatility(fit),
         "end": _extreme_end(fit),
         "outliers": _outliers(fit),
-        "missing": _Message(f"{were(fit.data.n_missing, 'missing value')} dropped."),
+        "missing": _Message(f"{were(n_missing, 'missing value')} dropped."),
     }
     if n_small := len(outcome.significant) - len(fit.changes):
         by_topic["min_shift"] = _Message(dropped_as_small(n_small))
@@ -169,7 +172,7 @@ def _extreme_end(fit: PiecewiseFit) -> _Message | None:
     is_extreme = fit.model.decomposition.is_outlier[:, -1].any()
     for series, tails in zip(test.columns, test.tails, strict=True):
         # In a random walk a jump shows in one innovation, and the next is ordinary.
-        count = 2 if series.noise.drifts else 1
+        count = 2 if series.noise.like_a_walk else 1
         scores = tails.gaussianise(series.innovations(start, stop)[-count:])
         is_extreme |= np.any(np.abs(scores) > tuning.EXTREME_END)
     text = (

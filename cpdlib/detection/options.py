@@ -65,6 +65,7 @@ class Options:
             dependence=self.dependence,
             false_alarms=self.alpha,
             arma_penalty=tuning.ARMA_PENALTY,
+            drift_penalty=tuning.DRIFT_PENALTY,
         )
 
 

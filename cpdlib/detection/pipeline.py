@@ -22,6 +22,7 @@ from cpdlib.detection.effects import ClassifiedChange, PiecewiseFit
 from cpdlib.detection.location import Change, Locator, with_neighbours
 from cpdlib.detection.options import Options
 from cpdlib.detection.rank_test import RankTest, circular_binary_segmentation, global_pvalue
+from cpdlib.detection.scale import decompose_on_best_scale
 from cpdlib.detection.selection import SelectedModel
 from cpdlib.partition.stepwise import backward_elimination
 from cpdlib.simulation import child
@@ -40,9 +41,15 @@ def find_changes(data: Columns, options: Options) -> Outcome:
 
     # 1. Choose the raw or log scale, remove the season, and fit the candidate models, each with
     # its changes. Outliers are imputed for these fits, and left out of stages 4 to 8.
-    decomposition = selection.decompose_on_best_scale(data, options)
-    if binary.applies(decomposition, options):  # zeros and ones have their own stages 2 to 7
-        return _estimate(data, *binary.find_changes(decomposition, options), options)
+    scaled = decompose_on_best_scale(data, options)
+    decomposition = scaled.tested
+
+    def estimate(model: SelectedModel, changes: list[ClassifiedChange]) -> Outcome:
+        fit = PiecewiseFit(data, scaled.measured, model, changes)
+        return Outcome(effects.drop_small_changes(fit, options), changes)
+
+    if binary.applies(data, decomposition, options):  # zeros and ones have their own stages 2 to 7
+        return estimate(*binary.find_changes(data, decomposition, options))
 
     # 2. Select one model, drop its weak changes, and whiten the data, with a model of the variance.
     model = selection.select_model(decomposition)
@@ -51,7 +58,7 @@ def find_changes(data: Columns, options: Options) -> Outcome:
     rank_test = RankTest(model.for_ranks, n, options)
     overall = global_pvalue(model, rank_test)
     if overall > options.alpha:
-        return _estimate(data, model.without_changes(), [], options)
+        return estimate(model.without_changes(), [])
 
     # 4. Locate the model's own changes, which are of level or slope.
     locator = Locator(model, options.min_size)
@@ -64,11 +71,11 @@ def find_changes(data: Columns, options: Options) -> Outcome:
     changes = _confirm(changes, locator, rank_test)
     changes = [replace(change, pvalue=max(change.pvalue, overall)) for change in changes]
 
-    # 7. Name each change's kind and the columns that moved, and estimate any step in a trend.
+    # 7. Name each change's kind, and the columns that moved.
     classified = [effects.classify(locator, *each) for each in with_neighbours(changes, n)]
 
     # 8. Estimate the segments and the sizes, and drop the changes below `min_shift` or `min_step`.
-    return _estimate(data, model, classified, options)
+    return estimate(model, classified)
 
 
 def _confirm(changes: list[Change], locator: Locator, rank_test: RankTest) -> list[Change]:
@@ -95,10 +102,3 @@ def _confirm(changes: list[Change], locator: Locator, rank_test: RankTest) -> li
         return [change.pvalue - options.alpha for change in changes]
 
     return backward_elimination(changes, shortfalls, refit)
-
-
-def _estimate(
-    data: Columns, model: SelectedModel, changes: list[ClassifiedChange], options: Options
-) -> Outcome:
-    """Run stage 8, in which every route ends."""
-    return Outcome(effects.drop_small_changes(PiecewiseFit(data, model, changes), options), changes)

@@ -88,7 +88,7 @@ class ScoreTest:
             basis = _orthonormal(_regressors(series, start, stop, grid, self.all_terms))
             designs.append((present, np.array(basis)))
         factor = _correlation_factor(scores)
-        n_drifting = sum(series.noise.drifts for series in self.columns)
+        n_drifting = sum(series.noise.like_a_walk for series in self.columns)
 
         def exceeds(count: int) -> BoolArray:
             white = rng.standard_normal((factor.shape[1], stop - start, count))
@@ -128,13 +128,13 @@ class ScoreTest:
 
         return max((RAMP, STEP, STEP_AND_RAMP), key=penalised_ratio)
 
-    def step_size(self, column: int, start: int, k: int, stop: int, terms: Terms) -> float:
-        """Estimate the step at k in the data's units, by generalised least squares."""
-        if not terms.step:
-            return 0.0
-        series = self.columns[column]
-        design = np.concatenate(_regressors(series, start, stop, np.array([k]), terms))
-        return float(np.linalg.lstsq(design.T, series.innovations(start, stop))[0][0]) * series.unit
+
+def step_size(series: WhitenedSeries, start: int, k: int, stop: int, terms: Terms) -> float:
+    """Estimate the step at k in the units of the values, by generalised least squares."""
+    if not terms.step:
+        return 0.0
+    design = np.concatenate(_regressors(series, start, stop, np.array([k]), terms))
+    return float(np.linalg.lstsq(design.T, series.innovations(start, stop))[0][0]) * series.unit
 
 
 def _candidates(k: int, low: int, high: int) -> IntArray:

@@ -1,19 +1,16 @@
 """The choice of one model among the decomposition's candidates, and its whitening for the tests."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-from scipy import special, stats
 
-from cpdlib._core.series import Columns
 from cpdlib.detection import tuning
-from cpdlib.detection.options import Options
 from cpdlib.detection.score_test import ScoreTest
 from cpdlib.detection.whitening import StudentT, WhitenedSeries, whiten_column
 from cpdlib.partition.arma import SegmentedRegression
-from cpdlib.partition.decomposition import Decomposition, decompose
-from cpdlib.partition.model_selection import ModelFit, fit_models, fit_models_at
+from cpdlib.partition.decomposition import Decomposition
+from cpdlib.partition.model_selection import ModelFit, fit_models_at
 from cpdlib.partition.stepwise import backward_elimination
 
 
@@ -55,31 +52,6 @@ class SelectedModel:
         return SelectedModel.of(self.decomposition, best, self.candidates)
 
 
-def decompose_on_best_scale(data: Columns, options: Options) -> Decomposition:
-    """Decompose the values, or their logarithms if those fit better.
-
-    Logarithms are tried for one positive series that trends or drifts, so that growth at a steady
-    rate is one line, and no change. The Jacobian makes the two criteria comparable.
-    """
-    raw = decompose(data, options.periods, options.model_space)
-    if options.trend is False or options.scanner or len(data.values) > 1:
-        return raw
-    is_wide = 0 < tuning.LOG_SCALE_RANGE * data.values.min() < data.values.max()
-    if not (is_wide and _trends_or_drifts(raw.models[0])):
-        return raw
-    logs = replace(data, values=np.log(data.values))
-    logged = decompose(logs, options.periods, options.model_space)
-    jacobian = 2 * float(np.nansum(logs.values))
-    is_better = logged.criterion + jacobian + tuning.LOG_SCALE_PENALTY < raw.criterion
-    if is_better and _trends_or_drifts(logged.models[0]):
-        return replace(logged, log_scale=True)
-    return raw
-
-
-def _trends_or_drifts(fit: ModelFit) -> bool:
-    return fit.linear or any(noise.drifts for noise in fit.noises)
-
-
 def select_model(decomposition: Decomposition) -> SelectedModel:
     """Select a model, and drop its weak changes by backward elimination.
 
@@ -90,8 +62,7 @@ def select_model(decomposition: Decomposition) -> SelectedModel:
     """
     candidates = decomposition.models
     for _ in range(tuning.SELECTION_ROUNDS):
-        fit = _with_smoothness_bonus(candidates)
-        fit = _allowing_heavy_tails(decomposition, fit, candidates)
+        fit = _allowing_heavy_tails(decomposition, candidates[0], candidates)
         model = SelectedModel.of(decomposition, fit, candidates)
         kept = _strong_changes(model.score_test, fit.changepoints)
         if kept == fit.changepoints:
@@ -101,7 +72,7 @@ def select_model(decomposition: Decomposition) -> SelectedModel:
             c for c in candidates if c.linear != fit.linear or dropped.isdisjoint(c.changepoints)
         ]
         candidates = sorted(others + _refit(decomposition, kept), key=lambda c: c.criterion)
-    return _checked_on_normal_scores(model)
+    return model
 
 
 def _refit(decomposition: Decomposition, changepoints: tuple[int, ...]) -> list[ModelFit]:
@@ -109,20 +80,6 @@ def _refit(decomposition: Decomposition, changepoints: tuple[int, ...]) -> list[
     return fit_models_at(
         decomposition.cleaned, decomposition.time, decomposition.space, changepoints
     )
-
-
-def _with_smoothness_bonus(candidates: list[ModelFit]) -> ModelFit:
-    """Return the best candidate, with a bonus for a smooth model that needs fewer changes.
-
-    Autocorrelated noise gets it for saving at least one change, and a line for saving two.
-    """
-
-    def criterion(fit: ModelFit) -> float:
-        saved = min(candidates[0].n_changes - fit.n_changes, tuning.SMOOTHNESS_BONUS_CHANGES)
-        is_smoother = (fit.dependent and saved > 0) or (fit.linear and saved > 1)
-        return fit.criterion - tuning.SMOOTHNESS_BONUS * saved if is_smoother else fit.criterion
-
-    return min(candidates, key=criterion)
 
 
 def _allowing_heavy_tails(
@@ -141,7 +98,7 @@ def _allowing_heavy_tails(
             x = (values - np.nanmedian(values)) / noise.sd
             regression = SegmentedRegression.of(x, decomposition.time, fit.changepoints, fit.linear)
             residuals = regression.x - regression.fitted(noise)
-            tails = StudentT.fit(noise.whiten(residuals, regression.boundaries))
+            tails = StudentT.fit(regression.whiten(residuals, noise))
             gain += max(tails.gain - math.log(len(values)), 0)  # log n is the penalty for t
         return fit.criterion - gain
 
@@ -181,24 +138,3 @@ def _strength(test: ScoreTest, boundaries: list[int], i: int) -> float:
         if first >= 0 and first + 4 <= len(boundaries):
             statistics.append(test.statistic(*boundaries[first : first + 4]) / 2)
     return min(statistics)
-
-
-def _checked_on_normal_scores(model: SelectedModel) -> SelectedModel:
-    """Replace a slope or autocorrelation by one level in white noise, if ranks prefer that.
-
-    In skewed or heavy-tailed noise, a weak step can pass for either. So the models are fitted again
-    to the normal scores of the ranks. If levels in white noise win there, with at most two changes,
-    the smooth model is dropped, and the rank test is left to find any step.
-    """
-    decomposition, fit, n = model.decomposition, model.fit, len(model.decomposition.data)
-    if fit.changepoints or len(fit.noises) > 1 or n > tuning.NORMAL_SCORES_LENGTH:
-        return model
-    is_normal = model.score_test.tails[0].gain < math.log(n)
-    if is_normal or fit.is_plain or fit.noises[0].drifts:
-        return model
-    scores = special.ndtri((stats.rankdata(decomposition.cleaned, axis=1) - 0.5) / n)
-    on_scores = fit_models(scores, decomposition.time, decomposition.space)[0]
-    if not on_scores.is_plain or on_scores.n_changes > tuning.NORMAL_SCORES_CHANGES:
-        return model
-    plain = [each for each in _refit(decomposition, ()) if each.is_plain]
-    return SelectedModel.of(decomposition, plain[0], model.candidates) if plain else model

@@ -12,25 +12,37 @@ with the source of its value:
 
 import math
 
+# --- How the values were recorded, and their scale (recording.py, scale.py) -----------------------
+
+# So many runs of equal values, or moves of one size, make a habit. Fewer may be exact steps [tuned]
+MANY_RUNS = 12
+# A smaller share of the values, or of the runs, is negligible [tuned]
+NOTABLE_SHARE = 0.1
+# Runs keep a schedule if over this share of them have about the same length [tuned]
+SCHEDULED_SHARE = 0.6
+# Slopes are equal if they differ by under this share of the sd of their differences [tuned]
+INTERPOLATION_TOLERANCE = 0.02
+# Values may be rounded if under this share of them are distinct [tuned]
+ROUNDED_SHARE = 0.5
+# A recurring value calls for normal scores within a season, from this share of the series [tuned]
+RECURRING_SHARE = 0.25
+# log x is tried if the largest value exceeds the smallest by this factor. Over a smaller range it
+# is nearly straight [tuned]
+LOG_SCALE_RANGE = 2
+# Other origins lie beyond an extreme value, by these shares of its distance from the mean [budget]
+LOG_ORIGINS = (0.03, 0.2, 1.0)
+
 # --- Model selection (selection.py) ---------------------------------------------------------------
 
 # The penalty for each ARMA parameter. It admits one at 1.7 standard errors, since it is worse to
 # miss autocorrelation than to allow for it needlessly [tuned]
 ARMA_PENALTY = 3.0
-# Logarithms are tried if the largest value exceeds the smallest by this factor. Over a smaller
-# range the logarithm is nearly straight [tuned]
-LOG_SCALE_RANGE = 2
-# They must improve the criterion by this much, as one more parameter [tuned]
-LOG_SCALE_PENALTY = 3.0
-# The bonus of a smoother model for each change that it saves, up to so many changes [tuned]
-SMOOTHNESS_BONUS, SMOOTHNESS_BONUS_CHANGES = 4.0, 2
+# A slow drift under white noise has the further penalty of θ² times so many changes [tuned]
+DRIFT_PENALTY = 1.5
 # The most rounds of selecting a model and eliminating its weak changes [budget]
 SELECTION_ROUNDS = 6
 # The penalty rises once the median score statistic is over this multiple of it [tuned]
 TYPICAL_STATISTIC = 3
-# Normal scores overrule a smooth model only in a series of at most so many values, and only if
-# they show at most so many changes. In a longer series, the values show such steps too [tuned]
-NORMAL_SCORES_LENGTH, NORMAL_SCORES_CHANGES = 2000, 2
 
 # --- Whitening (whitening.py) ---------------------------------------------------------------------
 
@@ -38,8 +50,6 @@ NORMAL_SCORES_LENGTH, NORMAL_SCORES_CHANGES = 2000, 2
 PHI_MARGIN = 1.0
 # The residual degrees of freedom count as at least this share of the values [tuned]
 MIN_RESIDUAL_SHARE = 0.1
-# A series counts as rounded if under this share of its values are distinct [tuned]
-ROUNDED_SHARE = 0.5
 # The degrees of freedom tried for the t distribution of the innovations [budget]
 T_DEGREES = (1, 1.5, 2, 3, 4, 6, 9, 14, 25, 50, 200)
 # n values cannot show tails lighter than those of t with n/4 degrees of freedom, or with 3 [tuned]
@@ -48,8 +58,8 @@ T_VALUES_PER_DEGREE, T_ALWAYS_TRIED = 4, 3
 T_MIN_SCALE = 0.05
 # The fall in log-likelihood that gives a one-sided 95% bound: 1.645² / 2 [derived]
 T_BOUND_DROP = 1.35
-# It is fitted to about so many values at most, by so many EM steps [budget]
-T_SAMPLE, T_EM_STEPS = 4000, 8
+# It is fitted to the sorted values in at most so many groups, by so many EM steps [budget]
+T_GROUPS, T_EM_STEPS = 400, 8
 
 # --- The variance model (variance.py) -------------------------------------------------------------
 

@@ -56,7 +56,7 @@ def seasonal_sd(
 
 
 def select_variance_model(
-    innovations: FloatArray, level: FloatArray | None, min_sd: float, space: ModelSpace
+    innovations: FloatArray, level: FloatArray | None, space: ModelSpace
 ) -> VarianceModel:
     """Choose regimes and a pattern together, by a penalised t likelihood.
 
@@ -70,7 +70,7 @@ def select_variance_model(
     cost = NormalCost(clipped[np.newaxis], np.zeros(n))
     penalty = space.penalty(cost.x, linear=False)
     penalties = geometric(float(penalty.next_change(0)), tuning.REGIME_PENALTY_RATIO)
-    min_sd = max(min_sd, tuning.MIN_SD_SHARE * sd)
+    min_sd = tuning.MIN_SD_SHARE * sd
     try_garch = bool(space.dependence) and _may_cluster(innovations)
 
     best, least = VarianceModel(np.ones(n), np.ones(n)), math.inf

@@ -15,6 +15,7 @@ from cpdlib.partition.decomposition import Decomposition
 from cpdlib.partition.model_selection import ModelFit
 from cpdlib.partition.outliers import running_median
 from cpdlib.partition.regression import residualise, trend_design
+from cpdlib.partition.time_index import skipped_steps
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,7 @@ class WhitenedSeries:
     x: FloatArray  # the values less their median, divided by `unit`
     unit: float  # the sd of the model's innovations, in the data's units
     time: FloatArray
+    skipped: FloatArray  # the steps of the noise that pass unobserved before each value
     linear: bool  # whether an interval has a line, and not a level
     noise: Arma
     relative_sd: FloatArray  # by which each innovation is divided
@@ -41,8 +43,9 @@ class WhitenedSeries:
         """Set up the filter, with a constant variance, from noise fitted around `n_changes`."""
         rows = np.flatnonzero(~np.isnan(values))
         x = (values[rows] - np.median(values[rows])) / noise.sd
-        safer = _with_conservative_phi(noise, len(rows), (n_changes + 1) * (1 + linear))
-        return cls(rows, values[rows], x, noise.sd, time[rows], linear, safer, np.ones(len(rows)))
+        time, skipped = time[rows], skipped_steps(time[rows])
+        safer = _with_conservative_phi(noise, skipped, (n_changes + 1) * (1 + linear))
+        return cls(rows, values[rows], x, noise.sd, time, skipped, linear, safer, np.ones(len(x)))
 
     @property
     def is_unfiltered(self) -> bool:
@@ -52,7 +55,7 @@ class WhitenedSeries:
     @property
     def trends_or_drifts(self) -> bool:
         """Whether the level moves between the changes."""
-        return self.linear or self.noise.drifts
+        return self.linear or self.noise.like_a_walk
 
     def span(self, start: int, stop: int) -> slice:
         """Return the slice of this series' arrays that lies in an interval of rows."""
@@ -64,9 +67,9 @@ class WhitenedSeries:
         time = self.time[span]
         if not len(time):
             return table
-        weights = 1 / self.relative_sd[span]
-        design = self.noise.whiten(trend_design(time, self.linear)) * weights
-        return residualise(self.noise.whiten(table) * weights, design)
+        weights, skipped = 1 / self.relative_sd[span], self.skipped[span]
+        design = self.noise.whiten(trend_design(time, self.linear), skipped) * weights
+        return residualise(self.noise.whiten(table, skipped) * weights, design)
 
     def innovations(self, start: int, stop: int) -> FloatArray:
         """Return an interval's innovations, under the hypothesis that it has no change."""
@@ -86,7 +89,7 @@ class WhitenedSeries:
         return [self.innovations(start, stop) for start, stop in pairwise([0, *changepoints, n])]
 
 
-def _with_conservative_phi(noise: Arma, n: int, n_coefficients: int) -> Arma:
+def _with_conservative_phi(noise: Arma, skipped: FloatArray, n_coefficients: int) -> Arma:
     """Raise phi by its approximate bias, and by a margin for its standard error.
 
     An estimate of phi is biased down, the more so the more coefficients are fitted. Too low a phi
@@ -94,9 +97,12 @@ def _with_conservative_phi(noise: Arma, n: int, n_coefficients: int) -> Arma:
     """
     if not noise.n_params:
         return noise._replace(sd=1.0)
+    n = len(skipped)
     bias = (n_coefficients * (1 + noise.phi) + 2 * noise.phi) / n
     error = math.sqrt((1 - noise.phi**2) / n)
-    return Arma(1.0, min(noise.phi + bias + tuning.PHI_MARGIN * error, max_phi(n)), noise.theta)
+    return Arma(
+        1.0, min(noise.phi + bias + tuning.PHI_MARGIN * error, max_phi(skipped)), noise.theta
+    )
 
 
 class StudentT(NamedTuple):
@@ -115,22 +121,27 @@ class StudentT(NamedTuple):
         grid = np.array(tuning.T_DEGREES)
         if not sample.any():
             return cls(grid[-1], 1.0)
-        stride = 1 + len(sample) // tuning.T_SAMPLE
-        squares = np.sort(np.minimum(np.abs(sample), 1e9) ** 2)[::-stride]
+        # The largest values stand alone, and ever more of the smaller ones share their mean.
+        descending = np.sort(np.minimum(np.abs(sample), 1e9) ** 2)[::-1]
+        starts = np.unique(
+            np.geomspace(1, len(sample), tuning.T_GROUPS, endpoint=False).astype(int) - 1
+        )
+        counts = np.diff(starts, append=len(sample))
+        squares, shares = np.add.reduceat(descending, starts) / counts, counts / len(sample)
         most_degrees = max(len(sample) / tuning.T_VALUES_PER_DEGREE, tuning.T_ALWAYS_TRIED)
         degrees = grid[grid <= most_degrees, np.newaxis]
         scale2 = np.ones_like(degrees)
         for _ in range(tuning.T_EM_STEPS):  # dividing by the sum of the weights speeds up EM
-            weights = 1 / (degrees + squares / scale2)
+            weights = shares / (degrees + squares / scale2)
             scale2 = np.average(np.broadcast_to(squares, weights.shape), 1, weights, keepdims=True)
             scale2 = np.maximum(scale2, tuning.T_MIN_SCALE**2)
-        misfit = np.log1p(squares / (degrees * scale2)).mean(axis=1, keepdims=True)
+        misfit = np.log1p(squares / (degrees * scale2)) @ shares[:, np.newaxis]
         constant = gammaln((degrees + 1) / 2) - gammaln(degrees / 2) - np.log(degrees * scale2) / 2
         logliks = (constant - (degrees + 1) / 2 * misfit).ravel()  # for each value
         best = int(logliks.argmax())
         if conservative:
             best = int(np.argmax(len(sample) * (logliks.max() - logliks) < tuning.T_BOUND_DROP))
-        normal_loglik = -(np.log(2 * np.mean(squares)) + 1) / 2
+        normal_loglik = -(np.log(2 * squares @ shares) + 1) / 2
         gain = 2 * len(sample) * float(logliks[best] - normal_loglik)
         return cls(float(degrees[best, 0]), float(np.sqrt(scale2[best, 0])), gain)
 
@@ -160,18 +171,15 @@ def whiten_column(decomposition: Decomposition, column: int, fit: ModelFit) -> W
     is_outlier, periods = decomposition.is_outlier[column], decomposition.seasons[column].periods
     values = np.where(is_outlier, np.nan, decomposition.cleaned[column])
     series = WhitenedSeries.of(values, decomposition.time, fit.linear, noise, fit.n_changes)
-    resolution = _resolution(decomposition.data.values[column, series.rows], series.unit)
 
     # The variance: first any season in it, and then its regimes and pattern.
     innovations = np.concatenate(series.by_segment(changepoints, n))
     seasonal = variance.seasonal_sd(innovations, series.time, periods)
     series = replace(series, relative_sd=seasonal)
     level = None
-    if fit.linear or noise.drifts:
+    if fit.linear or noise.like_a_walk:
         level = running_median(series.values, tuning.MIN_REGIME)
-    model = variance.select_variance_model(
-        innovations / seasonal, level, resolution / math.sqrt(12), decomposition.space
-    )
+    model = variance.select_variance_model(innovations / seasonal, level, decomposition.space)
     # A short segment may really be a burst of volatility. So GARCH sees the innovations without
     # such segments' own levels.
     with_bursts = np.concatenate(series.by_segment(_between_long_segments(changepoints, n), n))
@@ -186,16 +194,15 @@ def whiten_column(decomposition: Decomposition, column: int, fit: ModelFit) -> W
     # innovation, so the jumps count too, except the largest, which must not vouch against itself.
     sample = [part / shrinkage for part in for_scores.by_segment(changepoints, n) if part.any()]
     excess = decomposition.deseasonalised[column] - decomposition.cleaned[column]
-    sample.append(excess[is_outlier] / noise.sd / np.median(for_scores.relative_sd))
-    if noise.drifts:
+    sample.append(
+        excess[is_outlier & ~decomposition.in_transit[column]]
+        / noise.sd
+        / np.median(for_scores.relative_sd)
+    )
+    if noise.like_a_walk:
         jumps = for_scores.innovations(0, n)[np.isin(series.rows, changepoints)]
         sample.append(jumps[np.argsort(np.abs(jumps))[:-1]])
-    tails = StudentT.fit(np.concatenate(sample), conservative=noise.drifts)
-
-    if resolution and (periods or not for_ranks.is_unfiltered):
-        # Otherwise tied values would be ranked by what was subtracted from them.
-        jitter = np.random.default_rng(0).uniform(-0.5, 0.5, len(series.x))
-        for_ranks = replace(for_ranks, x=series.x + resolution * jitter)
+    tails = StudentT.fit(np.concatenate(sample), conservative=noise.like_a_walk)
     return WhitenedColumn(for_ranks, for_scores, tails, model.kind)
 
 
@@ -204,14 +211,3 @@ def _between_long_segments(changepoints: list[int], n: int) -> list[int]:
     lengths = np.diff([0, *changepoints, n])
     shorter = np.minimum(lengths[:-1], lengths[1:])
     return [changepoints[i] for i in np.flatnonzero(shorter >= 2 * tuning.MIN_REGIME)]
-
-
-def _resolution(values: FloatArray, sd: float) -> float:
-    """Return the smallest gap between values in units of `sd`, if they look rounded, or else 0.
-
-    Rounding adds a variance of gap² / 12, which cannot be more than all of the variance.
-    """
-    distinct = np.unique(values)
-    if not 1 < len(distinct) < tuning.ROUNDED_SHARE * len(values):
-        return 0.0
-    return min(float(np.diff(distinct).min()) / sd, math.sqrt(12))

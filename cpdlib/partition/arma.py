@@ -3,7 +3,8 @@
 The errors follow e[t] = phi e[t-1] + u[t] - theta u[t-1], and start afresh in each segment. That
 covers white noise, AR(1), MA(1), a slow drift under white noise, and near phi = 1 a random walk.
 The likelihood is exact: the innovations algorithm whitens the values and the regressors, and
-recursive least squares then fits the segment.
+recursive least squares then fits the segment. Over a gap in time, the forecast decays and its
+variance grows, as in the Kalman filter with missing values.
 """
 
 import math
@@ -14,9 +15,11 @@ import numpy as np
 
 from cpdlib._core.jit import inline, kernel
 from cpdlib._core.types import FloatArray, IntArray
+from cpdlib._core.vecmath import exp, log
 from cpdlib.partition import tuning
 from cpdlib.partition.costs.base import Searchable
 from cpdlib.partition.recursion import COST, LANES, Recursion, offsets, pelt_recursion
+from cpdlib.partition.time_index import skipped_steps
 
 
 class Arma(NamedTuple):
@@ -38,27 +41,41 @@ class Arma(NamedTuple):
         return (1 - phi * theta) * (phi - theta) / (1 + theta**2 - 2 * phi * theta)
 
     @property
-    def drifts(self) -> bool:
-        """Whether the process is so persistent that it drifts like a random walk."""
-        return self.correlation > tuning.DRIFT_CORRELATION
+    def like_a_walk(self) -> bool:
+        """Whether each value is so near the last that a jump is just one large innovation."""
+        return self.correlation > tuning.WALK_CORRELATION
 
-    def whiten(self, rows: FloatArray, boundaries: IntArray | None = None) -> FloatArray:
-        """Filter each row to its innovations, starting afresh at each boundary."""
+    @property
+    def drifts(self) -> bool:
+        """Whether the level moves: like a random walk, or slowly under white noise."""
+        return self.like_a_walk or self.theta > tuning.SLOW_DRIFT_THETA
+
+    def whiten(
+        self, rows: FloatArray, skipped: FloatArray, boundaries: IntArray | None = None
+    ) -> FloatArray:
+        """Filter each series to its innovations, starting afresh at each boundary.
+
+        `skipped` is what `skipped_steps` gives for their times.
+        """
         if not self.n_params:
             return rows
         if boundaries is None:
             boundaries = np.array([0, rows.shape[-1]])
         variance = float(_stationary_variance(np.array(self.phi), np.array(self.theta)))
         table = np.array(rows, order="C", ndmin=2)
-        return _whiten(table, boundaries, self.phi, self.theta, variance).reshape(rows.shape)
+        return _whiten(table, skipped, boundaries, self.phi, self.theta, variance).reshape(
+            rows.shape
+        )
 
 
 WHITE_NOISE = Arma(1.0)
 
 
-def max_phi(n: int) -> float:
-    """Return the largest phi allowed for n values, which stands for a random walk."""
-    return 1 - tuning.UNIT_ROOT_GAP / max(n, tuning.UNIT_ROOT_LENGTH)
+def max_phi(skipped: FloatArray) -> float:
+    """Return the largest phi allowed for a series with these gaps, which stands for a random walk."""
+    return 1 - tuning.UNIT_ROOT_GAP / max(
+        len(skipped) + float(skipped.sum()), tuning.UNIT_ROOT_LENGTH
+    )
 
 
 def lag1_autocorrelation(x: FloatArray) -> float:
@@ -69,10 +86,11 @@ def lag1_autocorrelation(x: FloatArray) -> float:
 
 @dataclass(frozen=True)
 class SegmentedRegression:
-    """One series without gaps, to be fitted by a level or a line between each two boundaries."""
+    """One series without NaN, to be fitted by a level or a line between each two boundaries."""
 
     x: FloatArray
     time: FloatArray
+    skipped: FloatArray  # the steps of the noise that pass unobserved before each value
     boundaries: IntArray
     linear: bool
     min_sd: float = 0.0  # keeps the likelihood of an exact fit finite
@@ -89,11 +107,16 @@ class SegmentedRegression:
         """Set up the regression for a column that may have missing values."""
         present = np.flatnonzero(~np.isnan(x))
         boundaries = np.unique(np.searchsorted(present, [0, *changepoints, len(x)]))
-        return cls(x[present], time[present], boundaries, linear, min_sd)
+        time = time[present]
+        return cls(x[present], time, skipped_steps(time), boundaries, linear, min_sd)
+
+    def whiten(self, rows: FloatArray, noise: Arma) -> FloatArray:
+        """Filter any series that have these times and segments."""
+        return noise.whiten(rows, self.skipped, self.boundaries)
 
     def fitted(self, noise: Arma = WHITE_NOISE) -> FloatArray:
         """Return the levels or lines at each time, by generalised least squares."""
-        return self._fit(self.boundaries, np.array([noise.phi]), np.array([noise.theta]))[1]
+        return self._fit(self.boundaries, np.array([noise.phi]), np.array([noise.theta]))[2]
 
     def deviance(self, noise: Arma) -> float:
         """Return -2 log L, less a constant, under the phi and theta of `noise`."""
@@ -120,7 +143,7 @@ class SegmentedRegression:
             for moving_average in (False, True):
                 phi, theta = sample.maximise_likelihood(moving_average)
                 # The whole series may be nearer to a random walk than the sample can show.
-                pairs += [(phi, theta), (max_phi(len(self.x)), theta)]
+                pairs += [(phi, theta), (max_phi(self.skipped), theta)]
         deviances, sds = self._deviances(*np.array(pairs).T)
         better = [i + 1 if deviances[i + 1] < deviances[i] else i for i in range(1, len(pairs), 2)]
         return [(Arma(float(sds[i]), *pairs[i]), float(deviances[i])) for i in [0, *better]]
@@ -131,22 +154,21 @@ class SegmentedRegression:
         middle = slice(start, start + tuning.ARMA_SAMPLE)
         x, time = self.x[middle], self.time[middle]
         boundaries = np.unique(np.clip(self.boundaries - start, 0, len(x)))
-        return SegmentedRegression(x, time, boundaries, self.linear, self.min_sd)
+        return SegmentedRegression(
+            x, time, self.skipped[middle], boundaries, self.linear, self.min_sd
+        )
 
     def _fit(
         self, boundaries: IntArray, phi: FloatArray, theta: FloatArray
-    ) -> tuple[FloatArray, FloatArray]:
-        """Return the sum of squares for each (phi, theta), and the fitted values for the first."""
-        initial = _initial_sums(phi, theta, self.linear)
-        return _fit_segments(initial, np.array(self.x), self.time * self.linear, boundaries)
+    ) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Return each process's sum of squares and log determinant, and the first's fitted values."""
+        initial, time = _initial_sums(phi, theta, self.linear), self.time * self.linear
+        return _fit_segments(initial, np.array(self.x), time, self.skipped, boundaries)
 
     def _deviances(self, phi: FloatArray, theta: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return the profile deviance, and the innovations' sd, for each (phi, theta)."""
-        squares, _ = self._fit(self.boundaries, phi, theta)
+        squares, log_determinant, _ = self._fit(self.boundaries, phi, theta)
         variance = np.maximum(squares / len(self.x), self.min_sd**2)
-        # The determinant is the product of each segment's forecast variances, in closed form.
-        sums = (1 - theta ** (2 * np.diff(self.boundaries)[:, np.newaxis])) / (1 - theta**2)
-        log_determinant = np.log1p((_stationary_variance(phi, theta) - 1) * sums).sum(axis=0)
         return len(self.x) * np.log(variance) + log_determinant, np.sqrt(variance)
 
     def maximise_likelihood(self, moving_average: bool) -> tuple[float, float]:
@@ -155,7 +177,7 @@ class SegmentedRegression:
         The grids are in z = artanh(phi) and gap = z - artanh(theta). Both are positive, which
         rules out negative autocorrelation.
         """
-        top = math.atanh(max_phi(len(self.x)))
+        top = math.atanh(max_phi(self.skipped))
         zs, gaps = np.linspace(0, top, tuning.ARMA_GRID_PHIS), np.array(tuning.ARMA_GRID_GAPS)
         step, zoom = zs[1], np.array(tuning.ARMA_ZOOM_OFFSETS)
         best, least = (0.0, 0.0), math.inf
@@ -186,14 +208,17 @@ class ArmaCost(Searchable):
     ) -> None:
         super().__init__(x, time * linear)
         self._initial = _initial_sums(phi, theta, linear)
+        self._skipped = np.zeros(x.shape)
+        for skipped, present in zip(self._skipped, ~np.isnan(x), strict=True):
+            skipped[present] = skipped_steps(time[present])
 
     def solve(self, task: Recursion) -> bool:
-        return _solve(self._initial, self.x, self.time, task)
+        return _solve(self._initial, self.x, self.time, self._skipped, task)
 
 
 # The running sums of a segment: the filter's state, and then that of recursive least squares.
-_PHI, _THETA, _VARIANCE, _TIME_SQUARES, _NEXT_VALUE, _NEXT_ONE, _NEXT_TIME, *_REST = offsets(11)
-_WEIGHT, _MEAN, _MEAN_TIME, _SLOPE = _REST
+_PHI, _THETA, _VARIANCE, _TIME_SQUARES, _NEXT_VALUE, _NEXT_ONE, _NEXT_TIME, *_REST = offsets(13)
+_WEIGHT, _MEAN, _MEAN_TIME, _SLOPE, _LOG_PHI, _STATIONARY = _REST
 
 
 def _stationary_variance(phi: FloatArray, theta: FloatArray) -> FloatArray:
@@ -206,16 +231,30 @@ def _initial_sums(phi: FloatArray, theta: FloatArray, linear: bool) -> FloatArra
 
     For a level, every time is set to 0 and their sum of squares starts at 1, so the slope stays 0.
     """
-    initial = np.zeros((len(phi), 12))
+    initial = np.zeros((len(phi), 14))
     initial[:, _PHI // LANES], initial[:, _THETA // LANES] = phi, theta
-    initial[:, _VARIANCE // LANES] = _stationary_variance(phi, theta)
+    initial[:, _LOG_PHI // LANES] = np.log(np.maximum(phi, 1e-9))
+    for offset in (_VARIANCE, _STATIONARY):
+        initial[:, offset // LANES] = _stationary_variance(phi, theta)
     initial[:, _TIME_SQUARES // LANES] = not linear
     return initial
 
 
 @inline
-def _update(sums: FloatArray, i: int, value: float, time: float) -> None:
+def _skip(sums: FloatArray, i: int, steps: float) -> None:
+    """Carry the forecasts over steps that have no value."""
+    decay = exp(max(sums[_LOG_PHI + i] * steps, -100.0))
+    sums[_NEXT_VALUE + i] *= decay
+    sums[_NEXT_ONE + i] *= decay
+    sums[_NEXT_TIME + i] *= decay
+    sums[_VARIANCE + i] += (1 - decay * decay) * (sums[_STATIONARY + i] - sums[_VARIANCE + i])
+
+
+@inline
+def _update(sums: FloatArray, i: int, value: float, time: float, skipped: float) -> None:
     """Whiten a value with its two regressors, and add them by weighted recursive least squares."""
+    if skipped:
+        _skip(sums, i, skipped)
     phi, theta, precision = sums[_PHI + i], sums[_THETA + i], 1 / sums[_VARIANCE + i]
     new_value, new_time = value - sums[_NEXT_VALUE + i], time - sums[_NEXT_TIME + i]
     new_one = 1 - sums[_NEXT_ONE + i]
@@ -240,17 +279,24 @@ def _update(sums: FloatArray, i: int, value: float, time: float) -> None:
 
 
 @kernel
-def _solve(initial: FloatArray, x: FloatArray, time: FloatArray, task: Recursion) -> bool:
-    return pelt_recursion(_update, initial, x, time, task)
+def _solve(
+    initial: FloatArray, x: FloatArray, time: FloatArray, skipped: FloatArray, task: Recursion
+) -> bool:
+    return pelt_recursion(_update, initial, x, time, skipped, task)
 
 
 @kernel
 def _fit_segments(
-    initial: FloatArray, x: FloatArray, time: FloatArray, boundaries: IntArray
-) -> tuple[FloatArray, FloatArray]:
-    """Fit every segment under up to LANES processes at once."""
+    initial: FloatArray, x: FloatArray, time: FloatArray, skipped: FloatArray, boundaries: IntArray
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Fit every segment under up to LANES processes at once.
+
+    The determinant is the product of the forecast variances. Between gaps that stays small, so its
+    logarithm is taken only at a gap, and at a segment's end.
+    """
     count = min(len(initial), LANES)
     squares, fitted, sums = np.zeros(count), np.zeros(len(x)), np.zeros(initial.shape[1] * LANES)
+    log_determinant, product = np.zeros(count), np.ones(count)
     for j in range(len(boundaries) - 1):
         start, stop = boundaries[j], boundaries[j + 1]
         for i in range(count):
@@ -258,24 +304,42 @@ def _fit_segments(
                 sums[slot * LANES + i] = initial[i, slot]
         for t in range(start, stop):
             value, now = x[t], time[t]
+            steps = skipped[t]
+            if steps:
+                for i in range(count):
+                    _skip(sums, i, steps)
             for i in range(count):
-                _update(sums, i, value, now)
+                product[i] *= sums[_VARIANCE + i]
+                _update(sums, i, value, now, 0.0)
+            if steps or t == stop - 1:
+                for i in range(count):
+                    log_determinant[i] += log(product[i])
+                    product[i] = 1.0
         for i in range(count):
             squares[i] += sums[COST + i]
         for t in range(start, stop):
             fitted[t] = sums[_MEAN] + sums[_SLOPE] * (time[t] - sums[_MEAN_TIME])
-    return squares, fitted
+    return squares, log_determinant, fitted
 
 
 @kernel
 def _whiten(
-    rows: FloatArray, boundaries: IntArray, phi: float, theta: float, first_variance: float
+    rows: FloatArray,
+    skipped: FloatArray,
+    boundaries: IntArray,
+    phi: float,
+    theta: float,
+    stationary: float,
 ) -> FloatArray:
     """Replace each value by its standardised one-step forecast error."""
     for row in rows:
         for j in range(len(boundaries) - 1):
-            forecast, variance = 0.0, first_variance
+            forecast, variance = 0.0, stationary
             for t in range(boundaries[j], boundaries[j + 1]):
+                if skipped[t]:
+                    decay = max(phi, 1e-9) ** skipped[t]
+                    forecast *= decay
+                    variance += (1 - decay * decay) * (stationary - variance)
                 innovation = row[t] - forecast
                 forecast = phi * row[t] - theta / variance * innovation
                 row[t] = innovation / math.sqrt(variance)

@@ -64,8 +64,8 @@ def choose(data: Columns, min_size: int | None) -> AutoChoice:
 
 
 def _drifts(model: ModelFit) -> bool:
-    """Tell whether the noise is near a unit root in most columns."""
-    return 2 * sum(noise.drifts for noise in model.noises) > len(model.noises)
+    """Tell whether the noise is like a random walk in most columns."""
+    return 2 * sum(noise.like_a_walk for noise in model.noises) > len(model.noises)
 
 
 def _has_heavy_tails(standardised: MeanCost) -> bool:

@@ -5,10 +5,13 @@ The periodogram proposes a period. The season and the trend are then fitted in t
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cpdlib._core.series import Columns
 from cpdlib._core.types import BoolArray, FloatArray
@@ -41,10 +44,31 @@ class Decomposition:
     index: TimeIndex
     seasons: list[Season]  # each over the values that its column has
     deseasonalised: FloatArray
-    is_outlier: BoolArray
     cleaned: FloatArray  # deseasonalised, and with each outlier replaced by the running median
-    models: list[ModelFit]  # of `cleaned`, the best first
-    log_scale: bool = False  # whether `data` holds the logarithms of the user's values
+    is_outlier: BoolArray
+    in_transit: BoolArray  # the outliers that lie within a jump
+    find_models: Callable[[], list[ModelFit]]
+
+    @classmethod
+    def join(cls, data: Columns, columns: list["Decomposition"]) -> "Decomposition":
+        """Combine the decompositions of single columns, to model them with shared changes."""
+        first = columns[0]
+        if len(columns) == 1:
+            return first
+        names = ("deseasonalised", "cleaned", "is_outlier", "in_transit")
+        arrays = {name: np.concatenate([getattr(c, name) for c in columns]) for name in names}
+        return replace(
+            first,
+            data=replace(data, values=np.concatenate([c.data.values for c in columns])),
+            seasons=[c.seasons[0] for c in columns],
+            find_models=partial(fit_models, arrays["cleaned"], first.time, first.space),
+            **arrays,
+        )
+
+    @cached_property
+    def models(self) -> list[ModelFit]:
+        """The candidate models of `cleaned`, the best first."""
+        return self.find_models()
 
     @property
     def time(self) -> FloatArray:
@@ -52,26 +76,20 @@ class Decomposition:
 
     @property
     def periods(self) -> list[float]:
-        return sorted({float(period) for season in self.seasons for period in season.periods})
+        """The periods of all seasons, in the user's unit."""
+        periods = {float(period) for season in self.seasons for period in season.periods}
+        return sorted(period / self.index.period_unit for period in periods)
 
     @property
     def criterion(self) -> float:
         """The best model's criterion, with the penalties for seasons and outliers."""
-        return _total_criterion(self.models[0], self.seasons, self.is_outlier)
-
-    def with_seasons(self, trend: FloatArray) -> FloatArray:
-        """Put each column's season back into its trend."""
-        restored = trend.copy()
-        for column, values, season in zip(restored, self.cleaned, self.seasons, strict=True):
-            present = ~np.isnan(values)
-            column[present] = season.restore(column[present])
-        return restored
+        return _total_criterion(self.models[0], self.seasons, self.is_outlier & ~self.in_transit)
 
     def describe_seasons(self) -> str:
         """Name the seasons, as in "a weekly season and a yearly season". Without any, it is ""."""
         names = [self.index.name_of(period) for period in self.periods]
         phrases = [f"a {name} season" for name in names if name]
-        unnamed = [f"{p:.5g}" for p, name in zip(self.periods, names, strict=True) if not name]
+        unnamed = [f"{p:.4g}" for p, name in zip(self.periods, names, strict=True) if not name]
         if unnamed:
             phrases.append(f"a season of period {' and '.join(unnamed[:4])}")
         words = " and ".join(phrases)
@@ -80,24 +98,51 @@ class Decomposition:
         return words
 
 
+def with_seasons(trend: FloatArray, seasons: list[Season]) -> FloatArray:
+    """Put each column's season back into its trend, which is NaN where the column has no value."""
+    restored = trend.copy()
+    for column, season in zip(restored, seasons, strict=True):
+        present = ~np.isnan(column)
+        column[present] = season.restore(column[present])
+    return restored
+
+
 def decompose(data: Columns, periods: tuple[float, ...] | None, space: ModelSpace) -> Decomposition:
     """Decompose each column, with seasons of these periods, or of any that are found if None."""
-    index, seasons = TimeIndex.of(data.rows), []
-    deseasonalised, cleaned = data.values.copy(), data.values.copy()
-    is_outlier = np.zeros(cleaned.shape, bool)
-    for j, values in enumerate(data.values):
-        present = ~np.isnan(values)
-        x, time = values[present], index.time[present] - index.time[present].min()
-        fit = _SeasonalFit(x, time, space, Season((), np.zeros(len(x))))
-        if periods:
-            fit = _fit_periods(fit, [Proposal(p, 0.0, max_harmonics(p)) for p in periods])
-        elif periods is None and len(x) >= tuning.MIN_LENGTH_FOR_SEASONS and x.min() < x.max():
-            fit = _select_periods(fit, TimeIndex(time, index.calendar))
-        seasons.append(fit.season)
-        deseasonalised[j, present] = fit.season.remove(x)
-        cleaned[j, present], is_outlier[j, present] = fit.filtered
-    models = fit.models if len(cleaned) == 1 else fit_models(cleaned, index.time, space)
-    return Decomposition(data, space, index, seasons, deseasonalised, is_outlier, cleaned, models)
+    index = TimeIndex.of(data.rows)
+    columns = [replace(data, values=values[np.newaxis]) for values in data.values]
+    return Decomposition.join(data, [decompose_column(c, index, periods, space) for c in columns])
+
+
+def decompose_column(
+    column: Columns, index: TimeIndex, periods: tuple[float, ...] | None, space: ModelSpace
+) -> Decomposition:
+    """Decompose a table of one column, which may have missing values."""
+    present = ~np.isnan(column.values[0])
+    x, time = column.values[0, present], index.time[present] - index.time[present].min()
+    fit = _SeasonalFit(x, time, space, Season((), np.zeros(len(x))))
+    if periods:
+        lengths = [max(period * index.period_unit, 2) for period in periods]
+        fit = _fit_periods(fit, [Proposal(p, 0.0, max_harmonics(p)) for p in lengths])
+    elif periods is None and len(x) >= tuning.MIN_LENGTH_FOR_SEASONS and x.min() < x.max():
+        fit = _select_periods(fit, index._replace(time=time))
+
+    def by_row(values: NDArray[Any], blank: Any) -> NDArray[Any]:
+        table = np.full(column.values.shape, blank)
+        table[0, present] = values
+        return table
+
+    return Decomposition(
+        column,
+        space,
+        index,
+        [fit.season],
+        deseasonalised=by_row(fit.season.remove(x), np.nan),
+        cleaned=by_row(fit.cleaned, np.nan),
+        is_outlier=by_row(fit.filtered.is_outlier, False),
+        in_transit=by_row(fit.filtered.in_transit, False),
+        find_models=lambda: fit.models,
+    )
 
 
 def _total_criterion(model: ModelFit, seasons: list[Season], is_outlier: BoolArray) -> float:
@@ -134,7 +179,9 @@ class _SeasonalFit:
 
     @property
     def criterion(self) -> float:
-        return _total_criterion(self.best, [self.season], self.filtered.is_outlier)
+        return _total_criterion(
+            self.best, [self.season], self.filtered.is_outlier & ~self.filtered.in_transit
+        )
 
     def under(self, season: Season, known_models: list[ModelFit] | None = None) -> "_SeasonalFit":
         """Return the same series under another season."""
@@ -223,7 +270,7 @@ def _fit_periods(series: _SeasonalFit, proposals: list[Proposal]) -> _SeasonalFi
             fewer = [min(count, tuning.PERIOD_HARMONICS) for count in n_harmonics]
             periods[i] = refine_period(regression, noise, periods, fewer, i)
     season = fit_season(regression, noise, periods, n_harmonics, steps)
-    moved = np.std(noise.whiten((season.effect - first.effect) / noise.sd))
+    moved = np.std(regression.whiten((season.effect - first.effect) / noise.sd, noise))
     is_settled = moved < tuning.SEASON_TOLERANCE and span >= tuning.MANY_CYCLES * max(periods)
     additive = series.under(season, rough.models if is_settled else None)
 
@@ -271,6 +318,8 @@ def _is_square_wave(seasonal: _SeasonalFit, without: _SeasonalFit) -> bool:
     unit = float(np.ptp(seasonal.x))  # so that no square overflows
     cleaned = seasonal.cleaned / unit
     with_wave = without.season.remove(seasonal.season.restore(seasonal.cleaned)) / unit
+    in_transit = without.filtered.in_transit
+    with_wave[in_transit] = without.cleaned[in_transit] / unit
     as_season = replace(seasonal.regression(cleaned), min_sd=1e-9)
     # A staircase is a line plus a sawtooth, whose edge shows best in the fitted season itself.
     wave = with_wave - (cleaned if seasonal.best.linear else as_season.fitted(noise))

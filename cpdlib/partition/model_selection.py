@@ -56,6 +56,16 @@ class ModelSpace:
     dependence: bool | str = True  # whether ARMA noise is tried, or "always" to rule out white
     false_alarms: float = tuning.FALSE_ALARMS  # see `Penalty`
     arma_penalty: float | None = None  # for each of phi and theta; by default log n
+    drift_penalty: float = 0.0  # for a slow drift under white noise, in changes; see `for_drift`
+
+    def for_drift(self, noise: Arma, n: int) -> float:
+        """Return the extra penalty of noise whose theta nearly cancels its phi.
+
+        Such noise is a slow drift under white noise, which can follow any steps. It must therefore
+        fit clearly better than they do.
+        """
+        one_change = Penalty(n, 1, 1, self.false_alarms).next_change(0)
+        return float(self.drift_penalty * one_change * max(noise.theta, 0) ** 2)
 
     def penalty(self, x: FloatArray, linear: bool) -> Penalty:
         """Return the penalty with which changes of level, or of line, are sought in `x`."""
@@ -172,7 +182,7 @@ def _column_penalty(regression: SegmentedRegression, noise: Arma, space: ModelSp
     """Return the penalties that each column adds to that of the shared change points."""
     n, n_changes = len(regression.x), len(regression.boundaries) - 2
     n_coefficients = n_changes * (1 + regression.linear)
-    penalty = noise.n_params * (space.arma_penalty or math.log(n))
+    penalty = noise.n_params * (space.arma_penalty or math.log(n)) + space.for_drift(noise, n)
     # Many parameters bias the variance down. This is half the correction of AICc (Hurvich and
     # Tsai, 1989), with each change point counted as a parameter.
     count = n_coefficients + n_changes + regression.linear + noise.n_params + 1

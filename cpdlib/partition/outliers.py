@@ -50,6 +50,7 @@ class Filtered(NamedTuple):
 
     values: FloatArray
     is_outlier: BoolArray
+    in_transit: BoolArray  # those of them that lie within a jump
 
 
 def hampel_filter(
@@ -60,30 +61,74 @@ def hampel_filter(
     Only runs of fewer than `min_run` values can be outliers. The default limit varies along the
     series: see `_local_limits`. Given each value's `phase` in a season, the median deviation at
     that phase is added to the running median, so that a spike in every cycle is no outlier.
+    Under the default limit, the values within a jump are replaced too: see `_sharpen_jumps`.
     """
     expected = medians = running_median(x, min_run)
     if phase is not None:
         seasonal = pd.Series(x - medians).groupby(np.round(phase)).transform("median")
         expected = medians + seasonal.to_numpy(np.float64)
-    limits = _local_limits(x, medians, min_run) if limit is None else limit
-    is_outlier = np.abs(x - expected) > limits
-    return Filtered(np.where(is_outlier, expected, x), is_outlier)
+    in_transit = np.zeros(len(x), bool)
+    if limit is not None:
+        is_outlier = np.abs(x - expected) > limit
+    elif len(x) < tuning.MIN_LENGTH_FOR_OUTLIERS:
+        is_outlier = in_transit
+    else:
+        sd = _local_sd(x)
+        is_outlier = np.abs(x - expected) > _local_limits(x, medians, sd, min_run)
+        if phase is None and min_run > 1:
+            expected, in_transit = _sharpen_jumps(x, medians, sd)
+    is_outlier = is_outlier | in_transit
+    return Filtered(np.where(is_outlier, expected, x), is_outlier, in_transit)
 
 
-def _local_limits(x: FloatArray, medians: FloatArray, min_run: int) -> FloatArray:
-    """Return each value's outlier limit: a multiple of the largest of three robust sd.
-
-    They are those of the whole series, and of the values on either side. Beside a jump of the
-    running median the limit is at least that jump, so that an overshoot counts as part of it.
-    """
+def _local_sd(x: FloatArray) -> FloatArray:
+    """Return the largest of three robust sd: of the whole series, and on each side of a value."""
     n = len(x)
-    if n < tuning.MIN_LENGTH_FOR_OUTLIERS:
-        return np.full(n, np.inf)
     sizes = np.abs(np.diff(x)) * _MAD_TO_SD / math.sqrt(2)
     window = min(tuning.LOCAL_SD_WINDOW, n - 1) | 1
     centred = ndimage.median_filter(np.r_[sizes, sizes[-1]], window, mode="mirror")
     padded = np.pad(centred, window // 2, mode="edge")
-    sd = np.maximum(np.maximum(padded[:n], padded[-n:]), np.median(sizes))
+    return np.asarray(np.maximum(np.maximum(padded[:n], padded[-n:]), np.median(sizes)))
+
+
+def _local_limits(x: FloatArray, medians: FloatArray, sd: FloatArray, min_run: int) -> FloatArray:
+    """Return each value's outlier limit, a multiple of its local sd.
+
+    Beside a jump of the running median the limit is at least that jump, so that an overshoot counts
+    as part of it. Where the sd is 0, values that differ are outliers only if they are few.
+    """
+    n = len(x)
     padded = np.pad(medians, min_run, mode="edge")
-    jump = np.abs(padded[2 * min_run :] - padded[:n])
-    return np.where(sd > 0, np.maximum(tuning.OUTLIER_LIMIT * sd, jump), np.inf)
+    limits = np.maximum(tuning.OUTLIER_LIMIT * sd, np.abs(padded[2 * min_run :] - padded[:n]))
+    are_few = np.count_nonzero(x != medians) <= max(2, tuning.LONE_SHARE * n)
+    return np.where((sd > 0) | are_few, limits, np.inf)
+
+
+def _sharpen_jumps(
+    x: FloatArray, medians: FloatArray, sd: FloatArray
+) -> tuple[FloatArray, BoolArray]:
+    """Find the jumps that take several readings, and move their inner values to the nearer end.
+
+    Such a jump is a short run of steep moves of the running median, all one way. It must be extreme
+    among the series' moves over as many readings. The medians so changed are returned, with a mask.
+    """
+    moves = np.diff(medians)
+    signs = np.sign(moves) * (np.abs(moves) > tuning.JUMP_MIN_MOVE * sd[1:])
+    edges = np.flatnonzero(np.diff(signs, prepend=0, append=0))
+    starts, lengths = edges[:-1], np.diff(edges)
+    sharp, in_transit = medians.copy(), np.zeros(len(x), bool)
+    usual = np.median(np.abs(np.diff(x)))
+    for length in range(2, tuning.JUMP_READINGS + 1):
+        firsts = starts[(lengths == length) & (signs[starts] != 0)]
+        if not len(firsts):
+            continue
+        growth = np.median(np.abs(x[length:] - x[:-length])) / usual if usual else 1.0
+        sizes = np.abs(medians[firsts + length] - medians[firsts])
+        for first in firsts[sizes > tuning.OUTLIER_LIMIT * sd[firsts] * max(growth, 1)]:
+            inner, before, after = (
+                slice(first + 1, first + length),
+                *medians[[first, first + length]],
+            )
+            is_past_half = np.abs(medians[inner] - before) > np.abs(medians[inner] - after)
+            sharp[inner], in_transit[inner] = np.where(is_past_half, after, before), True
+    return sharp, in_transit

@@ -11,7 +11,7 @@ from cpdlib.partition import tuning
 from cpdlib.partition.arma import lag1_autocorrelation
 from cpdlib.partition.outliers import robust_sd
 from cpdlib.partition.regression import fit_line
-from cpdlib.partition.time_index import TimeIndex
+from cpdlib.partition.time_index import TimeIndex, usual_gap
 
 
 class Proposal(NamedTuple):
@@ -37,6 +37,7 @@ class Periodogram:
         time, oversampling = index.time, tuning.OVERSAMPLING
         self._calendar, self._n = index.calendar, len(x)
         self._span = float(time[-1]) * len(x) / (len(x) - 1)
+        self._shortest = 2 * max(usual_gap(time), 1)  # a shorter period is an alias
         x = x / np.ptp(x) if np.ptp(x) else x
         x = x - fit_line(x, time)[2]
         whitened = x[1:] - lag1_autocorrelation(x) * x[:-1]
@@ -78,7 +79,7 @@ class Periodogram:
             taken += [order / each.period for order in range(1, each.n_harmonics + 2)]
         distances = np.abs(np.subtract.outer(1 / periods, taken)) * self._span
         allowed = np.all(distances > tuning.PEAK_SEPARATION, axis=1)
-        allowed &= periods >= (2 * self._span / self._n if self._cell > 1 else 2.0)
+        allowed &= periods >= self._shortest
         allowed &= periods * tuning.MIN_CYCLES <= tuning.CYCLES_SLACK * self._span
         return self._best_of(periods[allowed], penalties[allowed]) if allowed.any() else None
 

@@ -40,8 +40,9 @@ LANES = 64
 COST = 0  # the offset of the segment's cost, which every cost keeps
 _NEVER = 2**62
 
-# update(sums, i, value, time) adds a value to the segment of candidate i, and sets sums[COST + i].
-Update = Callable[[FloatArray, int, float, float], None]
+# update(sums, i, value, time, extra) adds a value to the segment of candidate i, and sets
+# sums[COST + i]. `extra` is one more number for each value, for a cost that needs it.
+Update = Callable[[FloatArray, int, float, float, float], None]
 
 
 def offsets(count: int) -> range:
@@ -61,7 +62,12 @@ class _Candidates(NamedTuple):
 
 @template
 def pelt_recursion(
-    update: Update, initial: FloatArray, x: FloatArray, time: FloatArray, task: Recursion
+    update: Update,
+    initial: FloatArray,
+    x: FloatArray,
+    time: FloatArray,
+    extra: FloatArray,
+    task: Recursion,
 ) -> bool:
     """Solve the recursion by PELT, and return whether the solution is exact.
 
@@ -87,8 +93,9 @@ def pelt_recursion(
             for column in range(len(x)):
                 own, value, now = sums[block, column], x[column, t], time[t]
                 if not math.isnan(value):
+                    more = extra[column, t]
                     for i in range(used):
-                        update(own, i, value, now)
+                        update(own, i, value, now, more)
                 for i in range(used):
                     totals[i] += own[COST + i]
         long_enough = count

@@ -65,7 +65,7 @@ def fit_season(
     unit = float(np.ptp(regression.x)) or 1.0  # so that no square overflows
     rows = np.vstack([regressors * weight, regression.x / unit])
     design = trend_design(regression.time, regression.linear)
-    rows = noise.whiten(residualise(rows, design, regression.boundaries), regression.boundaries)
+    rows = regression.whiten(residualise(rows, design, regression.boundaries), noise)
     gram = rows @ rows.T
 
     is_used = np.ones(len(regressors), bool)

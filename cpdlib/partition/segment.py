@@ -19,6 +19,7 @@ from cpdlib.partition.costs.base import Cost
 from cpdlib.partition.costs.parametric import BernoulliCost, NormalCost, PoissonCost
 from cpdlib.partition.costs.squares import LineCost, MeanCost, RobustCost, SquaresCost
 from cpdlib.partition.costs.tabulated import TabulatedCost, first_candidates
+from cpdlib.partition.decomposition import with_seasons
 from cpdlib.partition.exact_search import Solution, pelt, up_to_n_changes, with_n_changes
 from cpdlib.partition.penalty import default_partition, estimate_dispersion
 from cpdlib.partition.result import Partition, Path
@@ -126,7 +127,7 @@ def segment(
     else:
         solution = _search(cost, size, penalty, n_changes)
     segments, changes, trend = _tabulate(data, cost, solution.changepoints)
-    fitted = data.as_given(choice.decomposition.with_seasons(trend) if choice else trend)
+    fitted = data.as_given(with_seasons(trend, choice.decomposition.seasons) if choice else trend)
     periods = choice.decomposition.periods if choice else []
     return Partition(
         changepoints=changes["location"].tolist(),
@@ -217,18 +218,23 @@ def _tabulate(
     segments = [data.rows.bounds(start, stop) | {"n": stop - start} for start, stop in intervals]
     changes = [data.rows.describe_split(k) for k in changepoints]
     fitted = np.full(cost.x.shape, np.nan)
+    slope_unit = TimeIndex.of(data.rows).slope_unit
+
+    def reported(values: dict[str, float], suffix: str) -> dict[str, float]:
+        return {k + suffix: v * slope_unit if "slope" in k else v for k, v in values.items()}
+
     for column, suffix in enumerate(data.suffixes):
         present = ~np.isnan(cost.x[column])
         fits = []
         for row, (start, stop) in zip(segments, intervals, strict=True):
             fit, here = cost.fit_segment(column, start, stop), present[start:stop]
             fitted[column, start:stop][here] = fit.fitted
-            row |= {f"{key}{suffix}": value for key, value in fit.params.items()}
+            row |= reported(fit.params, suffix)
             mean_time = cost.time[start:stop][here].mean() if here.any() else np.nan
             fits.append(fit.params | {"mean_time": mean_time})
         for row, k, (before, after) in zip(changes, changepoints, pairwise(fits), strict=True):
             sizes = _change_sizes(before, after, float(cost.time[k - 1 : k + 1].mean()))
-            row |= {f"{key}{suffix}": value for key, value in sizes.items()}
+            row |= reported(sizes, suffix)
     columns = None if changes else ["location", "last_before", "first_after", "shift"]
     return pd.DataFrame(segments), pd.DataFrame(changes, columns=columns), fitted
 

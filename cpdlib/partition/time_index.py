@@ -1,71 +1,122 @@
-"""The time of each value in sampling intervals, and the periods that the calendar suggests."""
+"""The elapsed time of each value in sampling intervals, and the periods that the calendar suggests."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from cpdlib._core.series import Observations
+from cpdlib._core.series import Observations, as_times
 from cpdlib._core.types import FloatArray
 from cpdlib.partition import tuning
 
 _PERIODS_IN_DAYS = {"daily": 1.0, "weekly": 7.0, "yearly": 365.25}
 _PERIODS_IN_WORKING_DAYS = {"weekly": 5.0, "yearly": 365.25 * 5 / 7}
 _SHORTEST_MONTH = 28
+_GENOME_POSITION = re.compile(
+    r"(?i)(^|[^a-z])(pos|position|maploc|start|chromstart|[km]?bp?)($|[^a-z])"
+)
 
 
 class TimeIndex(NamedTuple):
-    """Times and calendar periods, both counted in sampling intervals."""
+    """Times and calendar periods, both counted in sampling intervals.
+
+    Under uneven numeric labels, the user's slopes are for one unit of the label. So are the periods,
+    unless the labels are a regular grid with gaps.
+    """
 
     time: FloatArray  # of each value that is present, from 0
     calendar: dict[str, float]  # periods by name, such as {"yearly": 12} for monthly data
+    slope_unit: float = 1.0  # the sampling intervals in the unit of time of a reported slope
+    period_unit: float = 1.0  # and in that of a period
 
     @classmethod
     def of(cls, data: Observations) -> "TimeIndex":
-        """Read the times from labels that are rising dates, or else count the rows."""
-        index = data.index
-        if isinstance(index, pd.PeriodIndex):
-            index = index.to_timestamp()
-        is_dated = isinstance(index, pd.DatetimeIndex) and len(data) > 1
-        if not (is_dated and index.is_monotonic_increasing and index.is_unique):
+        """Read the times from labels that are dates, durations or numbers, if they are in order.
+
+        Other labels, and positions on a genome, count as evenly spaced.
+        """
+        index = None if len(data) < 2 or _is_genomic(data) else _from_labels(data.index)
+        if index is None:
             return cls((data.positions - data.positions[0]).astype(np.float64), {})
-        time, calendar = _from_dates(pd.DatetimeIndex(index))
-        time = time[data.positions]
-        return cls(time - time.min(), {name: p for name, p in calendar.items() if p >= 2})
+        time = index.time[data.positions]
+        calendar = {name: period for name, period in index.calendar.items() if period >= 2}
+        return index._replace(time=time - time.min(), calendar=calendar)
 
     def name_of(self, period: float) -> str | None:
         """Return the calendar's name for a period, if it has one."""
         return next((name for name, length in self.calendar.items() if length == period), None)
 
 
-def _from_dates(dates: pd.DatetimeIndex) -> TimeIndex:
-    """Count dates in their usual spacing.
+def usual_gap(time: FloatArray) -> float:
+    """Return the median of the positive gaps between these times."""
+    gaps = np.diff(time)
+    return float(np.median(gaps[gaps > 0])) if np.any(gaps > 0) else 1.0
 
-    That is a working day if they skip the weekends, and at most a day if they are irregular.
-    """
-    gaps = _in_days(dates[1:] - dates[:-1])
-    interval = float(np.median(gaps))
-    is_daily = round(interval) == 1 and gaps.min() > 1 - tuning.SPACING_TOLERANCE
-    if is_daily and dates.day_of_week.max() < 5:
-        days = dates.tz_localize(None).to_numpy("datetime64[D]")
-        working_days = np.busday_count(days[0], days).astype(np.float64)
-        return TimeIndex(working_days, _PERIODS_IN_WORKING_DAYS)
-    counts = np.maximum(np.round(gaps / interval), 1)
-    if np.abs(gaps / interval - counts).max() <= tuning.SPACING_TOLERANCE * np.sqrt(counts.max()):
+
+def skipped_steps(time: FloatArray) -> FloatArray:
+    """Return how many usual gaps pass unobserved before each value. A short gap counts as usual."""
+    gaps = np.diff(time, prepend=time[:1])
+    if gaps.max(initial=0) <= gaps[1:].min(initial=np.inf):
+        return np.zeros(len(time))
+    return np.maximum(gaps / usual_gap(time) - 1, 0)
+
+
+def _is_genomic(data: Observations) -> bool:
+    """Tell whether the labels are positions on a genome: by a reader's mark, or by their name."""
+    is_named = bool(_GENOME_POSITION.search(str(data.index.name)))
+    return data.on_genome or (is_named and pd.api.types.is_numeric_dtype(data.index))
+
+
+def _from_labels(labels: pd.Index) -> TimeIndex | None:
+    """Return the time of every label, or None if the rows are to be counted."""
+    times = None if isinstance(labels, pd.RangeIndex) else as_times(labels)
+    if times is None or times.hasnans:
+        return None
+    gaps = times[1:] - times[:-1]
+    if isinstance(gaps, pd.TimedeltaIndex):
+        gaps = gaps / pd.Timedelta(days=1)
+    gaps = np.asarray(gaps, np.float64)
+    is_rising = bool(np.all(gaps >= 0))
+    if not (is_rising or np.all(gaps <= 0)) or not gaps.any() or not np.isfinite(gaps).all():
+        return None
+    gaps = np.abs(gaps)
+    interval = float(np.median(gaps[gaps > 0]))
+    counts = np.where(gaps > 0, np.maximum(np.round(gaps / interval), 1), 0)
+    error = np.abs(gaps / interval - counts)
+    is_grid = bool(np.all(error <= tuning.SPACING_TOLERANCE * np.sqrt(counts)))
+    is_even = is_grid and counts.max() == 1
+    is_numeric = times.dtype.kind == "f"
+    if is_even and (is_numeric or counts.min() == 0):  # labels that repeat may be coarse ones
+        return None
+    if is_grid:
         interval = float(gaps.sum() / counts.sum())
     else:
         interval = min(interval, 1.0)
         counts = gaps / interval
     time = np.concatenate([[0.0], np.cumsum(counts)])
-    if dates.tz and interval < 0.5:  # daily habits follow the wall clock into summer time
-        offsets = _in_days(dates.tz_localize(None) - dates.tz_convert(None))
-        time += np.round((offsets - offsets[0]) / interval, 6)
+    if is_numeric:
+        return TimeIndex(time, {}, 1 / interval, 1.0 if is_grid else 1 / interval)
     calendar = {name: _in_intervals(days, interval) for name, days in _PERIODS_IN_DAYS.items()}
+    if isinstance(times, pd.DatetimeIndex):
+        return _by_the_calendar(times, TimeIndex(time, calendar), gaps, interval)
     return TimeIndex(time, calendar)
 
 
-def _in_days(durations: pd.TimedeltaIndex) -> FloatArray:
-    return np.asarray(durations / pd.Timedelta(days=1), np.float64)
+def _by_the_calendar(
+    dates: pd.DatetimeIndex, elapsed: TimeIndex, gaps: FloatArray, interval: float
+) -> TimeIndex:
+    """Count working days if the dates skip the weekends, and follow the wall clock within a day."""
+    is_daily = round(np.median(gaps)) == 1 and gaps.min() > 1 - tuning.SPACING_TOLERANCE
+    if is_daily and dates.day_of_week.max() < 5:
+        days = dates.tz_localize(None).to_numpy("datetime64[D]")
+        working_days = np.abs(np.busday_count(days[0], days)).astype(np.float64)
+        return TimeIndex(working_days, _PERIODS_IN_WORKING_DAYS)
+    if dates.tz and interval < 0.5 and dates[0] < dates[-1]:  # daily habits follow summer time
+        offsets = (dates.tz_localize(None) - dates.tz_convert(None)) / pd.Timedelta(days=1)
+        shift = np.round(np.asarray(offsets - offsets[0]) / interval, 6)
+        return elapsed._replace(time=elapsed.time + shift)
+    return elapsed
 
 
 def _in_intervals(days: float, interval: float) -> float:

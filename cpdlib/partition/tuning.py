@@ -65,13 +65,19 @@ HAMPEL_LIMIT = 3
 OUTLIER_LIMIT = 6
 # The differences on each side of a value whose median gives the local sd [tuned]
 LOCAL_SD_WINDOW = 15
+# A jump may take up to so many readings, each of which moves by at least so many sd [tuned]
+JUMP_READINGS, JUMP_MIN_MOVE = 5, 1.5
+# Among values that are otherwise equal, this share, or two values, may be outliers [tuned]
+LONE_SHARE = 0.02
 # No value of a shorter series is set aside [tuned]
 MIN_LENGTH_FOR_OUTLIERS = 12
 
 # --- ARMA(1, 1) noise and model selection (arma.py, model_selection.py) ---------------------------
 
-# Noise with a lag-1 autocorrelation above this is said to drift [tuned]
-DRIFT_CORRELATION = 0.7
+# Noise with a lag-1 autocorrelation above this counts as like a random walk [tuned]
+WALK_CORRELATION = 0.7
+# With θ above this, the noise is mostly white, around a level that drifts slowly [tuned]
+SLOW_DRIFT_THETA = 0.7
 # φ is at most 1 - UNIT_ROOT_GAP / max(n, UNIT_ROOT_LENGTH), which n values cannot tell from a
 # random walk [tuned]
 UNIT_ROOT_GAP, UNIT_ROOT_LENGTH = 0.5, 100

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from cpdlib._core.result import show
+from cpdlib._core.series import ON_GENOME
 from cpdlib._core.types import FloatArray
 from cpdlib._core.wording import listed, were
 from cpdlib.readers import dates, genome, numbers
@@ -189,6 +190,8 @@ class Splitter:
             else:
                 ends = rows["end"] if rows["end"].notna().any() else None
                 genes = rows["gene"] if (rows["gene"] != "").any() else None
+                if contig is not None:
+                    values.attrs[ON_GENOME] = True
                 tracks.append(Track(name, values, sample, contig, ends, genes, coordinates))
         return tracks
 

@@ -11,10 +11,10 @@ from itertools import pairwise
 from cpdlib._core.series import observe_columns
 from cpdlib._core.wording import were
 from cpdlib.detection import binary, messages
+from cpdlib.detection.scale import decompose_on_best_scale
 from cpdlib.epidemic.binary import Binary, observe_binary
 from cpdlib.epidemic.dyadic import DyadicTest, dyadic_test
 from cpdlib.epidemic.segment import Segment, locate_segment
-from cpdlib.partition.decomposition import decompose
 from cpdlib.readers.track import Track
 from cpdlib.reporting import records
 from cpdlib.reporting.records import Analysed, Record
@@ -39,9 +39,10 @@ def needs_detect(track: Track, kind: str, settings: Settings) -> bool:
                 f" {_MAX_FOR_DETECT:,} zeros and ones, not {n:,}"
             )
         return True
-    if options.periods is not None or kind == "dna" or n > _MAX_FOR_SEASON_SEARCH:
+    if kind == "dna" or n > _MAX_FOR_SEASON_SEARCH or track.values.nunique() < 2:
         return False
-    return bool(decompose(observe_columns(track.values), None, options.model_space).periods)
+    data = observe_columns(track.values)
+    return not binary.applies(data, decompose_on_best_scale(data, options).tested, options)
 
 
 def analyse(track: Track, kind: str, settings: Settings) -> Analysed:

@@ -317,4 +317,6 @@ def _series_or_table(tracks: Sequence[Track]) -> Any:
     """Return the input for `detect` or `segment`: one series, or a table of several."""
     if len(tracks) == 1:
         return tracks[0].values
-    return pd.DataFrame({t.name: t.values.to_numpy(float) for t in tracks}, tracks[0].values.index)
+    table = pd.DataFrame({t.name: t.values.to_numpy(float) for t in tracks}, tracks[0].values.index)
+    table.attrs = tracks[0].values.attrs
+    return table

@@ -53,7 +53,7 @@ class NormalCost(StandardisedCost):
 
 
 @inline
-def _update_normal(sums: FloatArray, i: int, value: float, time: float) -> None:
+def _update_normal(sums: FloatArray, i: int, value: float, time: float, _: float) -> None:
     count = sums[_COUNT + i] + 1
     gap = value - sums[_MEAN + i]
     share = gap / count
@@ -66,7 +66,7 @@ def _update_normal(sums: FloatArray, i: int, value: float, time: float) -> None:
 
 @kernel
 def _solve_normal(initial: FloatArray, x: FloatArray, time: FloatArray, task: Recursion) -> bool:
-    return pelt_recursion(_update_normal, initial, x, time, task)
+    return pelt_recursion(_update_normal, initial, x, time, x, task)
 
 
 class PoissonCost(Cost):
@@ -95,7 +95,7 @@ class PoissonCost(Cost):
 
 
 @inline
-def _update_poisson(sums: FloatArray, i: int, value: float, time: float) -> None:
+def _update_poisson(sums: FloatArray, i: int, value: float, time: float, _: float) -> None:
     count, total = sums[_COUNT + i] + 1, sums[_TOTAL + i] + value
     saturated = sums[_SATURATED + i] + value * log(max(value, 1.0))
     sums[COST + i] = 2 * (saturated - total * log(max(total, 1.0) / count))
@@ -104,7 +104,7 @@ def _update_poisson(sums: FloatArray, i: int, value: float, time: float) -> None
 
 @kernel
 def _solve_poisson(initial: FloatArray, x: FloatArray, time: FloatArray, task: Recursion) -> bool:
-    return pelt_recursion(_update_poisson, initial, x, time, task)
+    return pelt_recursion(_update_poisson, initial, x, time, x, task)
 
 
 class BernoulliCost(Cost):
@@ -135,7 +135,7 @@ def _x_log_x(count: float) -> float:
 
 
 @inline
-def _update_bernoulli(sums: FloatArray, i: int, value: float, time: float) -> None:
+def _update_bernoulli(sums: FloatArray, i: int, value: float, time: float, _: float) -> None:
     ones, zeros = sums[_ONES + i] + value, sums[_ZEROS + i] + sums[_TRIALS + i] - value
     sums[COST + i] = 2 * (_x_log_x(ones + zeros) - _x_log_x(ones) - _x_log_x(zeros))
     sums[_ONES + i], sums[_ZEROS + i] = ones, zeros
@@ -143,4 +143,4 @@ def _update_bernoulli(sums: FloatArray, i: int, value: float, time: float) -> No
 
 @kernel
 def _solve_bernoulli(initial: FloatArray, x: FloatArray, time: FloatArray, task: Recursion) -> bool:
-    return pelt_recursion(_update_bernoulli, initial, x, time, task)
+    return pelt_recursion(_update_bernoulli, initial, x, time, x, task)

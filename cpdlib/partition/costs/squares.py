@@ -41,7 +41,7 @@ class MeanCost(SquaresCost):
 
 
 @inline
-def _update_mean(sums: FloatArray, i: int, value: float, time: float) -> None:
+def _update_mean(sums: FloatArray, i: int, value: float, time: float, _: float) -> None:
     """Add a value by Welford's update, which loses no digits however far the level is from 0."""
     sums[_COUNT + i] += 1
     gap = value - sums[_MEAN + i]
@@ -52,7 +52,7 @@ def _update_mean(sums: FloatArray, i: int, value: float, time: float) -> None:
 
 @kernel
 def _solve_mean(initial: FloatArray, x: FloatArray, time: FloatArray, task: Recursion) -> bool:
-    return pelt_recursion(_update_mean, initial, x, time, task)
+    return pelt_recursion(_update_mean, initial, x, time, x, task)
 
 
 class RobustCost(MeanCost):
@@ -94,7 +94,7 @@ class LineCost(SquaresCost):
 
 
 @inline
-def _update_line(sums: FloatArray, i: int, value: float, time: float) -> None:
+def _update_line(sums: FloatArray, i: int, value: float, time: float, _: float) -> None:
     """Add a value by recursive least squares."""
     share = 1 / (sums[_COUNT + i] + 1)
     weight = sums[_COUNT + i] * share
@@ -112,4 +112,4 @@ def _update_line(sums: FloatArray, i: int, value: float, time: float) -> None:
 
 @kernel
 def _solve_line(initial: FloatArray, x: FloatArray, time: FloatArray, task: Recursion) -> bool:
-    return pelt_recursion(_update_line, initial, x, time, task)
+    return pelt_recursion(_update_line, initial, x, time, x, task)

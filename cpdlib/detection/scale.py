@@ -1,0 +1,143 @@
+"""The scale on which each column is modelled: its own, a logarithmic one, or normal scores.
+
+The logarithm is the Box-Cox transformation with a power of 0 and a shift, log(x - origin). It
+competes with the raw values by the criterion of model selection, which its Jacobian makes comparable
+(Box and Cox, 1964). Results are in the data's own units, except that a series which trends or
+drifts in log x is measured there, in relative terms.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+
+from cpdlib._core.series import Columns
+from cpdlib._core.types import FloatArray
+from cpdlib.detection import recording, tuning
+from cpdlib.detection.options import Options
+from cpdlib.partition.decomposition import Decomposition, decompose_column
+from cpdlib.partition.season import Season
+from cpdlib.partition.time_index import TimeIndex
+
+
+class Measured(NamedTuple):
+    """One column on the scale on which its changes are measured."""
+
+    values: FloatArray  # deseasonalised, by row
+    season: Season
+    is_logged: bool
+    note: str = ""  # how it was transformed for the tests, if otherwise
+
+
+@dataclass(frozen=True, eq=False)
+class Scaled:
+    """The decomposition that is tested, and each column as it is measured."""
+
+    tested: Decomposition
+    measured: list[Measured]
+
+
+class _Logarithm(NamedTuple):
+    """log |x - origin|. With the origin above the values, it is negated to keep their order."""
+
+    origin: float
+
+    def __call__(self, x: FloatArray) -> FloatArray:
+        return np.asarray(np.sign(x - self.origin) * np.log(np.abs(x - self.origin)))
+
+    def jacobian(self, x: FloatArray) -> float:
+        """Return what is added to -2 log L of the transformed values, to give that of `x`."""
+        return 2 * float(np.nansum(np.log(np.abs(x - self.origin))))
+
+
+def decompose_on_best_scale(data: Columns, options: Options) -> Scaled:
+    """Dither any rounded values, choose each column's scale, and decompose the data on it."""
+    dithered, index = recording.dither(data), TimeIndex.of(data.rows)
+    chosen = [
+        _choose_scale(replace(data, values=x[np.newaxis]), given, index, options)
+        for x, given in zip(dithered, data.values, strict=True)
+    ]
+    columns = [each.tested for each in chosen]
+    return Scaled(Decomposition.join(data, columns), [each.measured[0] for each in chosen])
+
+
+def _choose_scale(column: Columns, given: FloatArray, index: TimeIndex, options: Options) -> Scaled:
+    """Decompose one dithered column on its best scale. `given` are its values without dither."""
+    (x,), present = column.values, ~np.isnan(given)
+
+    def decomposed(values: FloatArray, periods: tuple[float, ...] | None) -> Decomposition:
+        table = replace(column, values=values[np.newaxis])
+        return decompose_column(table, index, periods, options.model_space)
+
+    def measured(
+        values: FloatArray, by: Decomposition, is_logged: bool, note: str = ""
+    ) -> Measured:
+        (season,), deseasonalised = by.seasons, values.copy()
+        deseasonalised[present] = season.remove(values[present])
+        return Measured(deseasonalised, season, is_logged, note)
+
+    raw = tested = decomposed(x, options.periods)
+    note = ""
+    is_two_valued = len(np.unique(given[present])) <= 2
+    log = None if options.scanner or is_two_valued else _propose_logarithm(x[present], options)
+    if log:
+        logged = decomposed(log(x), options.periods)
+        best = logged.models[0]
+        is_stationary = not (best.linear or best.noises[0].like_a_walk)
+        criterion = logged.criterion + log.jacobian(x) + math.log(len(x))
+        if criterion < raw.criterion and is_stationary:
+            tested, note = logged, "logarithms"
+        elif criterion < raw.criterion and log.origin == 0 and options.trend is not False:
+            return Scaled(logged, [measured(np.log(given), logged, True)])
+    periods = tuple(tested.periods)
+    if periods != tuple(raw.periods):
+        raw = decomposed(x, periods)
+    if periods and not options.scanner and recording.has_recurring_value(given[present]):
+        scores = x.copy()
+        scores[present] = _seasonal_normal_scores(x[present], tested.seasons[0].effect)
+        tested, note = decomposed(scores, periods), "normal scores within the season"
+    return Scaled(tested, [measured(given, raw, False, note)])
+
+
+def _propose_logarithm(x: FloatArray, options: Options) -> _Logarithm | None:
+    """Return the logarithm that is worth a full fit, if any.
+
+    The screen is the Laplace likelihood of an AR(1) model, which needs no change points and is
+    little moved by them. An origin other than 0 is one more parameter.
+    """
+    low, high, mean, log_n = float(x.min()), float(x.max()), float(x.mean()), math.log(len(x))
+    if not low < mean < high:
+        return None
+
+    def deviance(y: FloatArray) -> float:
+        unit = float(np.ptp(y))
+        before, after = (y[:-1] - y[:-1].mean()) / unit, (y[1:] - y[1:].mean()) / unit
+        residuals = after - before * (before @ after) / (before @ before or 1)
+        return 2 * len(y) * (math.log(np.abs(residuals).mean() + 1e-12) + math.log(unit))
+
+    origins = [end - share * (mean - end) for end in (low, high) for share in tuning.LOG_ORIGINS]
+    tried = [(2 * log_n, _Logarithm(origin)) for origin in origins if not low <= origin <= high]
+    scored = [(deviance(log(x)) + log.jacobian(x) + penalty, log) for penalty, log in tried]
+    plain, raw = _Logarithm(0.0), deviance(x)
+    if low > 0 and high > tuning.LOG_SCALE_RANGE * low:
+        score = deviance(plain(x)) + plain.jacobian(x)
+        if score < raw + log_n:
+            return plain
+    score, log = min(scored, default=(math.inf, plain))
+    return log if score < raw else None
+
+
+def _seasonal_normal_scores(x: FloatArray, season: FloatArray) -> FloatArray:
+    """Rank each value among those with a similar seasonal effect, and return its normal score.
+
+    Where one value recurs, the season changes the whole distribution, and subtracting it would only
+    put the tied values in the season's order. These scores are alike in every season.
+    """
+    n_strata = math.ceil(math.sqrt(len(x)) / 2)
+    strata = (stats.rankdata(np.round(season / np.ptp(x), 9)) - 1) * n_strata // len(x)
+    untied = x + 1e-9 * np.ptp(x) * np.random.default_rng(0).random(len(x))
+    by_stratum = pd.Series(untied).groupby(strata)
+    return special.ndtri((by_stratum.rank() - 0.5) / by_stratum.transform("size")).to_numpy()
