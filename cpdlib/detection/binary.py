@@ -86,7 +86,7 @@ def find_rate_changes(bits: Bits, options: Options) -> RateChanges:
     """Partition the sequence, and eliminate changes until each passes the penalty and its test."""
     blocks = _Blocks(bits, options.min_size)
     penalty = Penalty(len(bits), 1, 1, tuning.BINARY_FALSE_ALARMS * options.alpha)
-    chain_penalty = 0 if options.dependence == "always" else tuning.ARMA_PENALTY
+    chain_penalty = 0 if options.dependence == "always" else math.log(len(bits))
     estimated = _variance_inflation(blocks, penalty, chain_penalty)
     inflation = estimated if options.dependence else 1.0
     radius = max(tuning.BINARY_RADIUS, 2 * blocks.length)
@@ -179,6 +179,8 @@ def _variance_inflation(blocks: _Blocks, penalty: Penalty, chain_penalty: float)
     models = []  # each as its criterion, its correlation and its change points
     for solution in penalty_path(blocks.cost, penalties, blocks.min_size, tuning.BINARY_CANDIDATES):
         independent, chain, rho = blocks.fit_markov_chain(solution.changepoints)
+        if solution.changepoints and independent < 1e-9:  # exact steps, with no noise to depend
+            return 1.0
         for_changes = penalty.total(len(solution.changepoints))
         models.append((independent + for_changes, 0.0, solution.changepoints))
         models.append((chain + chain_penalty + for_changes, rho, solution.changepoints))

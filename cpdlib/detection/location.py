@@ -84,10 +84,25 @@ class Locator:
         def best_location(i: int, left: int, k: int, right: int) -> int:
             if changes[i].by_mic:
                 return k
-            return self.profile(replace(changes[i], k=k), left, right).best
+            best = self.profile(replace(changes[i], k=k), left, right).best
+            return self._halfway(best, left, right)
 
         moved = relocate([start, *(change.k for change in changes), stop], best_location)
         return [replace(change, k=k) for change, k in zip(changes, moved, strict=True)]
+
+    def _halfway(self, k: int, start: int, stop: int) -> int:
+        """Move a change that borders on a jump's inner values to where those pass halfway."""
+        decomposition = self.model.decomposition
+        low = high = k
+        while low > start + 1 and decomposition.in_transit[:, low - 1].any():
+            low -= 1
+        while high < stop - 1 and decomposition.in_transit[:, high].any():
+            high += 1
+        if low == high:
+            return k
+        has_jump = decomposition.in_transit[:, low:high].any(axis=1)
+        moves = np.abs(np.diff(decomposition.cleaned[has_jump.argmax(), low - 1 : high + 1]))
+        return low + int(np.nan_to_num(moves).argmax())
 
     def profile(self, change: Change, start: int, stop: int) -> Profile:
         """Return the evidence for each location of a change in an interval."""

@@ -1,10 +1,11 @@
 """Sequential Monte Carlo p-values (Besag and Clifford, 1991)."""
 
+import zlib
 from collections.abc import Callable
 
 import numpy as np
 
-from cpdlib._core.types import BoolArray, IntArray
+from cpdlib._core.types import BoolArray, FloatArray, IntArray
 from cpdlib.detection import tuning
 
 
@@ -28,6 +29,15 @@ def sequential_pvalue(
         if n_exceeding >= hopeless and n_exceeding > tuning.HOPELESS_RATIO * alpha * n_drawn:
             return 1.0
     return (n_exceeding + 1) / (max_resamples + 1)
+
+
+def fingerprint(x: FloatArray) -> int:
+    """Hash the order of the values, to seed the random draws that are made for them.
+
+    With one seed for all series, every series of one length would share the same luck, and the
+    test's true significance level would depend on that length.
+    """
+    return zlib.crc32(np.argsort(x, axis=None, kind="stable").astype("<i8").tobytes())
 
 
 def permutations(n: int, count: int, rng: np.random.Generator) -> IntArray:

@@ -64,7 +64,6 @@ class Options:
             linear_choices=(False, True) if self.trend == "auto" else (bool(self.trend),),
             dependence=self.dependence,
             false_alarms=self.alpha,
-            arma_penalty=tuning.ARMA_PENALTY,
             drift_penalty=tuning.DRIFT_PENALTY,
         )
 

@@ -20,6 +20,7 @@ from cpdlib._core.series import Columns
 from cpdlib.detection import binary, effects, selection
 from cpdlib.detection.effects import ClassifiedChange, PiecewiseFit
 from cpdlib.detection.location import Change, Locator, with_neighbours
+from cpdlib.detection.monte_carlo import fingerprint
 from cpdlib.detection.options import Options
 from cpdlib.detection.rank_test import RankTest, circular_binary_segmentation, global_pvalue
 from cpdlib.detection.scale import decompose_on_best_scale
@@ -38,6 +39,7 @@ class Outcome(NamedTuple):
 def find_changes(data: Columns, options: Options) -> Outcome:
     """Run the stages of `detect`."""
     n = len(data)
+    options = replace(options, seed=child(options.seed, fingerprint(data.values)))
 
     # 1. Choose the raw or log scale, remove the season, and fit the candidate models, each with
     # its changes. Outliers are imputed for these fits, and left out of stages 4 to 8.

@@ -71,6 +71,8 @@ class RankTest:
         correction = self._multiplicity_correction(stop - start, windows)
         rng = np.random.default_rng(child(child(self.options.seed, start), stop))
         scanner, share = self._scanner_for(len(x)), (1 - self.means_share) / len(self.columns)
+        if series.trends_or_drifts:  # the global test is then no safeguard, and two tests may err
+            share /= 2
 
         ranked = rank_scan.rank(x, self.options.min_size)
         best = rank_scan.maximum(ranked, windows)

@@ -12,6 +12,7 @@ import numpy as np
 from cpdlib._core.series import Columns
 from cpdlib._core.types import BoolArray, FloatArray
 from cpdlib.detection import tuning
+from cpdlib.detection.monte_carlo import fingerprint
 from cpdlib.partition.arma import lag1_autocorrelation
 from cpdlib.partition.outliers import robust_sd
 from cpdlib.partition.time_index import TimeIndex
@@ -45,7 +46,8 @@ def _interpolated(x: FloatArray, time: FloatArray) -> BoolArray:
     for slopes in [moves] if gaps.min() in (0, gaps.max()) else [moves / gaps, moves]:
         tolerance = tuning.INTERPOLATION_TOLERANCE * float(np.std(np.diff(slopes)))
         is_repeat = _repeats(slopes, tolerance)
-        if np.any(is_repeat & (slopes != 0)) and tolerance > 1e-12 / len(x):
+        is_sloping = np.abs(slopes[is_repeat]) > tolerance
+        if 2 * is_sloping.sum() > is_repeat.sum() and tolerance > 1e-12 / len(x):
             return np.r_[is_repeat, False]
     return np.zeros(len(x), bool)
 
@@ -75,7 +77,7 @@ def _repeats(x: FloatArray, tolerance: float) -> BoolArray:
 
 def dither(data: Columns) -> FloatArray:
     """Return the values, with uniform noise added to each column that is rounded."""
-    rng, dithered = np.random.default_rng(0), data.values.copy()
+    rng, dithered = np.random.default_rng(fingerprint(data.values)), data.values.copy()
     for values in dithered:
         present = ~np.isnan(values)
         if unit := rounding_unit(values[present]):

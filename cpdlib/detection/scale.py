@@ -12,12 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+from scipy import signal, special, stats
 
 from cpdlib._core.series import Columns
 from cpdlib._core.types import FloatArray
 from cpdlib.detection import recording, tuning
+from cpdlib.detection.monte_carlo import fingerprint
 from cpdlib.detection.options import Options
+from cpdlib.partition.arma import lag1_autocorrelation
 from cpdlib.partition.decomposition import Decomposition, decompose_column
 from cpdlib.partition.season import Season
 from cpdlib.partition.time_index import TimeIndex
@@ -97,7 +99,7 @@ def _choose_scale(column: Columns, given: FloatArray, index: TimeIndex, options:
         raw = decomposed(x, periods)
     if periods and not options.scanner and recording.has_recurring_value(given[present]):
         scores = x.copy()
-        scores[present] = _seasonal_normal_scores(x[present], tested.seasons[0].effect)
+        scores[present] = _seasonal_normal_scores(given[present], tested.seasons[0].effect)
         tested, note = decomposed(scores, periods), "normal scores within the season"
     return Scaled(tested, [measured(given, raw, False, note)])
 
@@ -138,6 +140,12 @@ def _seasonal_normal_scores(x: FloatArray, season: FloatArray) -> FloatArray:
     """
     n_strata = math.ceil(math.sqrt(len(x)) / 2)
     strata = (stats.rankdata(np.round(season / np.ptp(x), 9)) - 1) * n_strata // len(x)
-    untied = x + 1e-9 * np.ptp(x) * np.random.default_rng(0).random(len(x))
-    by_stratum = pd.Series(untied).groupby(strata)
-    return special.ndtri((by_stratum.rank() - 0.5) / by_stratum.transform("size")).to_numpy()
+
+    def normal_scores(values: FloatArray) -> FloatArray:
+        by_stratum = pd.Series(values).groupby(strata)
+        return np.asarray(special.ndtri((by_stratum.rank() - 0.5) / by_stratum.transform("size")))
+
+    # Ties are broken at random, by noise that is as autocorrelated as the untied values are.
+    rho = lag1_autocorrelation(normal_scores(x))
+    noise = signal.lfilter([1], [1, -rho], np.random.default_rng(fingerprint(x)).normal(size=len(x)))
+    return normal_scores(stats.rankdata(x) + stats.rankdata(noise) / (2 * len(x)))

@@ -34,11 +34,8 @@ LOG_ORIGINS = (0.03, 0.2, 1.0)
 
 # --- Model selection (selection.py) ---------------------------------------------------------------
 
-# The penalty for each ARMA parameter. It admits one at 1.7 standard errors, since it is worse to
-# miss autocorrelation than to allow for it needlessly [tuned]
-ARMA_PENALTY = 3.0
-# A slow drift under white noise has the further penalty of θ² times so many changes [tuned]
-DRIFT_PENALTY = 1.5
+# A slow drift under white noise has the further penalty of θ⁴ times so many changes [tuned]
+DRIFT_PENALTY = 2.5
 # The most rounds of selecting a model and eliminating its weak changes [budget]
 SELECTION_ROUNDS = 6
 # The penalty rises once the median score statistic is over this multiple of it [tuned]
@@ -50,6 +47,8 @@ TYPICAL_STATISTIC = 3
 PHI_MARGIN = 1.0
 # The residual degrees of freedom count as at least this share of the values [tuned]
 MIN_RESIDUAL_SHARE = 0.1
+# The sd of the noise that blurs fitted innovations for the rank test, as a share of theirs [tuned]
+BLUR = 0.35
 # The degrees of freedom tried for the t distribution of the innovations [budget]
 T_DEGREES = (1, 1.5, 2, 3, 4, 6, 9, 14, 25, 50, 200)
 # n values cannot show tails lighter than those of t with n/4 degrees of freedom, or with 3 [tuned]
@@ -123,9 +122,9 @@ TAIL_OFFSET, TAIL_POWER = 0.02, -0.5
 SCALE_POWER = 1.5
 # What is subtracted from the evidence of each score: level, lower tail, upper tail, scale and
 # skewness. The penalties of this scan share out its power, and cannot affect its size [tuned]
-SCORE_PENALTIES = (0.0, 0.3, 0.3, 1.0, 1.7)
+SCORE_PENALTIES = (0.0, 1.0, 1.0, 1.7, 2.3)
 # The same for a window, and for a split at either end of the interval [tuned]
-WINDOW_PENALTY, EDGE_PENALTY = 3.5, 1.5
+WINDOW_PENALTY, EDGE_PENALTY = 4.0, 2.5
 # Splits, window starts and window lengths are tried in steps of 1 + (the shorter part's length
 # divided by these) [budget]
 SPLIT_GRID, START_GRID, LENGTH_GRID = 32, 16, 4

@@ -10,6 +10,7 @@ from scipy.special import gammaln
 
 from cpdlib._core.types import FloatArray, IntArray
 from cpdlib.detection import tuning, variance
+from cpdlib.detection.monte_carlo import fingerprint
 from cpdlib.partition.arma import Arma, max_phi
 from cpdlib.partition.decomposition import Decomposition
 from cpdlib.partition.model_selection import ModelFit
@@ -35,6 +36,7 @@ class WhitenedSeries:
     linear: bool  # whether an interval has a line, and not a level
     noise: Arma
     relative_sd: FloatArray  # by which each innovation is divided
+    blur: FloatArray | None = None  # noise that is then added to it; see `whiten_column`
 
     @classmethod
     def of(
@@ -77,7 +79,7 @@ class WhitenedSeries:
         x = self.x[span]
         innovations = self.filtered(x - x[:1], span)
         if np.any(np.abs(innovations) > 1e-11 * np.abs(x).max(initial=0)):
-            return innovations
+            return innovations if self.blur is None else innovations + self.blur[span]
         return 0 * innovations  # an exact fit leaves rounding errors, which have patterns
 
     def split_innovations(self, start: int, k: int, stop: int) -> list[FloatArray]:
@@ -203,6 +205,12 @@ def whiten_column(decomposition: Decomposition, column: int, fit: ModelFit) -> W
         jumps = for_scores.innovations(0, n)[np.isin(series.rows, changepoints)]
         sample.append(jumps[np.argsort(np.abs(jumps))[:-1]])
     tails = StudentT.fit(np.concatenate(sample), conservative=noise.like_a_walk)
+
+    # What is subtracted from the values is only an estimate. Where the noise has a sharp edge, as
+    # skewed noise does, ranks would see its small errors as changes. A little noise blurs the edge.
+    if periods or not for_ranks.is_unfiltered:
+        white = np.random.default_rng(fingerprint(series.x)).normal(size=len(series.x))
+        for_ranks = replace(for_ranks, blur=tuning.BLUR * model.regimes * white)
     return WhitenedColumn(for_ranks, for_scores, tails, model.kind)
 
 

@@ -55,7 +55,6 @@ class ModelSpace:
     linear_choices: tuple[bool, ...] = (False, True)  # levels, lines
     dependence: bool | str = True  # whether ARMA noise is tried, or "always" to rule out white
     false_alarms: float = tuning.FALSE_ALARMS  # see `Penalty`
-    arma_penalty: float | None = None  # for each of phi and theta; by default log n
     drift_penalty: float = 0.0  # for a slow drift under white noise, in changes; see `for_drift`
 
     def for_drift(self, noise: Arma, n: int) -> float:
@@ -65,7 +64,7 @@ class ModelSpace:
         fit clearly better than they do.
         """
         one_change = Penalty(n, 1, 1, self.false_alarms).next_change(0)
-        return float(self.drift_penalty * one_change * max(noise.theta, 0) ** 2)
+        return float(self.drift_penalty * one_change * max(noise.theta, 0) ** 4)
 
     def penalty(self, x: FloatArray, linear: bool) -> Penalty:
         """Return the penalty with which changes of level, or of line, are sought in `x`."""
@@ -157,8 +156,9 @@ class _ModelSearch:
             return self._tried[linear, changepoints]
         data, space = self._data, self._space
         penalty = Penalty.of(data.x, 1 + linear, space.false_alarms).total(len(changepoints))
-        if linear:  # having slopes costs as much as one change of level
-            penalty += space.penalty(data.x, linear=False).next_change(0)
+        if linear:  # one line has the penalty of one step, so that the better fit wins
+            share = tuning.SLOPES_SHARE if changepoints else 1.0
+            penalty += share * space.penalty(data.x, linear=False).next_change(0)
 
         def combined(by_column: list[tuple[float, Arma]]) -> ModelFit:
             criteria, noises = zip(*by_column, strict=True)
@@ -182,14 +182,17 @@ def _column_penalty(regression: SegmentedRegression, noise: Arma, space: ModelSp
     """Return the penalties that each column adds to that of the shared change points."""
     n, n_changes = len(regression.x), len(regression.boundaries) - 2
     n_coefficients = n_changes * (1 + regression.linear)
-    penalty = noise.n_params * (space.arma_penalty or math.log(n)) + space.for_drift(noise, n)
+    penalty = noise.n_params * math.log(n) + space.for_drift(noise, n)
+    # Fitting a level hides much of a persistent process's variation, and so biases the likelihood
+    # against it. This term offsets that, much as restricted maximum likelihood would.
+    penalty += tuning.PERSISTENCE_WEIGHT * math.log(1 - noise.correlation**2)
     # Many parameters bias the variance down. This is half the correction of AICc (Hurvich and
     # Tsai, 1989), with each change point counted as a parameter.
     count = n_coefficients + n_changes + regression.linear + noise.n_params + 1
     penalty += count * (count + 1) / max(n - count - 1, 1)
     if n_changes and regression.linear:
-        # As in minimum description length, coefficients that are far larger than their standard
-        # errors need more digits.
+        # As in minimum description length, slopes need more digits where the changes are far larger
+        # than their standard errors.
         strength = regression.mean_likelihood_ratio(noise) / (2 * math.log(n))
-        penalty += n_coefficients * math.log(max(strength, 1))
+        penalty += n_changes * math.log(max(strength, 1))
     return penalty

@@ -76,7 +76,7 @@ def hampel_filter(
         sd = _local_sd(x)
         is_outlier = np.abs(x - expected) > _local_limits(x, medians, sd, min_run)
         if phase is None and min_run > 1:
-            expected, in_transit = _sharpen_jumps(x, medians, sd)
+            expected, in_transit = _sharpen_jumps(x, medians, sd, min_run)
     is_outlier = is_outlier | in_transit
     return Filtered(np.where(is_outlier, expected, x), is_outlier, in_transit)
 
@@ -105,30 +105,35 @@ def _local_limits(x: FloatArray, medians: FloatArray, sd: FloatArray, min_run: i
 
 
 def _sharpen_jumps(
-    x: FloatArray, medians: FloatArray, sd: FloatArray
+    x: FloatArray, medians: FloatArray, sd: FloatArray, min_run: int
 ) -> tuple[FloatArray, BoolArray]:
-    """Find the jumps that take several readings, and move their inner values to the nearer end.
+    """Find the jumps that take several readings, and move their inner values to the nearer side.
 
-    Such a jump is a short run of steep moves of the running median, all one way. It must be extreme
-    among the series' moves over as many readings. The medians so changed are returned, with a mask.
+    The two sides must be flat, and their distance extreme among the series' moves over as many
+    readings. The inner values lie well between them, and are too few or too unlike to be a segment.
+    The medians so changed are returned, with a mask of those values.
     """
-    moves = np.diff(medians)
-    signs = np.sign(moves) * (np.abs(moves) > tuning.JUMP_MIN_MOVE * sd[1:])
-    edges = np.flatnonzero(np.diff(signs, prepend=0, append=0))
-    starts, lengths = edges[:-1], np.diff(edges)
-    sharp, in_transit = medians.copy(), np.zeros(len(x), bool)
+    n, reach = len(x), tuning.JUMP_READINGS
+    levels = np.pad(running_median(x, tuning.MIN_SIZE), 2 * reach, mode="edge")
     usual = np.median(np.abs(np.diff(x)))
-    for length in range(2, tuning.JUMP_READINGS + 1):
-        firsts = starts[(lengths == length) & (signs[starts] != 0)]
-        if not len(firsts):
-            continue
-        growth = np.median(np.abs(x[length:] - x[:-length])) / usual if usual else 1.0
-        sizes = np.abs(medians[firsts + length] - medians[firsts])
-        for first in firsts[sizes > tuning.OUTLIER_LIMIT * sd[firsts] * max(growth, 1)]:
-            inner, before, after = (
-                slice(first + 1, first + length),
-                *medians[[first, first + length]],
-            )
-            is_past_half = np.abs(medians[inner] - before) > np.abs(medians[inner] - after)
-            sharp[inner], in_transit[inner] = np.where(is_past_half, after, before), True
+    growth = max(np.median(np.abs(x[reach:] - x[:-reach])) / usual, 1) if usual else 1.0
+    sharp, in_transit = medians.copy(), np.zeros(n, bool)
+    for count in range(reach - 1, 0, -1):
+        # The level of the five values before each run of `count`, and of the five after it.
+        first = np.arange(tuning.MIN_SIZE, n - count - tuning.MIN_SIZE + 1)
+        left, right = first + 2 * reach - tuning.MIN_SIZE, first + 2 * reach + count + 2
+        jump = np.abs(levels[right] - levels[left])
+        is_large = jump > tuning.OUTLIER_LIMIT * growth * sd[first]
+        first, left, right, jump = (each[is_large] for each in (first, left, right, jump))
+        sides = levels[left, np.newaxis], levels[right, np.newaxis]
+        rows = first[:, np.newaxis] + np.arange(count)
+        margin = tuning.JUMP_MARGIN * growth * sd[first, np.newaxis]
+        is_between = (np.minimum(*sides) + margin < x[rows]) & (x[rows] < np.maximum(*sides) - margin)
+        slopes = np.abs([levels[left] - levels[left - reach], levels[right + reach] - levels[right]])
+        is_jump = is_between.all(axis=1) & (slopes.sum(axis=0) < jump / 2)
+        if count >= min_run:
+            is_jump &= np.ptp(x[rows], axis=1) > jump / count
+        is_nearer_left = np.abs(x[rows] - sides[0]) < np.abs(x[rows] - sides[1])
+        sharp[rows[is_jump]] = np.where(is_nearer_left, *sides)[is_jump]
+        in_transit[rows[is_jump]] = True
     return sharp, in_transit
