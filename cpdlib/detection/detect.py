@@ -158,7 +158,10 @@ class Detection(Result):
         unused += [] if "spread" in kinds else ["spread_ratio"]
         shown = self.changes.drop(columns=["confidence_set", *unused])
         found = headcount(len(self.changepoints), "change")
-        return f"{found} found at significance level {self.alpha:g}", {
+        title = f"{found} found at significance level {self.alpha:g}"
+        if self.wanders and not self.changepoints:
+            title = f"The level drifts, with no abrupt change at significance level {self.alpha:g}"
+        return title, {
             "changepoints": self.changepoints,
             "n": show_count(self.n, self.n_missing),
             **self.diagnostics,
@@ -310,8 +313,7 @@ def _result(given: Columns, readings: Readings, outcome: Outcome, options: Optio
     """Assemble the result, under the user's labels and positions."""
     fit = outcome.fit
     data, decomposition = fit.data, fit.model.decomposition
-    is_outlier = decomposition.is_outlier & ~decomposition.in_transit
-    positions = data.rows.positions
+    is_outlier, positions = decomposition.is_isolated, data.rows.positions
     changes, segments = _changes_table(fit), _segments_table(fit)
     detrended = None
     if len(data.names) == 1:

@@ -31,6 +31,8 @@ def describe(
     by_topic = {
         "explanation": _Message(f"Fitted: {explanation(fit)}."),
         "rival": _close_model(outcome, options),
+        "drift": _close_drift(fit),
+        "recording": _recording(fit, readings),
         "dependence": _dependence(fit, options),
         "trend": _trend(fit, options),
         "volatility": _volatility(fit),
@@ -63,6 +65,8 @@ def explanation(fit: PiecewiseFit) -> str:
         words = "a falling line" if signs == {-1} else "a rising line"
     if fit.drifts and model.fit.linear:
         words += ", around which the series drifts"
+    elif fit.drifts and not any(noise.like_a_walk for noise in model.fit.noises):
+        words = f"a level that drifts slowly{_extent(fit)}, under noise"
     elif fit.drifts:
         words = "a level that drifts"
     else:
@@ -71,7 +75,54 @@ def explanation(fit: PiecewiseFit) -> str:
         words += f", with volatility that {' or '.join(model.variance_kinds)}"
     if seasons := model.decomposition.describe_seasons():
         words = f"{seasons} and {words}"
-    return f"{words}, all on a log scale" if fit.log_scale else words
+    if fit.log_scale:
+        return f"{words}, all on a log scale"
+    logged = [str(n) for n, c in zip(fit.data.names, fit.measured, strict=True) if c.is_logged]
+    return f"{words}, with {listed(logged, 4)} on a log scale" if logged else words
+
+
+def _extent(fit: PiecewiseFit) -> str:
+    """Say how far the fitted level of a single series moves, as in " between 3.1 and 4.5"."""
+    if len(fit.measured) > 1:
+        return ""
+    (trend,) = fit.by_row("trend")
+    low, high = trend.min(), trend.max()
+    digits = 2 + int(np.clip(np.log10(max(-low, high) / (high - low)), 0, 9)) if high > low else 3
+    return f" between {low:,.{max(digits, 4)}g} and {high:,.{max(digits, 4)}g}"
+
+
+def _recording(fit: PiecewiseFit, readings: Readings) -> _Message | None:
+    """Say what was made of held, interpolated or skewed values, and of jumps that take time."""
+    said = []
+    if readings.n_held:
+        said.append(f"{counted(readings.n_held, 'value')} only repeat the last reading.")
+    if readings.n_interpolated:
+        said.append(f"{counted(readings.n_interpolated, 'value')} are interpolated.")
+    if is_warning := bool(said):
+        said.append(
+            "Each reading was counted once, however long it was held."
+            " dependence=False (--no-dependence) takes every value as it stands."
+        )
+    if n_inner := int(fit.model.decomposition.in_transit.sum()):
+        said.append(f"{were(n_inner, 'value')} set aside as lying within a jump.")
+    for note in sorted({column.note for column in fit.measured} - {""}):
+        said.append(f"The tests used {note}, which make the noise more nearly normal.")
+    return _Message(" ".join(said), is_warning) if said else None
+
+
+def _close_drift(fit: PiecewiseFit) -> _Message | None:
+    """Warn if a slow drift would fit about as well as the steps, but for its extra penalty."""
+    model, kinds = fit.model, {change.kind for change in fit.changes}
+    if "level" not in kinds or fit.drifts or model.fit.linear:
+        return None
+    space, n = model.decomposition.space, len(fit.data)
+    for other in model.candidates:
+        extra = sum(space.for_drift(noise, n) for noise in other.noises)
+        is_drift = any(noise.drifts for noise in other.noises) and not other.changepoints
+        if is_drift and other.criterion - extra < model.fit.criterion + tuning.CLOSE_MODEL:
+            text = "The level has moved, but a slow drift would fit about as well as these steps."
+            return _Message(text, True)
+    return None
 
 
 def _is_dependent(model: ModelFit) -> bool:
@@ -84,16 +135,16 @@ def _close_model(outcome: Outcome, options: Options) -> _Message | None:
 
     The pipeline is run once more, with the option that selects that model.
     """
-    fit, count = outcome.fit, len(outcome.significant)
+    fit, count = outcome.fit, len(outcome.fit.changes)
     for other in fit.model.candidates:
-        apart = abs(other.n_changes - count)
+        apart = abs(other.n_changes - len(outcome.significant))
         tolerance = tuning.CLOSE_MODEL + tuning.CLOSE_MODEL_PER_CHANGE * (apart - 1)
         is_close = other.criterion - fit.model.fit.criterion <= tolerance
         selection = _option_for(other, fit.model.fit, options)
         if not (apart and is_close and selection):
             continue
         name, option, its_options = selection
-        changes = find_changes(fit.data, its_options).significant
+        changes = find_changes(fit.data, its_options).fit.changes
         if len(changes) == count:
             return None
         found = "no change"
@@ -141,8 +192,8 @@ def _trend(fit: PiecewiseFit, options: Options) -> _Message:
     """Say whether the level moves between the changes, and what is then reported."""
     if fit.drifts:
         text = (
-            "The series drifts, so only jumps and changes of slope beyond its usual moves are"
-            " reported. For its main phases, use `segment`."
+            f"The series drifts{_extent(fit)}, so only jumps and changes of slope beyond its usual"
+            " moves are reported. For its main phases, use `segment`."
         )
         return _Message(text, True)
     if fit.model.fit.linear:
@@ -183,7 +234,7 @@ def _extreme_end(fit: PiecewiseFit) -> _Message | None:
 
 def _outliers(fit: PiecewiseFit) -> _Message:
     """Count and list the outliers."""
-    rows = np.flatnonzero(fit.model.decomposition.is_outlier.any(axis=0)).tolist()
+    rows = np.flatnonzero(fit.model.decomposition.is_isolated.any(axis=0)).tolist()
     text = f"{were(len(rows), 'isolated extreme value')} set aside"
     return _Message(f"{text}, at {_labels(fit, rows)}." if rows else f"{text}.")
 

@@ -54,6 +54,10 @@ class _Logarithm(NamedTuple):
         """Return what is added to -2 log L of the transformed values, to give that of `x`."""
         return 2 * float(np.nansum(np.log(np.abs(x - self.origin))))
 
+    def penalty(self, n: int) -> float:
+        """Return the penalty for choosing a logarithm, with log n more for an origin other than 0."""
+        return math.log(n) * (0.5 + (self.origin != 0))
+
 
 def decompose_on_best_scale(data: Columns, options: Options) -> Scaled:
     """Dither any rounded values, choose each column's scale, and decompose the data on it."""
@@ -82,17 +86,15 @@ def _choose_scale(column: Columns, given: FloatArray, index: TimeIndex, options:
         return Measured(deseasonalised, season, is_logged, note)
 
     raw = tested = decomposed(x, options.periods)
-    note = ""
-    is_two_valued = len(np.unique(given[present])) <= 2
-    log = None if options.scanner or is_two_valued else _propose_logarithm(x[present], options)
+    note, log = "", None
+    if not options.scanner and len(np.unique(given[present])) > 2:
+        log = _propose_logarithm(x[present], options.trend is not False and _moves(raw))
     if log:
         logged = decomposed(log(x), options.periods)
-        best = logged.models[0]
-        is_stationary = not (best.linear or best.noises[0].like_a_walk)
-        criterion = logged.criterion + log.jacobian(x) + math.log(len(x))
-        if criterion < raw.criterion and is_stationary:
+        is_better = logged.criterion + log.jacobian(x) + log.penalty(len(x)) < raw.criterion
+        if is_better and not _moves(logged):
             tested, note = logged, "logarithms"
-        elif criterion < raw.criterion and log.origin == 0 and options.trend is not False:
+        elif is_better and log.origin == 0 and options.trend is not False:
             return Scaled(logged, [measured(np.log(given), logged, True)])
     periods = tuple(tested.periods)
     if periods != tuple(raw.periods):
@@ -104,15 +106,23 @@ def _choose_scale(column: Columns, given: FloatArray, index: TimeIndex, options:
     return Scaled(tested, [measured(given, raw, False, note)])
 
 
-def _propose_logarithm(x: FloatArray, options: Options) -> _Logarithm | None:
+def _moves(decomposition: Decomposition) -> bool:
+    """Tell whether the best model has lines, or noise like a random walk."""
+    best = decomposition.models[0]
+    return best.linear or best.noises[0].like_a_walk
+
+
+def _propose_logarithm(x: FloatArray, moves: bool) -> _Logarithm | None:
     """Return the logarithm that is worth a full fit, if any.
 
-    The screen is the Laplace likelihood of an AR(1) model, which needs no change points and is
-    little moved by them. An origin other than 0 is one more parameter.
+    For a positive series that `moves` it is log x, under which steady growth is one line. Otherwise
+    the candidates are screened by the Laplace likelihood of an AR(1) model, which needs no change
+    points and is little moved by them.
     """
-    low, high, mean, log_n = float(x.min()), float(x.max()), float(x.mean()), math.log(len(x))
-    if not low < mean < high:
-        return None
+    low, high, mean = float(x.min()), float(x.max()), float(x.mean())
+    is_wide = 0 < tuning.LOG_SCALE_RANGE * low < high
+    if is_wide and moves:
+        return _Logarithm(0.0)
 
     def deviance(y: FloatArray) -> float:
         unit = float(np.ptp(y))
@@ -121,15 +131,10 @@ def _propose_logarithm(x: FloatArray, options: Options) -> _Logarithm | None:
         return 2 * len(y) * (math.log(np.abs(residuals).mean() + 1e-12) + math.log(unit))
 
     origins = [end - share * (mean - end) for end in (low, high) for share in tuning.LOG_ORIGINS]
-    tried = [(2 * log_n, _Logarithm(origin)) for origin in origins if not low <= origin <= high]
-    scored = [(deviance(log(x)) + log.jacobian(x) + penalty, log) for penalty, log in tried]
-    plain, raw = _Logarithm(0.0), deviance(x)
-    if low > 0 and high > tuning.LOG_SCALE_RANGE * low:
-        score = deviance(plain(x)) + plain.jacobian(x)
-        if score < raw + log_n:
-            return plain
-    score, log = min(scored, default=(math.inf, plain))
-    return log if score < raw else None
+    logs = [_Logarithm(origin) for origin in origins + [0.0] * is_wide if not low <= origin <= high]
+    scored = [(deviance(log(x)) + log.jacobian(x) + log.penalty(len(x)), log) for log in logs]
+    score, log = min(scored, default=(math.inf, None))
+    return log if score < deviance(x) else None
 
 
 def _seasonal_normal_scores(x: FloatArray, season: FloatArray) -> FloatArray:
@@ -147,5 +152,7 @@ def _seasonal_normal_scores(x: FloatArray, season: FloatArray) -> FloatArray:
 
     # Ties are broken at random, by noise that is as autocorrelated as the untied values are.
     rho = lag1_autocorrelation(normal_scores(x))
-    noise = signal.lfilter([1], [1, -rho], np.random.default_rng(fingerprint(x)).normal(size=len(x)))
+    noise = signal.lfilter(
+        [1], [1, -rho], np.random.default_rng(fingerprint(x)).normal(size=len(x))
+    )
     return normal_scores(stats.rankdata(x) + stats.rankdata(noise) / (2 * len(x)))

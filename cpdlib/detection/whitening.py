@@ -197,9 +197,7 @@ def whiten_column(decomposition: Decomposition, column: int, fit: ModelFit) -> W
     sample = [part / shrinkage for part in for_scores.by_segment(changepoints, n) if part.any()]
     excess = decomposition.deseasonalised[column] - decomposition.cleaned[column]
     sample.append(
-        excess[is_outlier & ~decomposition.in_transit[column]]
-        / noise.sd
-        / np.median(for_scores.relative_sd)
+        excess[decomposition.is_isolated[column]] / noise.sd / np.median(for_scores.relative_sd)
     )
     if noise.like_a_walk:
         jumps = for_scores.innovations(0, n)[np.isin(series.rows, changepoints)]

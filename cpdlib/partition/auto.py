@@ -1,22 +1,23 @@
 """`model="auto"`: remove any season, choose a cost, and set a penalty that suits the noise."""
 
 import math
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from cpdlib._core.series import Columns
+from cpdlib._core.types import FloatArray
 from cpdlib._core.wording import counted
 from cpdlib.partition import tuning
 from cpdlib.partition.costs.base import Cost
-from cpdlib.partition.costs.parametric import BernoulliCost
-from cpdlib.partition.costs.squares import LineCost, MeanCost, RobustCost
+from cpdlib.partition.costs.parametric import BernoulliCost, NormalCost
+from cpdlib.partition.costs.squares import LineCost, MeanCost, RobustCost, SquaresCost
 from cpdlib.partition.decomposition import Decomposition, decompose
-from cpdlib.partition.exact_search import Solution, crops, pelt, penalty_path, with_n_changes
+from cpdlib.partition.exact_search import Solution, crops, least_log_cost, pelt, with_n_changes
 from cpdlib.partition.model_selection import ModelFit, ModelSpace, fit_models
-from cpdlib.partition.outliers import hampel_filter
+from cpdlib.partition.outliers import difference_sd, hampel_filter, running_median
 from cpdlib.partition.penalty import Penalty, default_partition
+from cpdlib.partition.stepwise import backward_elimination
 
 
 class AutoChoice(NamedTuple):
@@ -47,7 +48,7 @@ def choose(data: Columns, min_size: int | None) -> AutoChoice:
     cost: Cost = levels
     size = min_size or levels.min_size
     if model.linear or _drifts(model):
-        cost, solution = _main_phases([levels, LineCost(values, time)], min_size)
+        cost, solution = _main_phases([MeanCost, LineCost], values, time, min_size)
         shape = "lines" if isinstance(cost, LineCost) else "levels"
         words = f"the main phases of a series that trends or drifts, as {shape}"
     elif model.dependent:  # the model gives the number of changes, or with many, about that
@@ -55,7 +56,10 @@ def choose(data: Columns, min_size: int | None) -> AutoChoice:
         solution, words = search(levels, model.n_changes, size), "levels, in dependent noise"
     else:
         noise = "heavy-tailed or uneven" if isinstance(levels, RobustCost) else "independent"
-        solution, words = _for_noisiest_block(levels, size), f"levels, in {noise} noise"
+        solution, words = (
+            _allowing_for_volatility(levels, decomposition.cleaned, size),
+            f"levels, in {noise} noise",
+        )
     if seasons := decomposition.describe_seasons():
         words += f", under {seasons}"
     if n_outliers := int(decomposition.is_outlier.sum()):
@@ -77,40 +81,81 @@ def _has_heavy_tails(standardised: MeanCost) -> bool:
     return bool(flagged.sum() > expected + tuning.CLEAR_STANDARD_ERRORS * math.sqrt(expected))
 
 
-def _for_noisiest_block(cost: Cost, min_size: int) -> Solution:
-    """Partition at the default penalty, raised to suit any block that is clearly noisier."""
+def _allowing_for_volatility(cost: Cost, values: FloatArray, min_size: int) -> Solution:
+    """Partition at the default penalty, and drop the changes that a volatile spell explains.
+
+    Each change is judged again by backward elimination, with each value's local variance.
+    """
     solution = default_partition(cost, min_size)
-    n_blocks = min(len(cost) // tuning.VARIANCE_BLOCK_SIZE, tuning.MAX_VARIANCE_BLOCKS)
-    segments = list(pairwise([0, *solution.changepoints, len(cost)]))
-    lengths = [stop - start for start, stop in segments]
-    variances = np.repeat(np.divide([cost.of_segment(*s) for s in segments], lengths), lengths)
-    if n_blocks < 2 or not variances.any():
+    if not solution.changepoints or len(cost) < 2 * tuning.MIN_SPELL + 1:
         return solution
-    edges = np.linspace(0, len(cost), n_blocks + 1).astype(int)
-    ratio = max(variances[start:stop].mean() for start, stop in pairwise(edges)) / variances.mean()
-    if ratio < 1 + tuning.CLEAR_STANDARD_ERRORS * math.sqrt(2 / edges[1]):
+    scales = np.array([difference_sd(column) or 1.0 for column in values])[:, np.newaxis]
+    variances = np.array([_local_variances(column) for column in values / scales])
+    if np.nanmax(variances) == 1:
         return solution
-    return pelt(cost, float(solution.penalty or 0) * ratio, min_size)
+    present = ~np.isnan(values)
+    sums = np.pad(
+        np.nancumsum([present, values / scales, variances], axis=2), [(0, 0), (0, 0), (1, 0)]
+    )
+    penalty = Penalty.of(values, 1, tuning.FALSE_ALARMS).next_change(0)
+
+    def shortfalls(changepoints: list[int]) -> list[float]:
+        n, totals, total_variances = np.diff(sums[..., [0, *changepoints, len(cost)]])
+        n = np.where(n > 0, n, np.nan)
+        errors = total_variances / n**2
+        statistics = np.diff(totals / n) ** 2 / (errors[:, 1:] + errors[:, :-1])
+        return list(penalty - np.nansum(statistics, axis=0))
+
+    kept = backward_elimination(solution.changepoints, shortfalls)
+    return solution if kept == solution.changepoints else Solution(kept, cost.total(kept), False)
 
 
-def _main_phases(costs: list[Cost], min_size: int | None) -> tuple[Cost, Solution]:
+def _local_variances(x: FloatArray) -> FloatArray:
+    """Return each value's variance, from spells in which the differences have their own.
+
+    `x` is in units of the overall sd, and no variance is put below 1.
+    """
+    present = ~np.isnan(x)
+    moves, variances = np.diff(x[present]), np.where(present, 1.0, np.nan)
+    if len(moves) < 2 * tuning.MIN_SPELL or not moves.any():
+        return variances
+    # A step is one large difference, so each is limited by the median of those around it.
+    limits = tuning.WINSOR_LIMIT * running_median(np.abs(moves), tuning.MIN_SIZE + 1)
+    clipped = np.clip(moves, -limits - 1, limits + 1)
+    cost = NormalCost(clipped[np.newaxis], np.zeros(len(moves)))
+    penalty = Penalty.of(cost.x, cost.n_params, tuning.FALSE_ALARMS).next_change(0)
+    starts = pelt(cost, 2 * penalty, tuning.MIN_SPELL, tuning.QUICK_CANDIDATES).changepoints
+    if starts:
+        spells = [max(np.mean(part**2) / 2, 1) for part in np.split(clipped, starts)]
+        variances[present] = np.repeat(spells, np.diff([0, *starts, len(moves) + 1]))
+    return variances
+
+
+def _main_phases(
+    kinds: list[type[SquaresCost]], values: FloatArray, time: FloatArray, min_size: int | None
+) -> tuple[Cost, Solution]:
     """Minimise log(RSS + a share of the total sum of squares) + a penalty for each change.
 
     A person marks only what is large beside the whole picture, so that share counts as noise
-    however well the partition fits. Having slopes counts as half a change. The minimum is sought
-    among the best partitions for a few penalties on the RSS itself.
+    however well the partition fits. Several columns are each measured against their own noise in
+    that sense. Having slopes counts as half a change.
     """
-    n, total, noise_share = len(costs[0]), costs[0].total([]), tuning.PHASE_NOISE_SHARE
-    is_short = n <= tuning.PHASE_THOROUGH_LENGTH
+    noise_share, scales = tuning.PHASE_NOISE_SHARE, None
+    if len(values) > 1:
+        sds = np.array([difference_sd(column) or 1.0 for column in values])
+        relative = np.nanvar(values / sds[:, np.newaxis], axis=1)
+        scales = sds * np.sqrt(1 + noise_share * relative)
+    costs = [kind(values, time, scales) for kind in kinds]
+    floor = noise_share * costs[0].total([])
+    is_short = len(time) <= tuning.PHASE_THOROUGH_LENGTH
     limits = tuning.THOROUGH_CANDIDATES if is_short else tuning.QUICK_CANDIDATES
-    shares = np.geomspace(noise_share, 1 + noise_share, tuning.PHASE_PENALTIES_TRIED)
     tried = []
     for cost in costs:
         default = Penalty.of(cost.x, cost.n_params, tuning.FALSE_ALARMS).next_change(0)
         penalty = max(tuning.PHASE_PENALTY, default / cost.x.size)
         size = max(min_size or cost.min_size, cost.least_size)
-        for solution in penalty_path(cost, penalty * shares * total, size, limits):
-            n_changes = len(solution.changepoints) + (cost.n_params - 1) / 2
-            criterion = math.log(solution.cost + noise_share * total) + penalty * n_changes
-            tried.append((criterion, cost, solution))
-    return min(tried, key=lambda entry: entry[0])[1:]
+        solution = least_log_cost(cost, floor, penalty, size, limits)
+        n_changes = len(solution.changepoints) + (cost.n_params - 1) / 2
+        tried.append((math.log(solution.cost + floor) + penalty * n_changes, cost, solution))
+    _, cost, solution = min(tried, key=lambda entry: entry[0])
+    return cost, solution._replace(exact=all(entry[2].exact for entry in tried))

@@ -71,6 +71,11 @@ class Decomposition:
         return self.find_models()
 
     @property
+    def is_isolated(self) -> BoolArray:
+        """The outliers that do not lie within a jump."""
+        return self.is_outlier & ~self.in_transit
+
+    @property
     def time(self) -> FloatArray:
         return self.index.time
 
@@ -83,7 +88,7 @@ class Decomposition:
     @property
     def criterion(self) -> float:
         """The best model's criterion, with the penalties for seasons and outliers."""
-        return _total_criterion(self.models[0], self.seasons, self.is_outlier & ~self.in_transit)
+        return _total_criterion(self.models[0], self.seasons, self.is_isolated)
 
     def describe_seasons(self) -> str:
         """Name the seasons, as in "a weekly season and a yearly season". Without any, it is ""."""

@@ -78,6 +78,39 @@ def crops(cost: Cost, n_changes: int, min_size: int) -> Solution:
     return many
 
 
+def least_log_cost(
+    cost: Cost, floor: float, penalty: float, min_size: int, limits: CandidateLimits
+) -> Solution:
+    """Minimise log(cost + `floor`) + `penalty` × changes.
+
+    The logarithm is concave, so the minimiser is also the best partition for some plain penalty.
+    Those are visited as in CROPS, except where two neighbours prove that none between them wins.
+    """
+
+    def criterion(total: float, n_changes: int) -> float:
+        return math.log(max(total, 0) + floor) + penalty * n_changes
+
+    def of(solution: Solution) -> float:
+        return criterion(solution.cost, len(solution.changepoints))
+
+    def least_cost(solution: Solution, n_changes: int) -> float:
+        return solution.cost + (solution.penalty or 0) * (len(solution.changepoints) - n_changes)
+
+    ends = [penalty * (floor + total) for total in (cost.total([]), 0)]
+    visited = [pelt(cost, each, min_size, limits) for each in ends]
+    waiting = [(visited[0], visited[1])]
+    while waiting:
+        few, many = waiting.pop()
+        counts = range(len(few.changepoints) + 1, len(many.changepoints))
+        bounds = [criterion(max(least_cost(few, m), least_cost(many, m)), m) for m in counts]
+        if min(bounds, default=math.inf) < min(map(of, visited)):
+            between = pelt(cost, (few.cost - many.cost) / (len(counts) + 1), min_size, limits)
+            visited.append(between)
+            if len(between.changepoints) in counts:
+                waiting += [(few, between), (between, many)]
+    return min(visited, key=of)._replace(exact=all(each.exact for each in visited))
+
+
 def with_n_changes(cost: Cost, n_changes: int, min_size: int) -> Solution:
     """Find the best partition with exactly `n_changes` changes.
 

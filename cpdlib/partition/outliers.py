@@ -128,8 +128,12 @@ def _sharpen_jumps(
         sides = levels[left, np.newaxis], levels[right, np.newaxis]
         rows = first[:, np.newaxis] + np.arange(count)
         margin = tuning.JUMP_MARGIN * growth * sd[first, np.newaxis]
-        is_between = (np.minimum(*sides) + margin < x[rows]) & (x[rows] < np.maximum(*sides) - margin)
-        slopes = np.abs([levels[left] - levels[left - reach], levels[right + reach] - levels[right]])
+        is_between = (np.minimum(*sides) + margin < x[rows]) & (
+            x[rows] < np.maximum(*sides) - margin
+        )
+        slopes = np.abs(
+            [levels[left] - levels[left - reach], levels[right + reach] - levels[right]]
+        )
         is_jump = is_between.all(axis=1) & (slopes.sum(axis=0) < jump / 2)
         if count >= min_run:
             is_jump &= np.ptp(x[rows], axis=1) > jump / count

@@ -112,13 +112,18 @@ class Periodogram:
     def _best_of(self, periods: FloatArray, penalties: FloatArray) -> Proposal | None:
         """Score each period by its first harmonics, less penalties, and return the best if any.
 
-        A harmonic of height h lowers -2 log L by about 2h.
+        A harmonic of height h lowers -2 log L by about 2h. If the orders of those that stand out
+        have a common factor, the pattern repeats sooner, and the period is passed over.
         """
         share, log_n = tuning.PROPOSAL_PENALTY_SHARE, math.log(self._n)
-        heights = self._heights_at(np.outer(1 / periods, np.arange(1, tuning.MAX_HARMONICS + 1)))
+        orders = np.arange(1, tuning.MAX_HARMONICS + 1)
+        heights = self._heights_at(np.outer(1 / periods, orders))
         gains = 2 * tuning.PEAK_SATURATION * np.log1p(heights / tuning.PEAK_SATURATION)
-        by_count = np.cumsum(gains - share * 2 * log_n, axis=1)
-        scores = by_count.max(axis=1) - share * penalties
+        net_gains = gains - share * 2 * log_n
+        by_count = np.cumsum(net_gains, axis=1)
+        stand_out = (net_gains > 0) & (orders <= by_count.argmax(axis=1)[:, np.newaxis] + 1)
+        is_shortest = np.gcd.reduce(orders * stand_out, axis=1) == 1
+        scores = is_shortest * (by_count.max(axis=1) - share * penalties)
         i = int(scores.argmax())
         if scores[i] <= 0:
             return None

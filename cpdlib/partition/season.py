@@ -154,6 +154,8 @@ def refine_period(
         period, least, step = moved, value, step * min(abs(move), 1)
     whole = float(round(period))
     bonus = 2 * math.log(max(span / period, 2)) + tuning.WHOLE_PERIOD_BONUS
+    if whole in tuning.USUAL_PERIODS:  # a real season changes shape, which a nearby period mimics
+        bonus -= tuning.USUAL_PERIOD_SHARE * min(least, 0)
     return whole if criterion(whole) < least + bonus else period
 
 

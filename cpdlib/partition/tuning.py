@@ -164,6 +164,8 @@ PERIOD_ROUNDS, PERIOD_MAX_MOVE, PERIOD_TOLERANCE = 3, 3, 0.01
 PERIOD_HARMONICS = 8
 # A whole period is preferred by 2 log(cycles) and this much more [tuned]
 WHOLE_PERIOD_BONUS = 2
+# These periods of the calendar are also preferred by this share of the season's gain [tuned]
+USUAL_PERIODS, USUAL_PERIOD_SHARE = (4, 5, 7, 12, 168, *VALUES_IN_A_DAY), 0.15
 
 # --- Choosing the seasons (decomposition.py) ------------------------------------------------------
 
@@ -195,11 +197,11 @@ SQUARE_WAVE_PERIODS, SQUARE_WAVE_DRIFT, SQUARE_WAVE_BINS = 11, 0.1, 256
 # Main phases minimise log(RSS + PHASE_NOISE_SHARE × total sum of squares) + PHASE_PENALTY ×
 # changes [tuned, on the Turing series]
 PHASE_NOISE_SHARE, PHASE_PENALTY = 0.04, 0.15
-# The penalties tried for them, and the longest series that gets THOROUGH_CANDIDATES [budget]
-PHASE_PENALTIES_TRIED, PHASE_THOROUGH_LENGTH = 6, 2000
+# The longest series whose phases get THOROUGH_CANDIDATES [budget]
+PHASE_THOROUGH_LENGTH = 2000
 # About this share of normal values lies beyond HAMPEL_LIMIT from the running median [tuned]
 NORMAL_OUTLIER_SHARE = 0.01
-# The variance is compared among blocks of at least so many values, and at most so many [tuned]
-VARIANCE_BLOCK_SIZE, MAX_VARIANCE_BLOCKS = 50, 8
-# Heavy tails, or a noisier block, must show by so many standard errors [usual]
+# The fewest values in a spell that has its own variance [tuned]
+MIN_SPELL = 10
+# Heavy tails must show by so many standard errors [usual]
 CLEAR_STANDARD_ERRORS = 3

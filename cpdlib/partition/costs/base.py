@@ -84,9 +84,9 @@ class Cost(Searchable):
 class StandardisedCost(Cost):
     """A cost on columns that are centred at their medians, and divided by their noise's sd."""
 
-    def __init__(self, x: FloatArray, time: FloatArray) -> None:
+    def __init__(self, x: FloatArray, time: FloatArray, scales: FloatArray | None = None) -> None:
         self.centres = np.nanmedian(x, axis=1)
-        self.scales = np.array([difference_sd(column) or 1.0 for column in x])
+        self.scales = np.array([difference_sd(c) or 1.0 for c in x]) if scales is None else scales
         super().__init__((x - self.centres[:, np.newaxis]) / self.scales[:, np.newaxis], time)
         varies = np.nanmax(x, axis=1) > np.nanmin(x, axis=1)
         largest = np.nanmax(np.abs(x), axis=1) * varies / self.scales

@@ -16,8 +16,8 @@ _COUNT, _MEAN, _MEAN_TIME, _TIME_SQUARES, _SLOPE = offsets(5)
 class SquaresCost(StandardisedCost):
     """A sum of squares: in the data's units for one column, and in units of the noise for more."""
 
-    def __init__(self, x: FloatArray, time: FloatArray) -> None:
-        super().__init__(x, time)
+    def __init__(self, x: FloatArray, time: FloatArray, scales: FloatArray | None = None) -> None:
+        super().__init__(x, time, scales)
         self.least_dispersion = self.rounding**2
         if len(x) == 1:
             self.unit = float(self.scales[0]) * float(self.scales[0])
