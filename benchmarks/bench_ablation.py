@@ -15,10 +15,14 @@ from functools import partial
 from typing import Any
 from unittest.mock import patch
 
+import awkward
 import numpy as np
 import pandas as pd
 
-import cpdlib as cpd
+from cpdlib._core.series import observe_columns
+from cpdlib.detection.options import Options
+from cpdlib.detection.pipeline import find_changes
+from cpdlib.detection.recording import true_readings
 from cpdlib.notebook import cases, scenarios
 from cpdlib.notebook.scenarios import Drawn
 
@@ -29,14 +33,19 @@ PARTS: dict[str, tuple[str, Any]] = {
     "1. Seasons": ("partition.tuning.PERIOD_TRIALS", 0),
     "1. Regular steps are no season": ("partition.decomposition._is_square_wave", lambda *_: False),
     "1. Outliers": ("partition.tuning.MIN_LENGTH_FOR_OUTLIERS", np.inf),
-    "1. Logarithms": ("detection.tuning.LOG_SCALE_RANGE", np.inf),
-    "2. Bonus for smooth models": ("detection.tuning.SMOOTHNESS_BONUS", 0),
+    "1. Held and interpolated values": ("detection.recording._repeats", lambda x, _: x > np.inf),
+    "1. Dither for rounding": ("detection.recording.rounding_unit", lambda _: 0),
+    "1. Jumps that take time": ("partition.tuning.JUMP_MARGIN", np.inf),
+    "1. Logarithms": ("detection.scale._propose_logarithm", lambda *_: None),
+    "1. Normal scores within a season": ("detection.tuning.RECURRING_SHARE", 1),
+    "2. Penalty for a slow drift": ("detection.tuning.DRIFT_PENALTY", 0),
+    "2. Bonus for persistent noise": ("partition.tuning.PERSISTENCE_WEIGHT", 0),
+    "5. Blurred innovations": ("detection.tuning.BLUR", 0),
     "2. t innovations against steps": (
         "detection.selection._allowing_heavy_tails",
         lambda decomposition, best, candidates: best,
     ),
     "2. Elimination by score": ("detection.selection._strong_changes", lambda test, found: found),
-    "2. Check on normal scores": ("detection.tuning.NORMAL_SCORES_LENGTH", 0),
     "2. Conservative phi": ("detection.whitening._with_conservative_phi", lambda noise, *_: noise),
     "2. Variance regimes and patterns": ("detection.tuning.MIN_LENGTH_FOR_VARIANCE", np.inf),
     "2. GARCH": ("detection.tuning.GARCH_GRID", ()),
@@ -83,18 +92,30 @@ INDEPENDENT = {
     for noise in cases.NOISES
     if noise != "AR(1)"
 }
-STRUCTURED = scenarios.QUIET | {
-    "seasonal variance": seasonal_variance,
-    "rising counts": rising_counts,
-}
+STRUCTURED = (
+    scenarios.QUIET
+    | awkward.QUIET
+    | {
+        "seasonal variance": seasonal_variance,
+        "rising counts": rising_counts,
+    }
+)
 CHANGED = (
     {f"a weak step in {name} noise": fixed(case, 25) for name, case in cases.SHIFTS.items()}
     | {name: fixed(c, 8 if c.changes[1:] else 30) for name, c in cases.PATTERNS.items()}
     | scenarios.EVENTFUL
+    | awkward.EVENTFUL
     | {"zeros and ones": rate_change}
 )
 GROUPS = {"Independent": INDEPENDENT, "No change, but structure": STRUCTURED, "Changes": CHANGED}
 SCENARIOS = INDEPENDENT | STRUCTURED | CHANGED
+
+
+def changepoints(x: Any, options: Options) -> list[int]:
+    """Run the stages of `detect`, and skip its tables and messages."""
+    data = observe_columns(x)
+    data = true_readings(data).data if options.dependence else data
+    return [int(data.rows.positions[c.k]) for c in find_changes(data, options).fit.changes]
 
 
 def right_answers(part: str | None, n_draws: int) -> pd.DataFrame:
@@ -103,10 +124,18 @@ def right_answers(part: str | None, n_draws: int) -> pd.DataFrame:
         name, replacement = PARTS[part]
         with patch(f"cpdlib.{name}", replacement):
             return right_answers(None, n_draws)
-    options, table = OPTIONS[part] if part else {}, {}
+    given: dict[str, Any] = {
+        "alpha": 0.05,
+        "min_shift": 0,
+        "rng": 0,
+        "model": None,
+        "dependence": True,
+    }
+    given |= {"trend": "auto", "period": "auto", "min_step": 0, "min_size": None}
+    options, table = Options.of(**given | OPTIONS.get(part or "", {})), {}
     for i, (name, scenario) in enumerate(SCENARIOS.items()):
         draws = [scenario(rng) for rng in np.random.default_rng([31, i]).spawn(n_draws)]
-        table[name] = [d.is_met_by(cpd.detect(d.x, **options).changepoints) for d in draws]
+        table[name] = [d.is_met_by(changepoints(d.x, options)) for d in draws]
     return pd.DataFrame(table).astype(float)
 
 

@@ -19,10 +19,14 @@ from cpdlib._core.types import FloatArray
 from cpdlib.detection import recording, tuning
 from cpdlib.detection.monte_carlo import fingerprint
 from cpdlib.detection.options import Options
+from cpdlib.detection.whitening import WhitenedSeries
 from cpdlib.partition.arma import lag1_autocorrelation
+from cpdlib.partition.costs.parametric import NormalCost
 from cpdlib.partition.decomposition import Decomposition, decompose_column
+from cpdlib.partition.exact_search import pelt
 from cpdlib.partition.season import Season
 from cpdlib.partition.time_index import TimeIndex
+from cpdlib.partition.tuning import QUICK_CANDIDATES
 
 
 class Measured(NamedTuple):
@@ -91,7 +95,7 @@ def _choose_scale(column: Columns, given: FloatArray, index: TimeIndex, options:
         log = _propose_logarithm(x[present], options.trend is not False and _moves(raw))
     if log:
         logged = decomposed(log(x), options.periods)
-        is_better = logged.criterion + log.jacobian(x) + log.penalty(len(x)) < raw.criterion
+        is_better = _criterion(logged) + log.jacobian(x) + log.penalty(len(x)) < _criterion(raw)
         if is_better and not _moves(logged):
             tested, note = logged, "logarithms"
         elif is_better and log.origin == 0 and options.trend is not False:
@@ -104,6 +108,21 @@ def _choose_scale(column: Columns, given: FloatArray, index: TimeIndex, options:
         scores[present] = _seasonal_normal_scores(given[present], tested.seasons[0].effect)
         tested, note = decomposed(scores, periods), "normal scores within the season"
     return Scaled(tested, [measured(given, raw, False, note)])
+
+
+def _criterion(decomposition: Decomposition) -> float:
+    """Return the best model's criterion, less what a piecewise constant variance would gain.
+
+    Otherwise a change of volatility would count against the scale on which it is plainest.
+    """
+    fit, (x,) = decomposition.models[0], decomposition.cleaned
+    series = WhitenedSeries.of(x, decomposition.time, fit.linear, fit.noises[0], fit.n_changes)
+    innovations = np.concatenate(series.by_segment(list(fit.changepoints), len(x)))
+    cost = NormalCost(innovations[np.newaxis], series.time)
+    penalty = decomposition.space.penalty(cost.x, linear=True).next_change(0)
+    regimes = pelt(cost, penalty, min(tuning.MIN_REGIME, len(cost)), QUICK_CANDIDATES)
+    gain = cost.total([]) - regimes.cost - penalty * len(regimes.changepoints)
+    return decomposition.criterion - gain
 
 
 def _moves(decomposition: Decomposition) -> bool:
