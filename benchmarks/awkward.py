@@ -1,4 +1,4 @@
-"""Random series that are plain to the eye but awkward to model: by their spacing, or their recording.
+"""Random series that are plain to the eye, but awkward to model by their spacing or recording.
 
 The tests and the benchmarks share them. Every draw has its own length and sizes.
 """

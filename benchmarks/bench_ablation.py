@@ -41,10 +41,6 @@ PARTS: dict[str, tuple[str, Any]] = {
     "2. Penalty for a slow drift": ("detection.tuning.DRIFT_PENALTY", 0),
     "2. Bonus for persistent noise": ("partition.tuning.PERSISTENCE_WEIGHT", 0),
     "5. Blurred innovations": ("detection.tuning.BLUR", 0),
-    "2. t innovations against steps": (
-        "detection.selection._allowing_heavy_tails",
-        lambda decomposition, best, candidates: best,
-    ),
     "2. Elimination by score": ("detection.selection._strong_changes", lambda test, found: found),
     "2. Conservative phi": ("detection.whitening._with_conservative_phi", lambda noise, *_: noise),
     "2. Variance regimes and patterns": ("detection.tuning.MIN_LENGTH_FOR_VARIANCE", np.inf),

@@ -14,6 +14,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import awkward
 import numpy as np
 import pandas as pd
 import ruptures
@@ -100,15 +101,18 @@ def simulated() -> dict[str, dict[str, str]]:
 
 
 def real_kinds() -> dict[str, dict[str, str]]:
-    """A peer gets the first 50 draws, without their dates, and no table of several columns."""
-    rows = {}
-    for name, scenario in (scenarios.QUIET | scenarios.EVENTFUL).items():
-        draws = [scenario(rng) for rng in np.random.default_rng(1).spawn(200)]
+    """A peer gets the first 50 draws, without their dates, and no table or awkward series."""
+    rows, no_change = {}, scenarios.QUIET | awkward.QUIET
+    for name, scenario in (no_change | scenarios.EVENTFUL | awkward.EVENTFUL).items():
+        is_awkward = name in awkward.QUIET | awkward.EVENTFUL
+        draws = [
+            scenario(rng) for rng in np.random.default_rng(1).spawn(100 if is_awkward else 200)
+        ]
         calls = {"cpdlib": [cpd.detect(drawn.x).changepoints for drawn in draws]}
-        if np.ndim(draws[0].x) == 1:
+        if np.ndim(draws[0].x) == 1 and not is_awkward:
             series = [np.asarray(drawn.x) for drawn in draws[:50]]
             calls |= {peer: method(series) for peer, method in METHODS.items() if peer not in calls}
-        quiet = name in scenarios.QUIET
+        quiet = name in no_change
         row = {}
         for method, found in calls.items():
             met = np.array([drawn.is_met_by(f) for drawn, f in zip(draws, found, strict=False)])
@@ -144,6 +148,27 @@ def cell_lines() -> dict[str, dict[str, str]]:
         "Cell lines: of 19 found, and others": {name: tally(m) for name, m in METHODS.items()},
         "The same, pruned at 3 sd": {name: tally(m) for name, m in pruned.items()},
     }
+
+
+def faint_steps_in_arrays() -> dict[str, dict[str, str]]:
+    """Add eight steps of 0.4 sd to 5,000 values of the chromosomes that have no known change."""
+    values = np.concatenate([x - np.median(x) for x, truth in cases.snijders() if not truth])
+    rows = {}
+    for order in ("shuffled", "in their order"):
+        series, truths = [], []
+        for rng in np.random.default_rng(2).spawn(20):
+            x = rng.permutation(values) if order == "shuffled" else values
+            x = x[rng.integers(len(x) - 5000) :][:5000]
+            changes = np.sort(rng.choice(np.arange(300, 4800, 300), 8, replace=False))
+            levels = 0.4 * x.std() * rng.choice([-1, 1], 9).cumsum()
+            series.append(x + np.repeat(levels, np.diff([0, *changes, len(x)])))
+            truths.append(changes.tolist())
+        row = {}
+        for name in [name for name in ("cpdlib", "DNAcopy") if name in METHODS]:
+            pairs = zip(METHODS[name](series), truths, strict=True)
+            row[name] = "{} and {}".format(*np.sum([cases.score(*p, 50) for p in pairs], axis=0))
+        rows[f"Faint steps in array values, {order}: of 160 found, and others"] = row
+    return rows
 
 
 def profile(rng: np.random.Generator) -> FloatArray:
@@ -185,7 +210,7 @@ def main() -> None:
         method([cases.SHIFTS["normal"].draw(np.random.default_rng(0))])
     rows = speed() | simulated() | real_kinds() | standard_signals()
     try:
-        rows |= cell_lines()
+        rows |= cell_lines() | faint_steps_in_arrays()
     except FileNotFoundError as error:
         print(f"No cell lines: {error}")
     print(pd.DataFrame(rows).T.fillna("").to_csv(sep="|"))

@@ -69,7 +69,7 @@ def label_at(index: pd.Index, position: int) -> Any:
 
 
 def as_times(labels: pd.Index) -> "pd.Index[Any] | None":
-    """Convert labels to a DatetimeIndex, a TimedeltaIndex or floats, or return None if they are none.
+    """Convert labels to a DatetimeIndex, a TimedeltaIndex or floats, or else return None.
 
     Dates may also be ISO text, or numbers such as 202401 and 20240131.
     """
@@ -84,7 +84,7 @@ def as_times(labels: pd.Index) -> "pd.Index[Any] | None":
     first = labels[0]
     try:
         if isinstance(labels, pd.PeriodIndex):
-            seconds = labels.asfreq("s", "start").astype("int64").to_numpy()
+            seconds = labels.asfreq("s", "START").astype("int64").to_numpy()
             return pd.DatetimeIndex(seconds.astype("datetime64[s]"))
         if isinstance(first, timedelta):
             return pd.TimedeltaIndex(list(labels))
@@ -110,7 +110,7 @@ def _numbers_as_dates(numbers: FloatArray) -> pd.DatetimeIndex | None:
             text = pd.Index(scaled.round().astype(np.int64).astype(str)) + day
             dates = pd.to_datetime(text, format="%Y%m%d", errors="coerce")
             if not dates.hasnans:
-                return dates
+                return pd.DatetimeIndex(dates)
     return None
 
 

@@ -55,7 +55,7 @@ def rules_out_rates(options: Options) -> bool:
 
 
 def applies(data: Columns, decomposition: Decomposition, options: Options) -> bool:
-    """Tell whether this module suits the data: one column of two values, with no season or spike."""
+    """Tell whether the data are one column of two values, with no season or lone spike."""
     if len(data.values) > 1 or decomposition.periods or rules_out_rates(options):
         return False
     return len(np.unique(data.values)) == 2 and not decomposition.is_outlier.any()

@@ -50,8 +50,10 @@ class Detection(Result):
         of the clearest, and each has its own shift, as in `shift_a`.
     segments : DataFrame
         For each segment its `start`, `stop`, `n` (less outliers), `level` (if flat, a 20% trimmed
-        mean), `spread` (a winsorised standard deviation) and any `slope`. For one column, also the
-        fit of `model`.
+        mean), `spread` and any `slope`. For one column, also the fit of `model`. `spread` is a
+        winsorised standard deviation on the model's scale: a share of the level on a log scale,
+        and for a random walk that of its moves. Slopes are for one sampling interval, or for one
+        unit of unevenly spaced numeric labels.
     brief_segments : DataFrame
         The same without the skew-normal fit.
     explanation : str
@@ -72,9 +74,12 @@ class Detection(Result):
     correlation : float
         The fitted lag-1 autocorrelation, or the largest of several. The tests allow for more.
     wanders : bool
-        Whether the series drifts, which means that `correlation` is above 0.7.
+        Whether the series drifts: like a random walk, or slowly under white noise.
     log_scale : bool
-        Whether the model was fitted to logarithms, so that slopes are rates of growth.
+        Whether the data are measured in logarithms, so that slopes are rates of growth and
+        spreads are relative. With several columns, whether all are.
+    logged_columns : tuple
+        With several columns, the names of those that are measured in logarithms.
     evidence : Series
         The evidence for a split at each location, on the scale of a log-likelihood ratio.
     model : str
@@ -82,7 +87,7 @@ class Detection(Result):
     alpha : float
         The significance level.
     n, n_missing : int
-        The numbers of rows used, and of missing values.
+        The numbers of rows used, and of missing values. A reading that is held counts once.
 
     Examples
     --------
@@ -115,6 +120,7 @@ class Detection(Result):
     _picture: plots.Fitted = field(compare=False)
     wanders: bool = False
     log_scale: bool = False
+    logged_columns: tuple[Any, ...] = ()
 
     @cached_property
     def segments(self) -> pd.DataFrame:
@@ -195,7 +201,8 @@ def detect(
     ----------
     x : array_like, Series or DataFrame
         The series, of at least 6 values. A DataFrame or 2-D array has a series in each column, and
-        their changes are sought jointly. Missing values are dropped and counted.
+        their changes are sought jointly. Missing values are dropped and counted. Labels that are
+        dates, durations or numbers in order give the time of each value.
     alpha : float, default 0.05
         The significance level for the whole series.
     min_shift : float, default 0
@@ -211,7 +218,8 @@ def detect(
         normal. The values are then not logged, and zeros and ones count as any other values.
     dependence : bool or "always", default True
         True lets model selection choose between independent and dependent noise. False assumes
-        independence, and "always" assumes dependence.
+        independence, and takes held or interpolated values as they stand. "always" assumes
+        dependence.
     trend : bool or "auto", default "auto"
         Whether each segment has a line, and not a level. "auto" lets model selection choose.
     period : "auto", None, float or list of float, default "auto"
@@ -248,7 +256,8 @@ def detect(
     changes get score tests. Circular binary segmentation [4]_, with rank statistics in place of t
     statistics, then searches the innovations for further changes. The p-values are sequential
     Monte Carlo ones [5]_, and are at least `alpha` / 50. The noise starts afresh in each segment,
-    and has no negative autocorrelation. The season may be multiplicative, and the data logged.
+    and has no negative autocorrelation. The season may be multiplicative, and a logarithm [6]_
+    competes with the raw values. Trend, season and noise all follow elapsed time.
 
     Nothing is reported unless a permutation test of the whole series rejects. So if the values
     are independent and identically distributed, and `period` is None, the chance of reporting any
@@ -257,7 +266,7 @@ def detect(
     of a false one, which is a few percent in simulations.
 
     A series of only two values takes another route, with constant rates and no permutations. Its
-    p-values are the asymptotic ones of a maximally selected chi-square [6]_, and have no floor.
+    p-values are the asymptotic ones of a maximally selected chi-square [7]_, and have no floor.
 
     References
     ----------
@@ -272,7 +281,9 @@ def detect(
        557–572.
     .. [5] Besag, J. and Clifford, P. (1991). Sequential Monte Carlo p-values. *Biometrika* 78,
        301–304. doi:10.1093/biomet/78.2.301
-    .. [6] Miller, R. and Siegmund, D. (1982). Maximally selected chi square statistics.
+    .. [6] Box, G. E. P. and Cox, D. R. (1964). An analysis of transformations (with discussion).
+       *Journal of the Royal Statistical Society B* 26, 211–252.
+    .. [7] Miller, R. and Siegmund, D. (1982). Maximally selected chi square statistics.
        *Biometrics* 38, 1011–1016.
 
     Examples
@@ -345,6 +356,7 @@ def _result(given: Columns, readings: Readings, outcome: Outcome, options: Optio
         evidence=pd.Series(curve[1:], pd.Index(positions[1:], name="k"), name="evidence"),
         wanders=fit.drifts,
         log_scale=fit.log_scale,
+        logged_columns=tuple(fit.logged_columns) if len(data.names) > 1 else (),
         _segments=segments,
         _flat=None if options.scanner else detrended,
         _picture=plots.Fitted(

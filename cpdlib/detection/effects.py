@@ -1,7 +1,7 @@
 """What each confirmed change did: its kind, the columns that moved, and its size."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -114,9 +114,7 @@ class SegmentEstimates(NamedTuple):
     level: float
     slope: float  # on a log scale, a rate of growth
     sd: float  # around `trend`
-    spread: (
-        float  # the sd on the model's scale: relative if logged, and for a walk that of its moves
-    )
+    spread: float  # the sd on the model's scale: relative if logged, and for a walk of its moves
     duration: float
     trend: FloatArray  # its level or line, plus a smooth of any drift
     local_sd: FloatArray  # `sd`, times the pattern of the variance
@@ -125,9 +123,12 @@ class SegmentEstimates(NamedTuple):
 
 
 def _estimate_segment(
-    series: WhitenedSeries, span: slice, centre: Callable[[FloatArray], Any], log_scale: bool
+    series: WhitenedSeries, span: slice, is_binary: bool, log_scale: bool
 ) -> SegmentEstimates:
-    """Fit a level by `centre`, or a line by least squares, and measure the noise around it."""
+    """Fit a level or a line, and measure the noise around it.
+
+    The estimates are robust, unless the series has only two values: trimming would drop the rarer.
+    """
     values, time, pattern = series.values[span], series.time[span], series.relative_sd[span]
     if not len(values):
         return SegmentEstimates(
@@ -136,7 +137,7 @@ def _estimate_segment(
     if series.linear:
         level, slope, line = fit_line(values, time)
     else:
-        level, slope = float(centre(values)), 0.0
+        level, slope = float(values.mean() if is_binary else trimmed_mean(values)), 0.0
         line = np.full(len(values), level)
     trend = line
     window = min(max(len(series.rows) // tuning.SMOOTHING_PARTS, tuning.MIN_SMOOTHING), len(values))
@@ -146,6 +147,8 @@ def _estimate_segment(
     if series.noise.like_a_walk and len(values) > 2:
         noise = np.diff(values) / np.sqrt(1 + series.skipped[span][1:])
     spread = reported_sd(noise - np.median(noise))
+    if is_binary:
+        spread = float(np.std(values - line))
     if log_scale:
         values, line, trend = np.exp([values, line, trend])
         level, pattern = math.exp(level), pattern * (trend / trend.max())
@@ -162,6 +165,11 @@ def _estimate_segment(
         residuals=around_line - np.median(around_line),
         detrended=values - (trend - level),
     )
+
+
+def _has_two_values(series: WhitenedSeries) -> bool:
+    low, high = series.values.min(), series.values.max()
+    return bool(np.all((series.values == low) | (series.values == high)))
 
 
 def reported_sd(residuals: FloatArray) -> float:
@@ -193,6 +201,11 @@ class PiecewiseFit:
     def log_scale(self) -> bool:
         return all(column.is_logged for column in self.measured)
 
+    @property
+    def logged_columns(self) -> list[Any]:
+        named = zip(self.data.names, self.measured, strict=True)
+        return [name for name, column in named if column.is_logged]
+
     @cached_property
     def series(self) -> list[WhitenedSeries]:
         """Each column on the scale on which it is measured, with the filter of the score test."""
@@ -217,11 +230,10 @@ class PiecewiseFit:
             self.measured, self.series, self.model.for_ranks, strict=True
         ):
             series = replace(series, relative_sd=for_ranks.relative_sd)
-            # Trimming would round the mean of zeros and ones to one of them.
-            centre = np.mean if len(np.unique(series.values)) == 2 else trimmed_mean
+            is_binary = _has_two_values(series)
             spans = [series.span(start, stop) for start, stop in pairwise(self.boundaries)]
             by_column.append(
-                [_estimate_segment(series, s, centre, column.is_logged) for s in spans]
+                [_estimate_segment(series, s, is_binary, column.is_logged) for s in spans]
             )
         return by_column
 
@@ -235,14 +247,15 @@ class PiecewiseFit:
 
     def shifts(self, i: int) -> list[float]:
         """Return each column's jump at change i: the GLS step, or else the change of level."""
-        shifts, interval = [], self.boundaries[i : i + 3]
+        shifts, (start, k, stop) = [], self.boundaries[i : i + 3]
         for column, series, segments in zip(
             self.measured, self.series, self.estimates, strict=True
         ):
             before, after = segments[i : i + 2]
             shift = after.level - before.level
-            if series.trends_or_drifts and not math.isnan(shift):
-                shift = step_size(series, *interval, self.changes[i].terms)
+            is_drifting = series.noise.like_a_walk and not _has_two_values(series)
+            if (series.linear or is_drifting) and not math.isnan(shift):
+                shift = step_size(series, start, k, stop, self.changes[i].terms)
                 shift = float(before.trend[-1]) * math.expm1(shift) if column.is_logged else shift
             shifts.append(shift)
         return shifts

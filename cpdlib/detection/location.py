@@ -65,6 +65,7 @@ class Locator:
 
     model: SelectedModel
     min_size: int
+    recorded: list[FloatArray]  # each column's deseasonalised values by row, without dither
     _cache: dict[tuple[int, int, Terms | None, int], Profile] = field(default_factory=dict)
 
     def locate_model_changes(self) -> list[Change]:
@@ -141,10 +142,11 @@ class Locator:
         """Compute the profile in one column, from its ranks or from fitted densities."""
         series, size = self.model.for_ranks[column], max(self.min_size, tuning.RANK_MIN_SIZE)
         span = series.span(start, stop)
-        rows, x = series.rows[span], series.values[span]
+        rows = series.rows[span]
+        x = self.recorded[column][rows]
         if len(rows) < 2 * size:
             return Profile(np.array([k]), np.zeros(1))
-        # Filtering would blur the ends of a constant run, so there the values themselves are used.
+        # Filtering and dither would blur the ends of a constant run, so it is located without them.
         if series.trends_or_drifts or not _has_constant_run(x):
             x = series.innovations(start, stop)
         guess = int(np.clip(np.searchsorted(rows, k), size, len(rows) - size))
@@ -195,10 +197,8 @@ def _log_density_ratios(x: FloatArray, k: int) -> FloatArray:
         )
         if max(p, q) > tuning.MOSTLY_CONSTANT and abs(p - q) > 1 - tuning.MOSTLY_CONSTANT:
             return np.where(is_tied, math.log(p / q), math.log((1 - p) / (1 - q)))
-    is_short = min(k, len(x) - k) < tuning.SHORT_SIDE
-    share = tuning.SHORT_SIDE_SCALE if is_short else tuning.LONG_SIDE_SCALE
-    min_scale, degrees = max(share * robust_sd(np.diff(x)), 1e-200), tuning.SIDE_T_DEGREES
-    densities = []
+    min_scale = max(tuning.SIDE_MIN_SCALE * robust_sd(np.diff(x)), 1e-200)
+    degrees, densities = tuning.SIDE_T_DEGREES, []
     for side in sides:
         centre = np.median(side)
         scale = max(robust_sd(side - centre), min_scale)

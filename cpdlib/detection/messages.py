@@ -65,7 +65,7 @@ def explanation(fit: PiecewiseFit) -> str:
         words = "a falling line" if signs == {-1} else "a rising line"
     if fit.drifts and model.fit.linear:
         words += ", around which the series drifts"
-    elif fit.drifts and not any(noise.like_a_walk for noise in model.fit.noises):
+    elif fit.drifts and not any(series.noise.like_a_walk for series in model.for_ranks):
         words = f"a level that drifts slowly{_extent(fit)}, under noise"
     elif fit.drifts:
         words = "a level that drifts"
@@ -77,7 +77,7 @@ def explanation(fit: PiecewiseFit) -> str:
         words = f"{seasons} and {words}"
     if fit.log_scale:
         return f"{words}, all on a log scale"
-    logged = [str(n) for n, c in zip(fit.data.names, fit.measured, strict=True) if c.is_logged]
+    logged = [str(name) for name in fit.logged_columns]
     return f"{words}, with {listed(logged, 4)} on a log scale" if logged else words
 
 
@@ -137,11 +137,10 @@ def _close_model(outcome: Outcome, options: Options) -> _Message | None:
     """
     fit, count = outcome.fit, len(outcome.fit.changes)
     for other in fit.model.candidates:
-        apart = abs(other.n_changes - len(outcome.significant))
-        tolerance = tuning.CLOSE_MODEL + tuning.CLOSE_MODEL_PER_CHANGE * (apart - 1)
-        is_close = other.criterion - fit.model.fit.criterion <= tolerance
+        differs = other.n_changes != len(outcome.significant)
+        is_close = other.criterion - fit.model.fit.criterion <= tuning.CLOSE_MODEL
         selection = _option_for(other, fit.model.fit, options)
-        if not (apart and is_close and selection):
+        if not (differs and is_close and selection):
             continue
         name, option, its_options = selection
         changes = find_changes(fit.data, its_options).fit.changes
@@ -214,7 +213,7 @@ def _volatility(fit: PiecewiseFit) -> _Message | None:
     )
     patterns = [series.relative_sd for series in fit.model.for_ranks]
     is_pronounced = any(sd.max() > tuning.CLUSTERING_WARNING_RATIO * sd.min() for sd in patterns)
-    return _Message(text, is_pronounced and len(fit.data) >= tuning.CLUSTERING_WARNING_LENGTH)
+    return _Message(text, is_pronounced)
 
 
 def _extreme_end(fit: PiecewiseFit) -> _Message | None:

@@ -4,11 +4,14 @@ Each test runs at a share of alpha. For one column of n rows:
 
     stage 3   0.9 for ranks, and 0.1 for window means. This alone bounds the false alarms in noise.
     stage 5   0.9 × L / 3n for an interval of L rows, or 0.9 for the whole series
-    stage 6   1 for the score test. Failing that, e² times the share of stage 5, but at most 0.9.
+    stage 6   1 for the score test. Failing that, the share of stage 5.
 
 Stages 5 and 6 keep the 0.9, so that on the whole series they repeat the test of stage 3. With
-several columns it is 0.5, divided equally among them. A change's p-value is the largest of those
-of the tests that led to it, each divided by its share.
+several columns it is 0.5, divided equally among them. It is halved in stages 5 and 6 for a column
+that trends or drifts. A change's p-value is the largest of those of the tests that led to it, each
+divided by its share.
+
+Held and interpolated values have been left out before stage 1, by `recording.true_readings`.
 """
 
 from dataclasses import replace
@@ -41,8 +44,8 @@ def find_changes(data: Columns, options: Options) -> Outcome:
     n = len(data)
     options = replace(options, seed=child(options.seed, fingerprint(data.values)))
 
-    # 1. Choose the raw or log scale, remove the season, and fit the candidate models, each with
-    # its changes. Outliers are imputed for these fits, and left out of stages 4 to 8.
+    # 1. Dither rounded values, choose a scale, remove the season, and fit the candidate models,
+    # each with its changes. Outliers are imputed for these fits, and left out of stages 4 to 8.
     scaled = decompose_on_best_scale(data, options)
     decomposition = scaled.tested
 
@@ -63,7 +66,7 @@ def find_changes(data: Columns, options: Options) -> Outcome:
         return estimate(model.without_changes(), [])
 
     # 4. Locate the model's own changes, which are of level or slope.
-    locator = Locator(model, options.min_size)
+    locator = Locator(model, options.min_size, [column.values for column in scaled.measured])
     changes = locator.locate_model_changes()
 
     # 5. Search between them by ranks: for weak steps, and for changes of variance or shape.

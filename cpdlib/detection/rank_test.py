@@ -68,7 +68,7 @@ class RankTest:
         is_short = len(x) < 2 * max(self.options.min_size, tuning.RANK_MIN_SIZE)
         if is_short or not np.ptp(x) or not np.ptp(values):
             return IntervalResult(1.0)
-        correction = self._multiplicity_correction(stop - start, windows)
+        correction = self._multiplicity_correction(stop - start)
         rng = np.random.default_rng(child(child(self.options.seed, start), stop))
         scanner, share = self._scanner_for(len(x)), (1 - self.means_share) / len(self.columns)
         if series.trends_or_drifts:  # the global test is then no safeguard, and two tests may err
@@ -83,21 +83,18 @@ class RankTest:
             return IntervalResult(pvalue, changepoints, column)
 
         model_share = share * tuning.MODEL_SHARE
-        tested = (
-            values if series.is_unfiltered else x
-        )  # a model of counts needs the data's own units
+        tested = values if series.is_unfiltered else x  # a model of counts needs the data's units
         pvalue, k = _mic_test(scanner, tested, correction, model_share * alpha, rng)
         return IntervalResult(pvalue / model_share, (int(rows[k]),), column, by_mic=True)
 
-    def _multiplicity_correction(self, length: int, is_search: bool) -> float:
+    def _multiplicity_correction(self, length: int) -> float:
         """Return what is subtracted from an interval's evidence, since many intervals are tested.
 
         An interval of L rows gets the share s = L / 3n of alpha. The statistic's tail falls off
         like exp(-evidence), so testing at that share is like subtracting log(1/s), which needs no
         more permutations. The whole series has no correction.
         """
-        correction = math.log(self.n / length / tuning.INTERVALS_SHARE) if length < self.n else 0.0
-        return correction if is_search else max(correction - tuning.CONFIRMATION_CREDIT, 0)
+        return math.log(self.n / length / tuning.INTERVALS_SHARE) if length < self.n else 0.0
 
     def _rank_pvalue(
         self,

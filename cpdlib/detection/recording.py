@@ -48,7 +48,7 @@ def _interpolated(x: FloatArray, time: FloatArray) -> BoolArray:
         is_repeat = _repeats(slopes, tolerance)
         is_sloping = np.abs(slopes[is_repeat]) > tolerance
         if 2 * is_sloping.sum() > is_repeat.sum() and tolerance > 1e-12 / len(x):
-            return np.r_[is_repeat, False]
+            return np.append(is_repeat, False)
     return np.zeros(len(x), bool)
 
 
@@ -59,7 +59,7 @@ def _repeats(x: FloatArray, tolerance: float) -> BoolArray:
     one of two ways. Their runs may keep a schedule, with moves of varied sizes. Or many runs may be
     too short for a segment, while a value far more often equals the last than the last but one.
     """
-    is_repeat = np.r_[False, np.abs(np.diff(x)) <= tolerance]
+    is_repeat: BoolArray = np.r_[False, np.abs(np.diff(x)) <= tolerance]
     starts = np.flatnonzero(~is_repeat)
     lengths, readings = np.diff(starts, append=len(x)), x[starts]
     n_runs = np.count_nonzero(lengths > 1)
@@ -89,8 +89,8 @@ def rounding_unit(x: FloatArray) -> float:
     """Return the unit to which noisy values were rounded, or 0.
 
     Rounded noise *flickers*: it moves away for one value, and comes back. Exact steps do not, and
-    nor does a lone spike. A coarse sensor may add a little noise after rounding. Its flicker is then
-    told from outliers of one size by being autocorrelated.
+    nor does a lone spike. A coarse sensor may add a little noise after rounding. Its flicker is
+    then told from outliers of one size by being autocorrelated.
     """
     distinct = np.unique(x)
     if len(distinct) < 2:

@@ -1,9 +1,9 @@
 """The scale on which each column is modelled: its own, a logarithmic one, or normal scores.
 
 The logarithm is the Box-Cox transformation with a power of 0 and a shift, log(x - origin). It
-competes with the raw values by the criterion of model selection, which its Jacobian makes comparable
-(Box and Cox, 1964). Results are in the data's own units, except that a series which trends or
-drifts in log x is measured there, in relative terms.
+competes with the raw values by the criterion of model selection, which its Jacobian makes
+comparable (Box and Cox, 1964). Results are in the data's own units, except that a series which
+trends or drifts in log x is measured there, in relative terms.
 """
 
 import math
@@ -59,7 +59,7 @@ class _Logarithm(NamedTuple):
         return 2 * float(np.nansum(np.log(np.abs(x - self.origin))))
 
     def penalty(self, n: int) -> float:
-        """Return the penalty for choosing a logarithm, with log n more for an origin other than 0."""
+        """Return the penalty for a logarithm, with log n more for an origin other than 0."""
         return math.log(n) * (0.5 + (self.origin != 0))
 
 
@@ -92,7 +92,8 @@ def _choose_scale(column: Columns, given: FloatArray, index: TimeIndex, options:
     raw = tested = decomposed(x, options.periods)
     note, log = "", None
     if not options.scanner and len(np.unique(given[present])) > 2:
-        log = _propose_logarithm(x[present], options.trend is not False and _moves(raw))
+        moves = options.trend is not False and _moves(raw)
+        log = _propose_logarithm(x[present], moves, is_positive=bool(given[present].min() > 0))
     if log:
         logged = decomposed(log(x), options.periods)
         is_better = _criterion(logged) + log.jacobian(x) + log.penalty(len(x)) < _criterion(raw)
@@ -122,7 +123,7 @@ def _criterion(decomposition: Decomposition) -> float:
     penalty = decomposition.space.penalty(cost.x, linear=True).next_change(0)
     regimes = pelt(cost, penalty, min(tuning.MIN_REGIME, len(cost)), QUICK_CANDIDATES)
     gain = cost.total([]) - regimes.cost - penalty * len(regimes.changepoints)
-    return decomposition.criterion - gain
+    return float(decomposition.criterion - gain)
 
 
 def _moves(decomposition: Decomposition) -> bool:
@@ -131,7 +132,7 @@ def _moves(decomposition: Decomposition) -> bool:
     return best.linear or best.noises[0].like_a_walk
 
 
-def _propose_logarithm(x: FloatArray, moves: bool) -> _Logarithm | None:
+def _propose_logarithm(x: FloatArray, moves: bool, is_positive: bool) -> _Logarithm | None:
     """Return the logarithm that is worth a full fit, if any.
 
     For a positive series that `moves` it is log x, under which steady growth is one line. Otherwise
@@ -139,7 +140,7 @@ def _propose_logarithm(x: FloatArray, moves: bool) -> _Logarithm | None:
     points and is little moved by them.
     """
     low, high, mean = float(x.min()), float(x.max()), float(x.mean())
-    is_wide = 0 < tuning.LOG_SCALE_RANGE * low < high
+    is_wide = is_positive and 0 < tuning.LOG_SCALE_RANGE * low < high
     if is_wide and moves:
         return _Logarithm(0.0)
 
@@ -150,7 +151,9 @@ def _propose_logarithm(x: FloatArray, moves: bool) -> _Logarithm | None:
         return 2 * len(y) * (math.log(np.abs(residuals).mean() + 1e-12) + math.log(unit))
 
     origins = [end - share * (mean - end) for end in (low, high) for share in tuning.LOG_ORIGINS]
-    logs = [_Logarithm(origin) for origin in origins + [0.0] * is_wide if not low <= origin <= high]
+    if is_wide:
+        origins.append(0.0)
+    logs = [_Logarithm(origin) for origin in origins if not low <= origin <= high]
     scored = [(deviance(log(x)) + log.jacobian(x) + log.penalty(len(x)), log) for log in logs]
     score, log = min(scored, default=(math.inf, None))
     return log if score < deviance(x) else None

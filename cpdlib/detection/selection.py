@@ -7,8 +7,7 @@ import numpy as np
 
 from cpdlib.detection import tuning
 from cpdlib.detection.score_test import ScoreTest
-from cpdlib.detection.whitening import StudentT, WhitenedSeries, whiten_column
-from cpdlib.partition.arma import SegmentedRegression
+from cpdlib.detection.whitening import WhitenedSeries, whiten_column
 from cpdlib.partition.decomposition import Decomposition
 from cpdlib.partition.model_selection import ModelFit, fit_models_at
 from cpdlib.partition.stepwise import backward_elimination
@@ -62,7 +61,7 @@ def select_model(decomposition: Decomposition) -> SelectedModel:
     """
     candidates = decomposition.models
     for _ in range(tuning.SELECTION_ROUNDS):
-        fit = _allowing_heavy_tails(decomposition, candidates[0], candidates)
+        fit = candidates[0]
         model = SelectedModel.of(decomposition, fit, candidates)
         kept = _strong_changes(model.score_test, fit.changepoints)
         if kept == fit.changepoints:
@@ -80,30 +79,6 @@ def _refit(decomposition: Decomposition, changepoints: tuple[int, ...]) -> list[
     return fit_models_at(
         decomposition.cleaned, decomposition.time, decomposition.space, changepoints
     )
-
-
-def _allowing_heavy_tails(
-    decomposition: Decomposition, best: ModelFit, candidates: list[ModelFit]
-) -> ModelFit:
-    """Compare an ARMA model that has changes with those that have no more, under t innovations.
-
-    In autocorrelated noise, one large innovation looks like a step.
-    """
-    if not (best.dependent and best.changepoints):
-        return best
-
-    def criterion(fit: ModelFit) -> float:
-        gain = 0.0
-        for values, noise in zip(decomposition.cleaned, fit.noises, strict=True):
-            x = (values - np.nanmedian(values)) / noise.sd
-            regression = SegmentedRegression.of(x, decomposition.time, fit.changepoints, fit.linear)
-            residuals = regression.x - regression.fitted(noise)
-            tails = StudentT.fit(regression.whiten(residuals, noise))
-            gain += max(tails.gain - math.log(len(values)), 0)  # log n is the penalty for t
-        return fit.criterion - gain
-
-    simpler = [fit for fit in candidates if fit.dependent and fit.n_changes <= best.n_changes]
-    return min(simpler, key=criterion)
 
 
 def _strong_changes(test: ScoreTest, changepoints: tuple[int, ...]) -> tuple[int, ...]:

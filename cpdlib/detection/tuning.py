@@ -34,7 +34,7 @@ LOG_ORIGINS = (0.03, 0.2, 1.0)
 
 # --- Model selection (selection.py) ---------------------------------------------------------------
 
-# A slow drift under white noise has the further penalty of θ⁴ times so many changes [tuned]
+# A slow drift under white noise has the further penalty of θ⁸ times so many changes [tuned]
 DRIFT_PENALTY = 2.5
 # The most rounds of selecting a model and eliminating its weak changes [budget]
 SELECTION_ROUNDS = 6
@@ -45,14 +45,10 @@ TYPICAL_STATISTIC = 3
 
 # The tests use a φ that is so many standard errors above the estimate [tuned]
 PHI_MARGIN = 1.0
-# The residual degrees of freedom count as at least this share of the values [tuned]
-MIN_RESIDUAL_SHARE = 0.1
 # The sd of the noise that blurs fitted innovations for the rank test, as a share of theirs [tuned]
 BLUR = 0.35
 # The degrees of freedom tried for the t distribution of the innovations [budget]
 T_DEGREES = (1, 1.5, 2, 3, 4, 6, 9, 14, 25, 50, 200)
-# n values cannot show tails lighter than those of t with n/4 degrees of freedom, or with 3 [tuned]
-T_VALUES_PER_DEGREE, T_ALWAYS_TRIED = 4, 3
 # Its least scale, as a share of the sd, which matters where most values are tied [tuned]
 T_MIN_SCALE = 0.05
 # The fall in log-likelihood that gives a one-sided 95% bound: 1.645² / 2 [derived]
@@ -145,8 +141,6 @@ MEANS_LENGTHS_PER_DOUBLING = 3
 # An interval of L of the n rows is tested at L / n times this share. Disjoint intervals add up to
 # it, and nested ones each spend it again [tuned]
 INTERVALS_SHARE = 1 / 3
-# To confirm a change, that significance level is multiplied by up to exp of this [tuned]
-CONFIRMATION_CREDIT = 2.0
 # Permutation is skipped if the evidence exceeds log(1 / the p-value's floor) by this much [budget]
 RANK_CERTAIN_MARGIN = 5.0
 # The permutations resolve p-values down to at least 1/4 of the significance level of the ranks, and
@@ -180,9 +174,8 @@ SHARP_SEPARATION = 1.5
 SIDE_T_DEGREES, MAX_LOG_RATIO = 4, 6
 # The times that they are refitted [budget]
 SIDE_ROUNDS = 2
-# Their scale is at least these shares of that of the differences: if a side has under SHORT_SIDE
-# values, and otherwise [tuned]
-SHORT_SIDE, SHORT_SIDE_SCALE, LONG_SIDE_SCALE = 10, 0.2, 1e-3
+# Their scale is at least this share of that of the differences [tuned]
+SIDE_MIN_SCALE = 1e-3
 # A side with over this share of one value is treated as constant. That share is estimated with
 # this pseudocount [tuned]
 MOSTLY_CONSTANT, PSEUDOCOUNT = 0.75, 0.1
@@ -221,14 +214,12 @@ LONG_RUN_MARGIN = 2
 
 # Another model is close within this much of the criterion, which is odds of 20 to 1 [derived]
 CLOSE_MODEL = 6.0
-# That grows by this much for each further change in which they differ [tuned]
-CLOSE_MODEL_PER_CHANGE = 2.0
 # A lag-1 autocorrelation above this costs much power [tuned]
 STRONG_CORRELATION = 0.3
 # Autocorrelation that was ruled out gets a warning from so many standard errors [usual]
 IGNORED_CORRELATION = 2
-# GARCH gets a warning from this length, if its sd varies by this factor [tuned]
-CLUSTERING_WARNING_LENGTH, CLUSTERING_WARNING_RATIO = 100, 2
+# GARCH gets a warning if its sd varies by this factor [tuned]
+CLUSTERING_WARNING_RATIO = 2
 # The normal score of an extreme last value. One of two reaches it once in 1,000 series [derived]
 EXTREME_END = 3.5
 # A shorter series gets a warning [tuned]

@@ -112,7 +112,6 @@ class StudentT(NamedTuple):
 
     degrees: float
     scale: float
-    gain: float = 0.0  # the fall in -2 log L from that of a normal distribution
 
     @classmethod
     def fit(cls, sample: FloatArray, conservative: bool = False) -> "StudentT":
@@ -120,7 +119,7 @@ class StudentT(NamedTuple):
 
         If `conservative`, take the heaviest tails within a one-sided confidence bound.
         """
-        grid = np.array(tuning.T_DEGREES)
+        grid = np.array(tuning.T_DEGREES, np.float64)
         if not sample.any():
             return cls(grid[-1], 1.0)
         # The largest values stand alone, and ever more of the smaller ones share their mean.
@@ -130,8 +129,7 @@ class StudentT(NamedTuple):
         )
         counts = np.diff(starts, append=len(sample))
         squares, shares = np.add.reduceat(descending, starts) / counts, counts / len(sample)
-        most_degrees = max(len(sample) / tuning.T_VALUES_PER_DEGREE, tuning.T_ALWAYS_TRIED)
-        degrees = grid[grid <= most_degrees, np.newaxis]
+        degrees = grid[:, np.newaxis]
         scale2 = np.ones_like(degrees)
         for _ in range(tuning.T_EM_STEPS):  # dividing by the sum of the weights speeds up EM
             weights = shares / (degrees + squares / scale2)
@@ -143,9 +141,7 @@ class StudentT(NamedTuple):
         best = int(logliks.argmax())
         if conservative:
             best = int(np.argmax(len(sample) * (logliks.max() - logliks) < tuning.T_BOUND_DROP))
-        normal_loglik = -(np.log(2 * squares @ shares) + 1) / 2
-        gain = 2 * len(sample) * float(logliks[best] - normal_loglik)
-        return cls(float(degrees[best, 0]), float(np.sqrt(scale2[best, 0])), gain)
+        return cls(float(degrees[best, 0]), float(np.sqrt(scale2[best, 0])))
 
     def gaussianise(self, x: FloatArray) -> FloatArray:
         """Shrink each value to the normal one that is as rare, by Wallace's approximation.
@@ -187,9 +183,9 @@ def whiten_column(decomposition: Decomposition, column: int, fit: ModelFit) -> W
     with_bursts = np.concatenate(series.by_segment(_between_long_segments(changepoints, n), n))
     for_ranks = replace(series, relative_sd=seasonal * model.pattern_for(with_bursts))
 
-    # Residuals vary less than errors do, by the square root of this share.
-    residual_share = 1 - (fit.n_changes + 1) * (1 + fit.linear) / len(innovations)
-    shrinkage = math.sqrt(max(residual_share, tuning.MIN_RESIDUAL_SHARE))
+    # Residuals vary less than errors do, by this factor.
+    residual_df = max(len(innovations) - (fit.n_changes + 1) * (1 + fit.linear), 1)
+    shrinkage = math.sqrt(residual_df / len(innovations))
     for_scores = replace(series, relative_sd=for_ranks.relative_sd * model.regimes / shrinkage)
 
     # The tails are fitted with the outliers put back. In a random walk a jump is just a large

@@ -63,19 +63,17 @@ class Arma(NamedTuple):
             boundaries = np.array([0, rows.shape[-1]])
         variance = float(_stationary_variance(np.array(self.phi), np.array(self.theta)))
         table = np.array(rows, order="C", ndmin=2)
-        return _whiten(table, skipped, boundaries, self.phi, self.theta, variance).reshape(
-            rows.shape
-        )
+        whitened = _whiten(table, skipped, boundaries, self.phi, self.theta, variance)
+        return whitened.reshape(rows.shape)
 
 
 WHITE_NOISE = Arma(1.0)
 
 
 def max_phi(skipped: FloatArray) -> float:
-    """Return the largest phi allowed for a series with these gaps, which stands for a random walk."""
-    return 1 - tuning.UNIT_ROOT_GAP / max(
-        len(skipped) + float(skipped.sum()), tuning.UNIT_ROOT_LENGTH
-    )
+    """Return the largest phi for a series with these gaps, which stands for a random walk."""
+    n_steps = len(skipped) + float(skipped.sum())
+    return 1 - tuning.UNIT_ROOT_GAP / max(n_steps, tuning.UNIT_ROOT_LENGTH)
 
 
 def lag1_autocorrelation(x: FloatArray) -> float:
@@ -161,7 +159,7 @@ class SegmentedRegression:
     def _fit(
         self, boundaries: IntArray, phi: FloatArray, theta: FloatArray
     ) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """Return each process's sum of squares and log determinant, and the first's fitted values."""
+        """Return each process's sum of squares and log determinant, and the first one's fit."""
         initial, time = _initial_sums(phi, theta, self.linear), self.time * self.linear
         return _fit_segments(initial, np.array(self.x), time, self.skipped, boundaries)
 

@@ -55,14 +55,16 @@ class Decomposition:
         first = columns[0]
         if len(columns) == 1:
             return first
-        names = ("deseasonalised", "cleaned", "is_outlier", "in_transit")
-        arrays = {name: np.concatenate([getattr(c, name) for c in columns]) for name in names}
+        cleaned = np.concatenate([c.cleaned for c in columns])
         return replace(
             first,
             data=replace(data, values=np.concatenate([c.data.values for c in columns])),
             seasons=[c.seasons[0] for c in columns],
-            find_models=partial(fit_models, arrays["cleaned"], first.time, first.space),
-            **arrays,
+            deseasonalised=np.concatenate([c.deseasonalised for c in columns]),
+            cleaned=cleaned,
+            is_outlier=np.concatenate([c.is_outlier for c in columns]),
+            in_transit=np.concatenate([c.in_transit for c in columns]),
+            find_models=partial(fit_models, cleaned, first.time, first.space),
         )
 
     @cached_property
@@ -259,15 +261,31 @@ def _try_periods(current: _SeasonalFit, proposals: list[Proposal]) -> _SeasonalF
 
 
 def _fit_periods(series: _SeasonalFit, proposals: list[Proposal]) -> _SeasonalFit:
-    """Fit a season around one line, find the changes without it, and refit it around those."""
-    periods, span = [each.period for each in proposals], series.time[-1]
+    """Fit a season around one line, find the changes without it, and refit it around those.
+
+    A large step distorts the first season, and changes in every cycle may then follow that error.
+    So the refit also starts from the best model in dependent noise, which needs fewer changes.
+    """
     n_harmonics = [
         min(max_harmonics(each.period), 2 * each.n_harmonics + tuning.EXTRA_HARMONICS)
         for each in proposals
     ]
     first, steps = _first_season(series, proposals, n_harmonics)
     rough = series.under(first)
+    starts = [rough]
+    if rough.best.n_changes >= series.time[-1] / max(each.period for each in proposals):
+        fewer = [m for m in rough.models if m.dependent and m.n_changes < rough.best.n_changes]
+        if fewer:
+            starts.append(series.under(first, fewer))
+    fits = [_refit_season(start, proposals, n_harmonics, steps) for start in starts]
+    return fits[0] if len(fits) == 1 else min(fits, key=lambda fit: fit.criterion)
 
+
+def _refit_season(
+    rough: _SeasonalFit, proposals: list[Proposal], n_harmonics: list[int], steps: FloatArray | None
+) -> _SeasonalFit:
+    """Refine the periods, and fit an additive or multiplicative season around the best model."""
+    periods, first, span = [each.period for each in proposals], rough.season, rough.time[-1]
     regression, noise = rough.regression(first.restore(rough.cleaned)), rough.best.noises[0]
     for i, proposal in enumerate(proposals):
         is_precise = proposal.period % 1 == 0 and span >= tuning.MANY_CYCLES * proposal.period
@@ -277,13 +295,13 @@ def _fit_periods(series: _SeasonalFit, proposals: list[Proposal]) -> _SeasonalFi
     season = fit_season(regression, noise, periods, n_harmonics, steps)
     moved = np.std(regression.whiten((season.effect - first.effect) / noise.sd, noise))
     is_settled = moved < tuning.SEASON_TOLERANCE and span >= tuning.MANY_CYCLES * max(periods)
-    additive = series.under(season, rough.models if is_settled else None)
+    additive = rough.under(season, rough.models if is_settled else None)
 
     trend = replace(regression, x=season.remove(regression.x)).fitted()
     factors = fit_multiplicative_season(regression, noise, periods, n_harmonics, steps, trend)
-    if factors is None or factors.gain < season.gain - math.log(len(series.x)):
+    if factors is None or factors.gain < season.gain - math.log(len(rough.x)):
         return additive
-    return min(additive, series.under(factors), key=lambda fit: fit.criterion)
+    return min(additive, rough.under(factors), key=lambda fit: fit.criterion)
 
 
 def _first_season(

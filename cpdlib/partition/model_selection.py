@@ -64,7 +64,7 @@ class ModelSpace:
         fit clearly better than they do.
         """
         one_change = Penalty(n, 1, 1, self.false_alarms).next_change(0)
-        return float(self.drift_penalty * one_change * max(noise.theta, 0) ** 4)
+        return float(self.drift_penalty * one_change * max(noise.theta, 0) ** 8)
 
     def penalty(self, x: FloatArray, linear: bool) -> Penalty:
         """Return the penalty with which changes of level, or of line, are sought in `x`."""
@@ -156,9 +156,8 @@ class _ModelSearch:
             return self._tried[linear, changepoints]
         data, space = self._data, self._space
         penalty = Penalty.of(data.x, 1 + linear, space.false_alarms).total(len(changepoints))
-        if linear:  # one line has the penalty of one step, so that the better fit wins
-            share = tuning.SLOPES_SHARE if changepoints else 1.0
-            penalty += share * space.penalty(data.x, linear=False).next_change(0)
+        if linear:  # slopes have the penalty of one step, so a line and a step compete by their fit
+            penalty += space.penalty(data.x, linear=False).next_change(0)
 
         def combined(by_column: list[tuple[float, Arma]]) -> ModelFit:
             criteria, noises = zip(*by_column, strict=True)

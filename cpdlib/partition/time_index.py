@@ -1,7 +1,8 @@
-"""The elapsed time of each value in sampling intervals, and the periods that the calendar suggests."""
+"""The elapsed time of each value in sampling intervals, and the periods of the calendar."""
 
+import math
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,17 @@ from cpdlib.partition import tuning
 
 _PERIODS_IN_DAYS = {"daily": 1.0, "weekly": 7.0, "yearly": 365.25}
 _PERIODS_IN_WORKING_DAYS = {"weekly": 5.0, "yearly": 365.25 * 5 / 7}
+_DAY: Any = pd.Timedelta(days=1)
 _SHORTEST_MONTH = 28
+_DAYS_IN = {
+    "minute": 1 / 1440,
+    "hour": 1 / 24,
+    "day": 1,
+    "week": 7,
+    "month": 30.4,
+    "quarter": 91.3,
+    "year": 365.25,
+}
 _GENOME_POSITION = re.compile(
     r"(?i)(^|[^a-z])(pos|position|maploc|start|chromstart|[km]?bp?)($|[^a-z])"
 )
@@ -21,14 +32,15 @@ _GENOME_POSITION = re.compile(
 class TimeIndex(NamedTuple):
     """Times and calendar periods, both counted in sampling intervals.
 
-    Under uneven numeric labels, the user's slopes are for one unit of the label. So are the periods,
-    unless the labels are a regular grid with gaps.
+    Under uneven numeric labels, the user's slopes are for one unit of the label. So are the
+    periods, unless the labels are a regular grid with gaps.
     """
 
     time: FloatArray  # of each value that is present, from 0
     calendar: dict[str, float]  # periods by name, such as {"yearly": 12} for monthly data
     slope_unit: float = 1.0  # the sampling intervals in the unit of time of a reported slope
     period_unit: float = 1.0  # and in that of a period
+    unit_name: str = "step"  # of a reported slope's unit of time, such as "month"
 
     @classmethod
     def of(cls, data: Observations) -> "TimeIndex":
@@ -73,10 +85,9 @@ def _from_labels(labels: pd.Index) -> TimeIndex | None:
     times = None if isinstance(labels, pd.RangeIndex) else as_times(labels)
     if times is None or times.hasnans:
         return None
-    gaps = times[1:] - times[:-1]
-    if isinstance(gaps, pd.TimedeltaIndex):
-        gaps = gaps / pd.Timedelta(days=1)
-    gaps = np.asarray(gaps, np.float64)
+    elapsed_between = times[1:] - times[:-1]
+    is_numeric = times.dtype.kind == "f"
+    gaps = np.asarray(elapsed_between if is_numeric else elapsed_between / _DAY, np.float64)
     is_rising = bool(np.all(gaps >= 0))
     if not (is_rising or np.all(gaps <= 0)) or not gaps.any() or not np.isfinite(gaps).all():
         return None
@@ -86,9 +97,12 @@ def _from_labels(labels: pd.Index) -> TimeIndex | None:
     error = np.abs(gaps / interval - counts)
     is_grid = bool(np.all(error <= tuning.SPACING_TOLERANCE * np.sqrt(counts)))
     is_even = is_grid and counts.max() == 1
-    is_numeric = times.dtype.kind == "f"
-    if is_even and (is_numeric or counts.min() == 0):  # labels that repeat may be coarse ones
+    is_years = is_numeric and "year" in str(labels.name).lower()
+    if is_even and counts.min() == 0:  # labels that repeat may be coarse ones
         return None
+    if is_even and is_numeric:
+        rows = np.arange(len(labels), dtype=np.float64)
+        return TimeIndex(rows, {}, unit_name="year" if is_years and interval == 1 else "step")
     if is_grid:
         interval = float(gaps.sum() / counts.sum())
     else:
@@ -96,11 +110,14 @@ def _from_labels(labels: pd.Index) -> TimeIndex | None:
         counts = gaps / interval
     time = np.concatenate([[0.0], np.cumsum(counts)])
     if is_numeric:
-        return TimeIndex(time, {}, 1 / interval, 1.0 if is_grid else 1 / interval)
+        name = "year" if is_years else f"unit of {labels.name or 'the labels'}"
+        return TimeIndex(time, {}, 1 / interval, 1.0 if is_grid else 1 / interval, name)
     calendar = {name: _in_intervals(days, interval) for name, days in _PERIODS_IN_DAYS.items()}
+    names = (name for name, days in _DAYS_IN.items() if math.isclose(interval, days, rel_tol=0.1))
+    elapsed = TimeIndex(time, calendar, unit_name=next(names, "step"))
     if isinstance(times, pd.DatetimeIndex):
-        return _by_the_calendar(times, TimeIndex(time, calendar), gaps, interval)
-    return TimeIndex(time, calendar)
+        return _by_the_calendar(times, elapsed, gaps, interval)
+    return elapsed
 
 
 def _by_the_calendar(
@@ -111,9 +128,9 @@ def _by_the_calendar(
     if is_daily and dates.day_of_week.max() < 5:
         days = dates.tz_localize(None).to_numpy("datetime64[D]")
         working_days = np.abs(np.busday_count(days[0], days)).astype(np.float64)
-        return TimeIndex(working_days, _PERIODS_IN_WORKING_DAYS)
+        return TimeIndex(working_days, _PERIODS_IN_WORKING_DAYS, unit_name="day")
     if dates.tz and interval < 0.5 and dates[0] < dates[-1]:  # daily habits follow summer time
-        offsets = (dates.tz_localize(None) - dates.tz_convert(None)) / pd.Timedelta(days=1)
+        offsets = (dates.tz_localize(None) - dates.tz_convert(None)) / _DAY
         shift = np.round(np.asarray(offsets - offsets[0]) / interval, 6)
         return elapsed._replace(time=elapsed.time + shift)
     return elapsed

@@ -65,7 +65,7 @@ HAMPEL_LIMIT = 3
 OUTLIER_LIMIT = 6
 # The differences on each side of a value whose median gives the local sd [tuned]
 LOCAL_SD_WINDOW = 15
-# A jump may take up to so many readings, and its inner values are so many sd from both sides [tuned]
+# A jump may take so many readings, and its inner values are so many sd from both sides [tuned]
 JUMP_READINGS, JUMP_MARGIN = 5, 2
 # Among values that are otherwise equal, this share, or two values, may be outliers [tuned]
 LONE_SHARE = 0.02
@@ -92,8 +92,6 @@ ARMA_GRID_PHIS, ARMA_GRID_GAPS = 8, (0.1, 0.4, 1.0, 2.0)
 ARMA_ZOOMS, ARMA_ZOOM_OFFSETS = 3, (-1.5, -0.5, 0.5, 1.5)
 # The weight of log(1 - ρ²) in the criterion, where ρ is the lag-1 autocorrelation [tuned]
 PERSISTENCE_WEIGHT = 3
-# Where there are changes, having slopes costs this share of one more [tuned]
-SLOPES_SHARE = 0.75
 # The most rounds of partitioning and estimating the noise in turn [budget]
 MODEL_ROUNDS = 4
 

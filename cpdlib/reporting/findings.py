@@ -14,10 +14,11 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from cpdlib._core.series import TooFewPoints
+from cpdlib._core.series import TooFewPoints, observe
 from cpdlib.detection.detect import SHORTEST_SERIES, Detection, detect
 from cpdlib.detection.tuning import PVALUE_FLOOR
 from cpdlib.partition.segment import segment
+from cpdlib.partition.time_index import TimeIndex
 from cpdlib.readers.reading import Reading, read
 from cpdlib.readers.track import Track
 from cpdlib.reporting import bits, copy_number, records
@@ -31,15 +32,6 @@ _JUMP_WARNING = (
 _RETURNS_WARNING = (
     "For the phases of the prices use --levels, and for those of volatility --model normal."
 )
-_DAYS_IN = {
-    "minute": 1 / 1440,
-    "hour": 1 / 24,
-    "day": 1,
-    "week": 7,
-    "month": 30.4,
-    "quarter": 91.3,
-    "year": 365.25,
-}
 # The attributes of a result that are copied into the record of each series.
 _DETECTION_KEYS = (
     "explanation",
@@ -48,7 +40,6 @@ _DETECTION_KEYS = (
     "warnings",
     "correlation",
     "wanders",
-    "log_scale",
 )
 _PARTITION_KEYS = ("model", "explanation", "periods", "penalty", "cost", "exact")
 
@@ -154,7 +145,10 @@ def _from_detection(found: Detection, track: Track, tracks: Sequence[Track]) -> 
     record = records.of_series(track) | {key: getattr(found, key) for key in _DETECTION_KEYS}
     record["noise_sd"] = found.noise_sd[track.name] if len(tracks) > 1 else found.noise_sd
     record["outliers"] = [records.label(index, position) for position in found.outliers]
-    record["step"] = _sampling_interval(index)
+    record["log_scale"] = found.log_scale or track.name in found.logged_columns
+    clock = TimeIndex.of(observe(track.values))
+    record["step"] = clock.unit_name
+    time_per_value = clock.time[-1] / clock.slope_unit / max(len(clock.time) - 1, 1)
     for row in found.brief_segments.to_dict("records"):
         own = records.plain(records.own_fields(row, track, tracks))
         measures = {key: own[key] for key in ("level", "spread", "slope") if key in own}
@@ -164,7 +158,7 @@ def _from_detection(found: Detection, track: Track, tracks: Sequence[Track]) -> 
         before, after = record["segments"][i : i + 2]
         if len(tracks) > 1:
             change |= _slope_change_and_sd_ratio(before, after)
-        change["size"] = _effect_size(change, before, after, record)
+        change["size"] = _effect_size(change, (before, after), record, time_per_value)
         change |= records.labels_of_set(index, row["ci_low"], row["ci_high"])
         record["changes"].append(change)
 
@@ -188,7 +182,9 @@ def _slope_change_and_sd_ratio(before: Record, after: Record) -> Record:
     return {"slope_change": slope_change, "spread_ratio": ratio}
 
 
-def _effect_size(change: Record, before: Record, after: Record, series: Record) -> float | None:
+def _effect_size(
+    change: Record, sides: tuple[Record, Record], series: Record, time_per_value: float
+) -> float | None:
     """Return the size of a change in standard deviations of the noise, or None without noise.
 
     A change of slope counts by what it adds over the shorter of its segments. A change of standard
@@ -197,21 +193,12 @@ def _effect_size(change: Record, before: Record, after: Record, series: Record) 
     if change["kind"] == "spread":
         ratio = change["spread_ratio"]
         return max(ratio, 1 / ratio) - 1 if ratio else None
-    bend = (change["slope_change"] or 0.0) * min(before["n"], after["n"])
+    before, after = sides
+    bend = (change["slope_change"] or 0.0) * min(before["n"], after["n"]) * float(time_per_value)
     if series["log_scale"]:
         bend *= math.sqrt(before["level"] * after["level"])
     movement = max(abs(change["shift"] or 0.0), abs(bend))
     return movement / series["noise_sd"] if series["noise_sd"] else None
-
-
-def _sampling_interval(index: pd.Index) -> str:
-    """Name the time between values, such as "day", or return "step" if it has no name."""
-    if isinstance(index, pd.DatetimeIndex):
-        days = np.median(np.diff(index) / np.timedelta64(1, "D"))
-        near = (name for name, usual in _DAYS_IN.items() if abs(days / usual - 1) < 0.1)
-        return next(near, "step")
-    is_yearly = "year" in str(index.name).lower() and index.inferred_type == "integer"
-    return "year" if is_yearly and np.median(np.diff(index)) == 1 else "step"
 
 
 def _add_volatility(record: Record, track: Track, outliers: list[int]) -> None:

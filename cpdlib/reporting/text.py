@@ -56,7 +56,8 @@ _REFERENCES = {
     ),
 }
 _METHOD_FOR_VALUES = (
-    "Candidate models were fitted to each series: levels or lines, with a season or none."
+    "Candidate models were fitted to each series: levels or lines over elapsed time, with a season"
+    " or none, on the raw scale or a logarithmic one."
     " {dependence} Each model's change points were found by penalised optimal partitioning, with"
     " PELT [pelt] or FPOP [fpop]. The models were compared by one penalised likelihood, which is"
     " like Schwarz's criterion [schwarz] but has its own penalty for a change. The best model's"
@@ -208,7 +209,9 @@ def movement(series: Record, i: int) -> str:
         return _volatility_change(series, before, after)
     if kind == "spread":
         verb = "rose" if after[kind] > before[kind] else "fell"
-        return f"the standard deviation {verb} from {number(before[kind])} to {number(after[kind])}"
+        shown = percent if series["log_scale"] else number
+        what = "volatility" if series["wanders"] else "standard deviation"
+        return f"the {what} {verb} from {shown(before[kind])} to {shown(after[kind])}"
     verb = "rose" if (change["shift"] or 0) > 0 else "fell"
     if kind == "rate" and "slope" not in before:
         return f"the rate {verb} from {before['level']:.1%} to {after['level']:.1%}"

@@ -28,8 +28,7 @@ def share_met(scenario, count):
 
 @pytest.mark.parametrize("name", scenarios.QUIET)
 def test_what_is_no_change_is_seldom_called_one(name):
-    most = 0.2 if name == "GARCH" else 0.1
-    assert 1 - share_met(scenarios.QUIET[name], 60) <= most + 0.05  # about one standard error
+    assert 1 - share_met(scenarios.QUIET[name], 60) <= 0.1 + 0.05  # about one standard error
 
 
 @pytest.mark.parametrize("name", scenarios.EVENTFUL)
@@ -53,7 +52,7 @@ def test_the_turing_series():
     assert any(abs(k - 169) <= 1 for k in found["seatbelts"].changepoints)
     assert any(115 <= k <= 120 for k in found["usd_isk"].changepoints)
     for name in ("businv", "children_per_woman", "gdp_argentina", "gdp_japan", "homeruns"):
-        assert "line" in found[name].explanation
+        assert "line" in found[name].explanation or found[name].wanders
         assert (found[name].changes["kind"] == "level").sum() <= 2
         assert np.corrcoef(found[name].fitted, turing_series()[name].x)[0, 1] > 0.9
 

@@ -7,6 +7,7 @@ from helpers import turing_series
 
 import cpdlib as cpd
 from cpdlib.notebook import cases
+from cpdlib.partition import tuning
 
 
 def wave(n, period):
@@ -108,3 +109,28 @@ def test_a_slow_season_is_found_beside_a_large_step():
     mean = 3 * wave(1344, 22) + 2 * wave(1344, 168) + 6 * (np.arange(1344) > 745)
     found = results(lambda rng: rng.normal(mean))
     assert sum(f.periods == pytest.approx([22, 168], rel=0.01) for f in found) >= 8
+
+
+def test_a_burst_of_volatility_is_no_level():
+    found = results(lambda rng: rng.normal(0, np.repeat([1, 5, 1], [250, 80, 270])), 20)
+    assert sum(bool(f.changepoints) for f in found) <= 3
+
+
+def test_a_trend_in_one_column_does_not_hide_a_step_in_another():
+    mean = np.c_[np.linspace(0, 100, 300), 4.0 * (np.arange(300) >= 120)]
+    found = results(lambda rng: rng.normal(mean))
+    assert sum(f.changepoints == pytest.approx([120], abs=2) for f in found) >= 9
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_exact_phases_are_the_best_for_any_number_of_changes(seed):
+    x = np.random.default_rng(seed).normal(size=250).cumsum()
+    found = cpd.segment(x)
+    floor = tuning.PHASE_NOISE_SHARE * np.sum((x - x.mean()) ** 2)
+
+    def criterion(fit):
+        return np.log(np.sum((x - fit.fitted) ** 2) + floor) + 0.15 * len(fit.changepoints)
+
+    by_count = [cpd.segment(x, found.model, n_changes=k) for k in range(12)]
+    assert found.exact
+    assert found.changepoints == min(by_count, key=criterion).changepoints

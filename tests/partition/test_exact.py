@@ -157,9 +157,10 @@ def test_sic_is_the_papers_criterion(model):
 @pytest.mark.parametrize(("phi", "theta"), [(0, 0), (0.6, 0), (0.95, 0.8), (0.3, -0.5)])
 def test_dependent_noise_has_the_likelihood_of_its_covariance_matrix(phi, theta, lines):
     rng, n = np.random.default_rng(0), 30
-    x, time = rng.normal(size=n).cumsum(), np.sort(rng.uniform(0, 50, n))
+    x, time = rng.normal(size=n).cumsum(), np.r_[0:12, 13:20, 24:30, 70:75].astype(float)
     weights = np.r_[1, (phi - theta) * phi ** np.arange(2000.0)]
-    covariance = linalg.toeplitz([weights[k:] @ weights[: len(weights) - k] for k in range(n)])
+    by_lag = [weights[k:] @ weights[: len(weights) - k] for k in range(75)]
+    covariance = linalg.toeplitz(by_lag)[np.ix_(time.astype(int), time.astype(int))]
     root = np.linalg.cholesky(covariance)
     design = np.column_stack([np.ones(n), time][: 1 + lines])
     _, (least,), *_ = np.linalg.lstsq(np.linalg.solve(root, design), np.linalg.solve(root, x))
@@ -168,7 +169,7 @@ def test_dependent_noise_has_the_likelihood_of_its_covariance_matrix(phi, theta,
     noise, regression = Arma(1, phi, theta), SegmentedRegression.of(x, time, (), lines)
     expected = n * np.log(least / n) + np.linalg.slogdet(covariance)[1]
     assert regression.deviance(noise) == pytest.approx(expected)
-    assert noise.whiten(x) == pytest.approx(np.linalg.solve(root, x))
+    assert noise.whiten(x, regression.skipped) == pytest.approx(np.linalg.solve(root, x))
 
 
 def test_a_thinned_search_says_so_and_comes_close():
