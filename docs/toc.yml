@@ -35,6 +35,7 @@ subtrees:
           - file: notebooks/exercises/10_project
   - caption: Reference
     entries:
+      - file: docs/glossary
       - file: docs/reference
       - file: docs/interface
       - file: data/README

@@ -177,7 +177,8 @@ def test_the_classes_inside_results_keep_their_fields(name):
     kind = pickle.loads(f"c{module}\n{name}\n.".encode())
     now = dataclasses.fields(kind)
     assert [field.name for field in now[: len(fields)]] == fields
-    assert all(getattr(kind, field.name) is None for field in now[len(fields) :])
+    # An old pickle lacks the later fields, so the class must supply them.
+    assert all(hasattr(kind, field.name) for field in now[len(fields) :])
 
 
 def holds(old, new):

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,9 @@ from scipy import stats
 
 import cpdlib as cpd
 from cpdlib import cli
+from cpdlib._core.series import observe_columns
+from cpdlib.detection.options import Options
+from cpdlib.detection.pipeline import find_changes
 from cpdlib.detection.whitening import StudentT
 from cpdlib.notebook import cases, scenarios
 
@@ -184,3 +188,19 @@ def test_a_stuck_sensor_is_placed_at_the_ends_of_its_run():
         x = noise(seed, 300)
         x[150:200] = x[149]
         assert cpd.detect(x).changepoints == pytest.approx([149, 200], abs=2)
+
+
+def test_the_manual_lists_the_candidate_models_of_the_nile():
+    options = Options.of(0.05, 0, 0, None, True, "auto", "auto", 0, None)
+    fits = find_changes(observe_columns(cpd.datasets.nile()), options).fit.model.candidates
+    computed = [
+        (
+            "Lines" if fit.linear else "Levels",
+            "Autocorrelated" if fit.dependent else "Independent",
+            str(fit.n_changes),
+            f"{fit.criterion - fits[0].criterion:.0f}",
+        )
+        for fit in fits
+    ]
+    page = (ROOT / "docs/detect.md").read_text(encoding="utf-8")
+    assert re.findall(r"\| (Levels|Lines) \| (\w+) \| (\d+) \| (\d+) \|", page) == computed
