@@ -54,6 +54,12 @@ def skewed_and_dependent(rng: Generator) -> Drawn:
     return Drawn(np.exp(logs) - rng.choice([0, 7]))
 
 
+def skewed_line(rng: Generator) -> Drawn:
+    line = rng.uniform(0, 5) + np.linspace(0, rng.uniform(3, 15), rng.integers(150, 900))
+    shape = rng.uniform(1, 4)
+    return Drawn(line + rng.gamma(shape, shape**-0.5, len(line)))
+
+
 def rain(rng: Generator) -> Drawn:
     days = pd.date_range("2001", periods=int(rng.integers(1100, 2000)))
     chance = np.maximum(0.3 + rng.uniform(0.15, 0.4) * np.sin(np.arange(len(days)) / 58.13), 0.02)
@@ -73,6 +79,7 @@ QUIET: dict[str, Scenario] = {  # none has a change
     "months interpolated to days": lambda rng: Drawn(monthly(rng).resample("D").interpolate()),
     "a coarse sensor": coarse_sensor,
     "skewed, dependent noise": skewed_and_dependent,
+    "a line in skewed noise": skewed_line,
     "daily rain": rain,
     "seasonal zeros and ones": seasonal_bits,
 }
@@ -87,6 +94,12 @@ def faint_steps(rng: Generator) -> Drawn:
     levels = (rng.choice([-1, 1], 6) * rng.uniform(0.5, 0.7, 6)).cumsum()
     mean, changes = staircase(rng.integers(300, 800, 6), levels)
     return Drawn(mean + 0.8 * rng.standard_t(6, len(mean)), changes, 100)
+
+
+def up_and_down(rng: Generator) -> Drawn:
+    levels = rng.uniform(0.7, 0.9) * np.array([0, 1, 0, -1, 0, 1, 0, 1, 0])
+    mean, changes = staircase(rng.integers(150, 250, len(levels)), levels)
+    return Drawn(rng.normal(mean), changes, 60)
 
 
 def slow_jumps(rng: Generator) -> Drawn:
@@ -128,6 +141,7 @@ EVENTFUL: dict[str, Scenario] = {  # each has at least one change
     "a modest plateau": plateau,
     "the same beside a column of noise": beside_noise,
     "faint steps in thousands of values": faint_steps,
+    "eight faint steps, up and down": up_and_down,
     "jumps that take several readings": slow_jumps,
     "exact steps": exact_steps,
     "a step in held values": held_step,

@@ -40,7 +40,7 @@ PARTS: dict[str, tuple[str, Any]] = {
     "1. Normal scores within a season": ("detection.tuning.RECURRING_SHARE", 1),
     "2. Penalty for a slow drift": ("detection.tuning.DRIFT_PENALTY", 0),
     "2. Bonus for persistent noise": ("partition.tuning.PERSISTENCE_WEIGHT", 0),
-    "5. Blurred innovations": ("detection.tuning.BLUR", 0),
+    "2. Blurred innovations": ("detection.tuning.BLUR", 0),
     "2. Elimination by score": ("detection.selection._strong_changes", lambda test, found: found),
     "2. Conservative phi": ("detection.whitening._with_conservative_phi", lambda noise, *_: noise),
     "2. Variance regimes and patterns": ("detection.tuning.MIN_LENGTH_FOR_VARIANCE", np.inf),
@@ -94,6 +94,7 @@ STRUCTURED = (
     | {
         "seasonal variance": seasonal_variance,
         "rising counts": rising_counts,
+        "a short random walk": lambda rng: Drawn(rng.normal(size=40).cumsum()),
     }
 )
 CHANGED = (
@@ -146,7 +147,7 @@ def by_group(table: pd.DataFrame, form: str) -> dict[str, str]:
 
 
 def main() -> None:
-    n_draws = int(sys.argv[1]) if sys.argv[1:] else 40
+    n_draws = int(sys.argv[1]) if sys.argv[1:] else 16
     whole, parts = right_answers(None, n_draws), sorted(OPTIONS | PARTS, key=lambda name: name[0])
     rows = {"Right with every part, %": by_group(whole, ".1f")}
     with ProcessPoolExecutor() as pool:

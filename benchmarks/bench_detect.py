@@ -163,7 +163,7 @@ def faint_steps_in_arrays() -> dict[str, dict[str, str]]:
             levels = 0.4 * x.std() * rng.choice([-1, 1], 9).cumsum()
             series.append(x + np.repeat(levels, np.diff([0, *changes, len(x)])))
             truths.append(changes.tolist())
-        row = {}
+        row: dict[str, str] = {}
         for name in [name for name in ("cpdlib", "DNAcopy") if name in METHODS]:
             pairs = zip(METHODS[name](series), truths, strict=True)
             row[name] = "{} and {}".format(*np.sum([cases.score(*p, 50) for p in pairs], axis=0))

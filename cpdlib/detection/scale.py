@@ -24,6 +24,7 @@ from cpdlib.partition.arma import lag1_autocorrelation
 from cpdlib.partition.costs.parametric import NormalCost
 from cpdlib.partition.decomposition import Decomposition, decompose_column
 from cpdlib.partition.exact_search import pelt
+from cpdlib.partition.model_selection import ModelFit
 from cpdlib.partition.season import Season
 from cpdlib.partition.time_index import TimeIndex
 from cpdlib.partition.tuning import QUICK_CANDIDATES
@@ -96,7 +97,9 @@ def _choose_scale(column: Columns, given: FloatArray, index: TimeIndex, options:
         log = _propose_logarithm(x[present], moves, is_positive=bool(given[present].min() > 0))
     if log:
         logged = decomposed(log(x), options.periods)
-        is_better = _criterion(logged) + log.jacobian(x) + log.penalty(len(x)) < _criterion(raw)
+        any_shape = _moves(raw) or _moves(logged)
+        gain = _criterion(raw, any_shape) - _criterion(logged, any_shape)
+        is_better = gain > log.jacobian(x) + log.penalty(len(x))
         if is_better and not _moves(logged):
             tested, note = logged, "logarithms"
         elif is_better and log.origin == 0 and options.trend is not False:
@@ -111,19 +114,50 @@ def _choose_scale(column: Columns, given: FloatArray, index: TimeIndex, options:
     return Scaled(tested, [measured(given, raw, False, note)])
 
 
-def _criterion(decomposition: Decomposition) -> float:
-    """Return the best model's criterion, less what a piecewise constant variance would gain.
+def _criterion(decomposition: Decomposition, any_shape: bool) -> float:
+    """Return the criterion by which scales are compared.
 
-    Otherwise a change of volatility would count against the scale on which it is plainest.
+    With `any_shape`, the innovations get their own distribution in place of the normal. That is for
+    a series which trends or drifts. Its scale must follow from how the noise joins the trend, or a
+    line with skewed noise would be bent into a curve to make that noise symmetric. The best model's
+    changes may then be mere runs of large values, so the best without a change is tried too.
     """
-    fit, (x,) = decomposition.models[0], decomposition.cleaned
+    fits = decomposition.models[:1]
+    if any_shape and fits[0].changepoints:
+        fits += [fit for fit in decomposition.models if not fit.changepoints][:1]
+    seasonal = decomposition.criterion - fits[0].criterion
+    return seasonal + min(fit.criterion - _gain(decomposition, fit, any_shape) for fit in fits)
+
+
+def _gain(decomposition: Decomposition, fit: ModelFit, any_shape: bool) -> float:
+    """Return what a model gains by a piecewise constant variance, and perhaps by `any_shape`.
+
+    Without the first, a change of volatility would count against the scale on which it is plainest.
+    """
+    (x,) = decomposition.cleaned
     series = WhitenedSeries.of(x, decomposition.time, fit.linear, fit.noises[0], fit.n_changes)
     innovations = np.concatenate(series.by_segment(list(fit.changepoints), len(x)))
     cost = NormalCost(innovations[np.newaxis], series.time)
     penalty = decomposition.space.penalty(cost.x, linear=True).next_change(0)
     regimes = pelt(cost, penalty, min(tuning.MIN_REGIME, len(cost)), QUICK_CANDIDATES)
     gain = cost.total([]) - regimes.cost - penalty * len(regimes.changepoints)
-    return float(decomposition.criterion - gain)
+    noisy = [part for part in np.split(innovations, regimes.changepoints) if part.std()]
+    if any_shape and noisy:
+        gain += _gain_of_own_shape(np.concatenate([(z - z.mean()) / z.std() for z in noisy]))
+    return float(gain)
+
+
+def _gain_of_own_shape(z: FloatArray) -> float:
+    """Return how far -2 log L of standardised values falls, if they need not be normal.
+
+    Their density is estimated from the spacings of their order statistics, about sqrt(n) apart.
+    Each spacing is compared with that of normal quantiles, and pays Akaike's penalty of 2.
+    """
+    n = len(z)
+    ends = np.linspace(0, n - 1, math.isqrt(n) + 1).astype(int)
+    spacings = np.maximum(np.diff(np.sort(z)[ends]), 1e-9)
+    normal = np.diff(special.ndtri((ends + 0.5) / n))
+    return 2 * max(float(np.diff(ends) @ np.log(normal / spacings)) - len(spacings), 0)
 
 
 def _moves(decomposition: Decomposition) -> bool:

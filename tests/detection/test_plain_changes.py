@@ -190,3 +190,12 @@ def test_zeros_and_ones_with_their_true_period_have_no_change():
     chances = np.tile([0.05, 0.1, 0.1, 0.2, 0.3, 0.9, 0.8], 80)
     draws = (np.random.default_rng(i).random(560) < chances for i in range(20))
     assert sum(bool(cpd.detect(x, period=7).changepoints) for x in draws) <= 3
+
+
+@pytest.mark.parametrize("n", [150, 1000])
+def test_the_scale_follows_how_the_noise_joins_the_trend_and_not_its_skewness(n):
+    time = np.linspace(0, 1, n)
+    for seed in range(5):
+        skewed = np.random.default_rng(seed).exponential(size=n)
+        assert not cpd.detect(8 * time + skewed).log_scale
+        assert cpd.detect(np.exp(2 * time) * (2 + skewed)).log_scale
