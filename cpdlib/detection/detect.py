@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 SHORTEST_SERIES = 2 * MIN_SIZE
 _CHANGE_COLUMNS = ["location", "last_before", "first_after", "pvalue", "shift", "kind"]
 _CHANGE_COLUMNS += ["slope_change", "spread_ratio", "ci_low", "ci_high", "confidence_set"]
+_SCORE_PENALTIES_0_1 = (0.0, 0.3, 0.3, 1.0, 1.7)  # of the `evidence` that release 0.1 computed
 
 
 @dataclass(frozen=True, repr=False)
@@ -450,7 +451,8 @@ def _from_release_0_1(state: dict[str, Any]) -> dict[str, Any]:
     fitted, cleaned = data.as_series(levels[data.positions]), kept.as_series()
     curve, changepoints = np.zeros(len(kept)), segments["n"].cumsum().tolist()[:-1]
     for start, stop in evidence.intervals_around(changepoints, len(kept)):
-        evidence.raise_to_rank_evidence(curve, kept.values[start:stop], np.arange(start, stop))
+        values, rows = kept.values[start:stop], np.arange(start, stop)
+        evidence.raise_to_rank_evidence(curve, values, rows, _SCORE_PENALTIES_0_1)
     outliers = data.as_series().where(cleaned.isna().to_numpy())
     return state | {
         "explanation": "flat levels",

@@ -36,10 +36,16 @@ def intervals_around(changepoints: list[int], n: int) -> list[tuple[int, int]]:
     return [(start, stop) for start, _, stop in neighbourhoods(changepoints, n)] or [(0, n)]
 
 
-def raise_to_rank_evidence(curve: FloatArray, x: FloatArray, rows: IntArray) -> None:
+def raise_to_rank_evidence(
+    curve: FloatArray,
+    x: FloatArray,
+    rows: IntArray,
+    penalties: tuple[float, ...] = tuning.SCORE_PENALTIES,
+) -> None:
     """Raise curve[rows], in place, to the rank evidence for a split before each value of `x`."""
     if len(x) >= 2 * tuning.RANK_MIN_SIZE:
-        evidence = rank_scan.split_evidence(rank_scan.rank(x)).max(axis=0)
+        refunds = np.subtract(tuning.SCORE_PENALTIES, penalties)[:, np.newaxis]
+        evidence = (rank_scan.split_evidence(rank_scan.rank(x)) + refunds).max(axis=0)
         curve[rows] = np.maximum(curve[rows], evidence[:-1])
 
 
