@@ -178,7 +178,8 @@ def test_the_classes_inside_results_keep_their_fields(name):
     now = dataclasses.fields(kind)
     assert [field.name for field in now[: len(fields)]] == fields
     # An old pickle lacks the later fields, so the class must supply them.
-    assert all(hasattr(kind, field.name) for field in now[len(fields) :])
+    for field in now[len(fields) :]:
+        assert getattr(kind, field.name) is (False if field.name == "on_genome" else None)
 
 
 def holds(old, new):

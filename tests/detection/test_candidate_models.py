@@ -56,7 +56,8 @@ def test_the_turing_series():
     assert any(abs(k - 169) <= 1 for k in found["seatbelts"].changepoints)
     assert any(115 <= k <= 120 for k in found["usd_isk"].changepoints)
     for name in ("businv", "children_per_woman", "gdp_argentina", "gdp_japan", "homeruns"):
-        assert "line" in found[name].explanation or found[name].wanders
+        is_drift = name in ("children_per_woman", "gdp_argentina")
+        assert ("drifts" if is_drift else "line") in found[name].explanation
         assert (found[name].changes["kind"] == "level").sum() <= 2
         assert np.corrcoef(found[name].fitted, turing_series()[name].x)[0, 1] > 0.9
 

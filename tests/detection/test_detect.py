@@ -138,7 +138,7 @@ def test_a_jump_on_a_trend_is_kept():
     assert cpd.detect(x).changepoints == [200]
 
 
-@pytest.mark.parametrize(("min_shift", "most_others"), [(0, 115), (3, 2)])
+@pytest.mark.parametrize(("min_shift", "most_others"), [(0, 111), (3, 2)])
 def test_the_snijders_lines(min_shift, most_others):
     needs("snijders.RData")
     scores = [
