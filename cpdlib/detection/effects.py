@@ -8,9 +8,9 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy import signal, special, stats
 
+from cpdlib._core.order import median
 from cpdlib._core.series import Columns
 from cpdlib._core.types import FloatArray, IntArray
 from cpdlib.detection import rank_scan, tuning
@@ -75,10 +75,10 @@ def _kind_by_ranks(left: FloatArray, right: FloatArray) -> str:
         return "level"
 
     def statistic(score: int, sides: list[FloatArray]) -> float:
-        scores = rank_scan.standard_scores(np.concatenate(sides))[score]
+        scores = rank_scan.standard_score(np.concatenate(sides), score)
         return abs(float(scores[: len(left)].sum()))
 
-    centred = [side - np.median(side) for side in (left, right)]
+    centred = [side - median(side) for side in (left, right)]
     by_kind = {
         "level": statistic(rank_scan.LEVEL, [left, right]),
         "spread": statistic(rank_scan.SCALE, centred),
@@ -94,7 +94,7 @@ def _scale_pvalue(series: WhitenedSeries, start: int, k: int, stop: int) -> floa
     sides = series.split_innovations(start, k, stop)
     if min(map(len, sides)) < tuning.RANK_MIN_SIZE:
         return 1.0
-    left, right = (np.abs(side - np.median(side)) for side in sides)
+    left, right = (np.abs(side - median(side)) for side in sides)
     return float(stats.mannwhitneyu(left, right).pvalue)
 
 
@@ -146,14 +146,14 @@ def _estimate_segment(
     noise = values - trend
     if series.noise.like_a_walk and len(values) > 2:
         noise = np.diff(values) / np.sqrt(1 + series.skipped[span][1:])
-    spread = reported_sd(noise - np.median(noise))
+    spread = reported_sd(noise - median(noise))
     if is_binary:
         spread = float(np.std(values - line))
     if log_scale:
         values, line, trend = np.exp([values, line, trend])
         level, pattern = math.exp(level), pattern * (trend / trend.max())
     around_line, around_trend = values - line, values - trend
-    sd = reported_sd(around_trend - np.median(around_trend))
+    sd = reported_sd(around_trend - median(around_trend))
     return SegmentEstimates(
         level=level,
         slope=slope,
@@ -162,7 +162,7 @@ def _estimate_segment(
         duration=float(np.ptp(time)),
         trend=trend,
         local_sd=sd * pattern / np.sqrt(np.mean(pattern**2)),
-        residuals=around_line - np.median(around_line),
+        residuals=around_line - median(around_line),
         detrended=values - (trend - level),
     )
 
@@ -213,7 +213,7 @@ class PiecewiseFit:
         for column, series in zip(self.measured, self.model.score_test.columns, strict=True):
             values = column.values[series.rows]
             unit = float(np.ptp(values)) or 1.0
-            x = (values - np.median(values)) / unit
+            x = (values - median(values)) / unit
             columns.append(replace(series, values=values, x=x, unit=unit))
         return columns
 
@@ -284,8 +284,10 @@ class PiecewiseFit:
             row[series.rows] = values
         if not at_outliers:
             return table
-        filled = pd.DataFrame(table.T).ffill().bfill().to_numpy().T
-        return np.where(np.isnan(self.data.values), np.nan, filled)
+        for row, series in zip(table, self.model.for_ranks, strict=True):
+            latest = np.searchsorted(series.rows, np.arange(len(row)), "right") - 1
+            row[:] = row[series.rows[np.maximum(latest, 0)]]
+        return np.where(np.isnan(self.data.values), np.nan, table)
 
     def fitted(self) -> FloatArray:
         """Return the trend with its season."""

@@ -8,10 +8,12 @@ stays where that put it, and takes its confidence set from the ranks.
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
+from cpdlib._core.order import median
 from cpdlib._core.types import FloatArray, IntArray
 from cpdlib.detection import rank_scan, tuning
 from cpdlib.detection.score_test import STEP, Terms, step_size
@@ -166,14 +168,17 @@ def _distribution_free_profile(x: FloatArray, guess: int, min_size: int) -> Prof
     in turn with the location, and it is used if it separates the sides better than any score.
     """
     splits = np.arange(min_size, len(x) - min_size + 1)
-    curves = rank_scan.split_evidence(rank_scan.rank(x, min_size))[:, splits]
+    ranked = rank_scan.rank(x, min_size)
+    curves = rank_scan.split_evidence(ranked)[:, min_size : len(x) - min_size + 1]
     by_ranks = Profile(splits, curves[curves.max(axis=1).argmax()])
-    k = max((by_ranks.best, guess), key=lambda j: _separation(_log_density_ratios(x, j), j))
-    ratios = _log_density_ratios(x, k)
+    min_scale = max(tuning.SIDE_MIN_SCALE * robust_sd(np.diff(x)), 1e-200)
+    ratios_at = cache(partial(_log_density_ratios, x, min_scale))
+    k = max((by_ranks.best, guess), key=lambda j: _separation(ratios_at(j), j))
+    ratios = ratios_at(k)
     for _ in range(tuning.SIDE_ROUNDS):
         k = Profile(splits, np.cumsum(ratios)[splits - 1]).best
-        ratios = _log_density_ratios(x, k)
-    of_scores = [_separation(scores, by_ranks.best) for scores in rank_scan.standard_scores(x)]
+        ratios = ratios_at(k)
+    of_scores = [_separation(scores, by_ranks.best) for scores in ranked.scores_by_value()]
     if _separation(ratios, k) < max(tuning.SHARP_SEPARATION, *of_scores):
         return by_ranks
     # A true log-likelihood ratio has a mean of about half its variance. The densities are only a
@@ -183,27 +188,26 @@ def _distribution_free_profile(x: FloatArray, guess: int, min_size: int) -> Prof
     return Profile(splits, tempering * np.cumsum(ratios)[splits - 1])
 
 
-def _log_density_ratios(x: FloatArray, k: int) -> FloatArray:
+def _log_density_ratios(x: FloatArray, min_scale: float, k: int) -> FloatArray:
     """Return each value's log density under a t fit to x[:k], less that under a fit to x[k:].
 
     If one side is mostly a single value, all that counts is whether a value is that one.
     """
     sides, pseudocount = (x[:k], x[k:]), tuning.PSEUDOCOUNT
-    for side in sides:
-        is_tied = x == np.median(side)
+    centres = [median(side) for side in sides]
+    for centre in centres:
+        is_tied = x == centre
         p, q = (
             (np.count_nonzero(part) + pseudocount) / (len(part) + 2 * pseudocount)
             for part in (is_tied[:k], is_tied[k:])
         )
         if max(p, q) > tuning.MOSTLY_CONSTANT and abs(p - q) > 1 - tuning.MOSTLY_CONSTANT:
             return np.where(is_tied, math.log(p / q), math.log((1 - p) / (1 - q)))
-    min_scale = max(tuning.SIDE_MIN_SCALE * robust_sd(np.diff(x)), 1e-200)
     degrees, densities = tuning.SIDE_T_DEGREES, []
-    for side in sides:
-        centre = np.median(side)
+    for side, centre in zip(sides, centres, strict=True):
         scale = max(robust_sd(side - centre), min_scale)
-        misfit = np.log(np.hypot(1, (x - centre) / (scale * math.sqrt(degrees))))
-        densities.append(-(degrees + 1) * misfit - math.log(scale))
+        squares = np.minimum(np.abs(x - centre) / scale, 1e150) ** 2
+        densities.append(-(degrees + 1) / 2 * np.log(1 + squares / degrees) - math.log(scale))
     ratios = densities[0] - densities[1]
     return np.asarray(np.clip(ratios, -tuning.MAX_LOG_RATIO, tuning.MAX_LOG_RATIO))
 

@@ -5,6 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from cpdlib._core.jit import kernel
+from cpdlib._core.order import stable_order
 from cpdlib._core.types import BoolArray, FloatArray, IntArray
 from cpdlib.detection import tuning
 
@@ -37,9 +39,21 @@ def fingerprint(x: FloatArray) -> int:
     With one seed for all series, every series of one length would share the same luck, and the
     test's true significance level would depend on that length.
     """
-    return zlib.crc32(np.argsort(x, axis=None, kind="stable").astype("<i8").tobytes())
+    return zlib.crc32(stable_order(x.ravel()).astype("<i8").tobytes())
 
 
 def permutations(n: int, count: int, rng: np.random.Generator) -> IntArray:
     """Draw `count` permutations of range(n), one in each row."""
-    return rng.permuted(np.tile(np.arange(n, dtype=np.int64), (count, 1)), axis=1)
+    return _shuffle(rng.random((count, n)))
+
+
+@kernel
+def _shuffle(uniform: FloatArray) -> IntArray:
+    """Turn each row of uniform numbers into a permutation, by the Fisher-Yates shuffle."""
+    orders = np.zeros(uniform.shape, np.int64)
+    for row in range(len(orders)):
+        for i in range(uniform.shape[1]):
+            j = np.uint64(int(uniform[row, i] * (i + 1)))  # unsigned, so no wrapping is checked
+            orders[row, i] = orders[row, j]
+            orders[row, j] = i
+    return orders

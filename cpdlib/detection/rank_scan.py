@@ -16,9 +16,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from cpdlib._core.jit import inline, kernel
+from cpdlib._core.order import ranks, sorted_ranks
 from cpdlib._core.types import BoolArray, FloatArray, IntArray
 from cpdlib._core.vecmath import exp
 from cpdlib.detection import tuning
@@ -42,6 +43,10 @@ class Ranked(NamedTuple):
     cumulants: FloatArray  # log E exp(tilt × score), by score and tilt
     min_size: int
 
+    def scores_by_value(self) -> FloatArray:
+        """Return the five scores of each value, in the order of the series."""
+        return self.scores.take(self.order, axis=1) / _UNIT
+
 
 class Maximum(NamedTuple):
     """The scan statistic, and the values x[start:stop] that give it. A split has `start` 0."""
@@ -51,29 +56,39 @@ class Maximum(NamedTuple):
     stop: int
 
 
-def standard_scores(x: FloatArray) -> FloatArray:
-    """Return the five scores of each value, with mean 0 and variance 1. Ties share their scores.
+def standard_score(x: FloatArray, which: int) -> FloatArray:
+    """Return one of the five scores of each value, with mean 0 and variance 1."""
+    return _score(ranks(x), which)
+
+
+def _score(ranks: FloatArray, which: int) -> FloatArray:
+    """Convert ranks to one standardised score. Ties share their scores.
 
     That of level is Wilcoxon's, and that of skewness is the third Legendre polynomial.
     """
-    u = (stats.rankdata(x) - 0.5) / len(x)
-    level = 2 * u - 1
-    lower_tail = -((u + tuning.TAIL_OFFSET) ** tuning.TAIL_POWER)
-    upper_tail = (1 + tuning.TAIL_OFFSET - u) ** tuning.TAIL_POWER
-    scale = np.abs(special.ndtri(u)) ** tuning.SCALE_POWER
-    skewness = level * (5 * level * level - 3)
-    scores = np.array([level, lower_tail, upper_tail, scale, skewness])
-    scores -= scores.mean(axis=1, keepdims=True)
-    sds = scores.std(axis=1, keepdims=True)
-    return np.asarray(scores / np.where(sds > 1e-9, sds, np.inf))
+    u = (ranks - 0.5) / len(ranks)
+    score = level = 2 * u - 1
+    if which == LOWER_TAIL:
+        score = -1 / np.sqrt(u + tuning.TAIL_OFFSET)
+    elif which == UPPER_TAIL:
+        score = 1 / np.sqrt(1 + tuning.TAIL_OFFSET - u)
+    elif which == SCALE:
+        size = np.abs(special.ndtri(u))
+        score = size * np.sqrt(size)
+    elif which == SKEWNESS:
+        score = level * (5 * level * level - 3)
+    centred = score - score.sum() / len(score)
+    sd = math.sqrt(np.square(centred).sum() / len(score))
+    return np.asarray(centred / (sd if sd > 1e-9 else math.inf))
 
 
 def rank(x: FloatArray, min_size: int = tuning.RANK_MIN_SIZE) -> Ranked:
     """Rank and score the values, and tabulate the scores' cumulant generating functions."""
-    n, ascending = len(x), np.argsort(x, kind="stable")
+    n, ascending = len(x), np.argsort(x)
     order = np.empty(n, np.int64)
     order[ascending] = np.arange(n)
-    scores = standard_scores(x[ascending])
+    rising_ranks = sorted_ranks(x[ascending])
+    scores = np.array([_score(rising_ranks, which) for which in range(len(_SCORE_PENALTIES))])
     # Neighbouring ranks are pooled, finely in the tails, so the table costs the same for any n.
     logits = np.linspace(-1, 1, tuning.RANK_GROUPS) * math.log(2 * n)
     starts = np.unique((n * special.expit(logits)).astype(int))
@@ -158,7 +173,7 @@ def _extreme_totals(sums: IntArray, length: int, step: int, margin: int) -> tupl
         for i in range(count):
             low, high = min(low, right[i] - left[i]), max(high, right[i] - left[i])
     else:
-        for i in range(0, count, step):
+        for i in range(np.uint64(0), np.uint64(max(count, 0)), np.uint64(step)):
             low, high = min(low, right[i] - left[i]), max(high, right[i] - left[i])
     return low, high
 
@@ -180,17 +195,22 @@ def _is_below(below: IntArray, slot: int, total: int) -> bool:
 def _scan(
     ranked: Ranked, order: IntArray, windows: bool, threshold: float, below: IntArray
 ) -> Maximum:
-    """Compute the statistic for one order of the values. It is exact if it reaches `threshold`.
+    """Compute the statistic for one order of the values, or only whether it reaches `threshold`.
 
-    Evidence grows with a total's distance from 0. So `below` remembers, from one permutation to
-    the next, the range of totals that fall short of `threshold`, and those are skipped.
+    It is exact if `threshold` is -inf. Evidence grows with a total's distance from 0. So `below`
+    remembers, from one permutation to the next, the range of totals that fall short of
+    `threshold`, and those are skipped.
     """
     n, slot, cumulants = len(order), 0, ranked.cumulants
     sums = np.zeros(n + 1, np.int64)
     best = Maximum(-math.inf, 0, 0)
     for s in range(len(ranked.scores)):
+        if best.evidence >= threshold > -math.inf:
+            break
+        scores, total = ranked.scores[s], 0
         for i in range(n):
-            sums[i + 1] = sums[i] + ranked.scores[s, order[i]]
+            total += scores[np.uint64(order[i])]  # unsigned, so no wrapping is checked
+            sums[i + 1] = total
         size = ranked.min_size
         if s >= SCALE:
             size = max(size, tuning.RANK_MIN_SIZE_FOR_SCALE)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cpdlib._core.order import row_medians
 from cpdlib._core.types import BoolArray, FloatArray
 from cpdlib.criteria import Scanner
 from cpdlib.detection import rank_scan, tuning
@@ -174,7 +175,7 @@ def _window_means_test(
     It sees what ranks cannot: a very short, very high event, and a small shift in many columns.
     Whole rows are permuted. The inverse hyperbolic sine tames outliers, but keeps them large.
     """
-    centred = values - np.nanmedian(values, axis=1, keepdims=True)
+    centred = values - row_medians(values)[:, np.newaxis]
     scales = [robust_sd(row[~np.isnan(row)]) or 1.0 for row in centred]
     x = np.arcsinh(centred / np.array(scales)[:, np.newaxis])
     x = np.nan_to_num(x - np.nanmean(x, axis=1, keepdims=True))

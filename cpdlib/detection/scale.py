@@ -12,8 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import signal, special, stats
+from scipy import signal, special
 
+from cpdlib._core.order import ranks
 from cpdlib._core.series import Columns
 from cpdlib._core.types import FloatArray
 from cpdlib.detection import recording, tuning
@@ -200,7 +201,7 @@ def _seasonal_normal_scores(x: FloatArray, season: FloatArray) -> FloatArray:
     put the tied values in the season's order. These scores are alike in every season.
     """
     n_strata = math.ceil(math.sqrt(len(x)) / 2)
-    strata = (stats.rankdata(np.round(season / np.ptp(x), 9)) - 1) * n_strata // len(x)
+    strata = (ranks(np.round(season / np.ptp(x), 9)) - 1) * n_strata // len(x)
 
     def normal_scores(values: FloatArray) -> FloatArray:
         by_stratum = pd.Series(values).groupby(strata)
@@ -211,4 +212,4 @@ def _seasonal_normal_scores(x: FloatArray, season: FloatArray) -> FloatArray:
     noise = signal.lfilter(
         [1], [1, -rho], np.random.default_rng(fingerprint(x)).normal(size=len(x))
     )
-    return normal_scores(stats.rankdata(x) + stats.rankdata(noise) / (2 * len(x)))
+    return normal_scores(ranks(x) + ranks(noise) / (2 * len(x)))

@@ -112,10 +112,9 @@ SCORE_CERTAIN_MARGIN = 4.0
 
 # The fewest values on a side: for the scores of level and tails, and of scale and skewness [tuned]
 RANK_MIN_SIZE, RANK_MIN_SIZE_FOR_SCALE = 3, 8
-# A tail's score is (u + TAIL_OFFSET) ** TAIL_POWER, where u is the share of values beyond [tuned]
-TAIL_OFFSET, TAIL_POWER = 0.02, -0.5
-# The score of scale is this power of the absolute normal score [tuned]
-SCALE_POWER = 1.5
+# A tail's score is 1 / √(u + TAIL_OFFSET), where u is the share of values beyond. The score of
+# scale is the absolute normal score to the power 3/2 [tuned]
+TAIL_OFFSET = 0.02
 # What is subtracted from the evidence of each score: level, lower tail, upper tail, scale and
 # skewness. The penalties of this scan share out its power, and cannot affect its size [tuned]
 SCORE_PENALTIES = (0.0, 1.0, 1.0, 1.7, 2.3)

@@ -10,8 +10,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import signal, stats
+from scipy import signal
 
+from cpdlib._core.order import ranks
 from cpdlib._core.types import FloatArray
 from cpdlib.detection import tuning
 from cpdlib.partition.arma import WHITE_NOISE, SegmentedRegression
@@ -94,9 +95,9 @@ def _may_cluster(x: FloatArray) -> bool:
 
     One standard error of correlation is enough. Ranks keep heavy tails from feigning it.
     """
-    ranks = stats.zscore(stats.rankdata(np.abs(x))) if np.ptp(np.abs(x)) else 0 * x
-    recent = signal.lfilter([0, 1], [1, -tuning.CLUSTERING_DECAY], ranks)
-    return bool(ranks @ recent > np.linalg.norm(recent))
+    centred = ranks(np.abs(x)) - (len(x) + 1) / 2
+    recent = signal.lfilter([0, 1], [1, -tuning.CLUSTERING_DECAY], centred)
+    return bool(centred @ recent > centred.std() * np.linalg.norm(recent))
 
 
 def _candidates(

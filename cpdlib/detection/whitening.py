@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
+from cpdlib._core.order import median
 from cpdlib._core.types import FloatArray, IntArray
 from cpdlib.detection import tuning, variance
 from cpdlib.detection.monte_carlo import fingerprint
@@ -44,7 +45,7 @@ class WhitenedSeries:
     ) -> "WhitenedSeries":
         """Set up the filter, with a constant variance, from noise fitted around `n_changes`."""
         rows = np.flatnonzero(~np.isnan(values))
-        x = (values[rows] - np.median(values[rows])) / noise.sd
+        x = (values[rows] - median(values[rows])) / noise.sd
         time, skipped = time[rows], skipped_steps(time[rows])
         safer = _with_conservative_phi(noise, skipped, (n_changes + 1) * (1 + linear))
         return cls(rows, values[rows], x, noise.sd, time, skipped, linear, safer, np.ones(len(x)))
@@ -133,8 +134,8 @@ class StudentT(NamedTuple):
         scale2 = np.ones_like(degrees)
         for _ in range(tuning.T_EM_STEPS):  # dividing by the sum of the weights speeds up EM
             weights = shares / (degrees + squares / scale2)
-            scale2 = np.average(np.broadcast_to(squares, weights.shape), 1, weights, keepdims=True)
-            scale2 = np.maximum(scale2, tuning.T_MIN_SCALE**2)
+            scale2 = weights @ squares / weights.sum(axis=1)
+            scale2 = np.maximum(scale2[:, np.newaxis], tuning.T_MIN_SCALE**2)
         misfit = np.log1p(squares / (degrees * scale2)) @ shares[:, np.newaxis]
         constant = gammaln((degrees + 1) / 2) - gammaln(degrees / 2) - np.log(degrees * scale2) / 2
         logliks = (constant - (degrees + 1) / 2 * misfit).ravel()  # for each value
@@ -193,7 +194,7 @@ def whiten_column(decomposition: Decomposition, column: int, fit: ModelFit) -> W
     sample = [part / shrinkage for part in for_scores.by_segment(changepoints, n) if part.any()]
     excess = decomposition.deseasonalised[column] - decomposition.cleaned[column]
     sample.append(
-        excess[decomposition.is_isolated[column]] / noise.sd / np.median(for_scores.relative_sd)
+        excess[decomposition.is_isolated[column]] / noise.sd / median(for_scores.relative_sd)
     )
     if noise.like_a_walk:
         jumps = for_scores.innovations(0, n)[np.isin(series.rows, changepoints)]

@@ -8,6 +8,7 @@ variance grows, as in the Kalman filter with missing values.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -120,26 +121,24 @@ class SegmentedRegression:
         """Return -2 log L, less a constant, under the phi and theta of `noise`."""
         return float(self._deviances(np.array([noise.phi]), np.array([noise.theta]))[0][0])
 
-    def mean_likelihood_ratio(self, noise: Arma) -> float:
-        """Return the mean, over the changes, of the rise in -2 log L if that one is removed.
+    def mean_likelihood_ratios(self, noises: Sequence[Arma]) -> FloatArray:
+        """Return, under each noise, the mean rise in -2 log L if one of the changes is removed.
 
-        Removing every second change at once gives half of these ratios in a single fit.
+        Removing every second change at once gives half of these rises in a single fit.
         """
-        phi, theta = np.array([noise.phi]), np.array([noise.theta])
+        sd, phi, theta = np.array(noises).T
         changepoints, ends = self.boundaries[1:-1], self.boundaries[[0, -1]]
         with_all, with_even, with_odd = (
-            self._fit(np.union1d(kept, ends), phi, theta)[0][0]
+            self._fit(np.union1d(kept, ends), phi, theta)[0]
             for kept in (changepoints, changepoints[::2], changepoints[1::2])
         )
-        return float(with_even + with_odd - 2 * with_all) / noise.sd**2 / len(changepoints)
+        return np.asarray((with_even + with_odd - 2 * with_all) / sd**2 / len(changepoints))
 
     def fit_noise(self, dependence: bool) -> list[tuple[Arma, float]]:
         """Fit white noise and, with `dependence`, AR(1) and ARMA(1, 1), each with its deviance."""
         pairs = [(0.0, 0.0)]
         if dependence:
-            sample = self.central_sample()
-            for moving_average in (False, True):
-                phi, theta = sample.maximise_likelihood(moving_average)
+            for phi, theta in self.central_sample().maximise_likelihood():
                 # The whole series may be nearer to a random walk than the sample can show.
                 pairs += [(phi, theta), (max_phi(self.skipped), theta)]
         deviances, sds = self._deviances(*np.array(pairs).T)
@@ -169,30 +168,39 @@ class SegmentedRegression:
         variance = np.maximum(squares / len(self.x), self.min_sd**2)
         return len(self.x) * np.log(variance) + log_determinant, np.sqrt(variance)
 
-    def maximise_likelihood(self, moving_average: bool) -> tuple[float, float]:
-        """Estimate phi, and theta if `moving_average`, by a search on ever finer grids.
+    def maximise_likelihood(self) -> list[tuple[float, float]]:
+        """Estimate (phi, theta) of AR(1) and of ARMA(1, 1), by a search on ever finer grids.
 
         The grids are in z = artanh(phi) and gap = z - artanh(theta). Both are positive, which
-        rules out negative autocorrelation.
+        rules out negative autocorrelation. One pass over the data serves both models' grids.
         """
         top = math.atanh(max_phi(self.skipped))
-        zs, gaps = np.linspace(0, top, tuning.ARMA_GRID_PHIS), np.array(tuning.ARMA_GRID_GAPS)
-        step, zoom = zs[1], np.array(tuning.ARMA_ZOOM_OFFSETS)
-        best, least = (0.0, 0.0), math.inf
+        ar_zs = arma_zs = np.linspace(0, top, tuning.ARMA_GRID_PHIS)
+        gaps, zoom = np.array(tuning.ARMA_GRID_GAPS), np.array(tuning.ARMA_ZOOM_OFFSETS)
+        step, best = ar_zs[1], [_GridPoint(), _GridPoint()]
         for _ in range(1 + tuning.ARMA_ZOOMS):
-            z = np.clip(np.repeat(zs, len(gaps)), 0, top)
-            gap = np.tile(gaps, len(zs)) if moving_average else z
+            z = np.clip(np.concatenate([ar_zs, np.repeat(arma_zs, len(gaps))]), 0, top)
+            gap = np.concatenate([z[: len(ar_zs)], *[gaps] * len(arma_zs)])
             phi, theta = np.tanh(z), np.maximum(np.tanh(z - gap), tuning.MIN_THETA)
             deviances, _ = self._deviances(phi, theta)
-            i = int(deviances.argmin())
-            if deviances[i] < least:
-                best, least = (float(phi[i]), float(theta[i])), deviances[i]
-                best_z, best_gap = z[i], gap[i]
+            for model, (first, last) in enumerate([(0, len(ar_zs)), (len(ar_zs), len(z))]):
+                i = first + int(deviances[first:last].argmin())
+                if deviances[i] < best[model].deviance:
+                    best[model] = _GridPoint(deviances[i], z[i], gap[i], phi[i], theta[i])
             step /= 2
-            zs = best_z + step * zoom
-            # Without theta, the values of the gaps are not used.
-            gaps = best_gap * np.exp(2 * step * zoom) if moving_average else np.zeros(2)
-        return best
+            ar_zs, arma_zs = (point.z + step * zoom for point in best)
+            gaps = best[1].gap * np.exp(2 * step * zoom)
+        return [(float(point.phi), float(point.theta)) for point in best]
+
+
+class _GridPoint(NamedTuple):
+    """One process that `maximise_likelihood` has tried."""
+
+    deviance: float = math.inf
+    z: float = 0.0
+    gap: float = 0.0
+    phi: float = 0.0
+    theta: float = 0.0
 
 
 class ArmaCost(Searchable):
@@ -211,7 +219,8 @@ class ArmaCost(Searchable):
             skipped[present] = skipped_steps(time[present])
 
     def solve(self, task: Recursion) -> bool:
-        return _solve(self._initial, self.x, self.time, self._skipped, task)
+        solve = _solve_with_gaps if self._skipped.any() else _solve
+        return solve(self._initial, self.x, self.time, self._skipped, task)
 
 
 # The running sums of a segment: the filter's state, and then that of recursive least squares.
@@ -232,8 +241,8 @@ def _initial_sums(phi: FloatArray, theta: FloatArray, linear: bool) -> FloatArra
     initial = np.zeros((len(phi), 14))
     initial[:, _PHI // LANES], initial[:, _THETA // LANES] = phi, theta
     initial[:, _LOG_PHI // LANES] = np.log(np.maximum(phi, 1e-9))
-    for offset in (_VARIANCE, _STATIONARY):
-        initial[:, offset // LANES] = _stationary_variance(phi, theta)
+    variance = _stationary_variance(phi, theta)
+    initial[:, _VARIANCE // LANES] = initial[:, _STATIONARY // LANES] = variance
     initial[:, _TIME_SQUARES // LANES] = not linear
     return initial
 
@@ -249,10 +258,8 @@ def _skip(sums: FloatArray, i: int, steps: float) -> None:
 
 
 @inline
-def _update(sums: FloatArray, i: int, value: float, time: float, skipped: float) -> None:
+def _update(sums: FloatArray, i: int, value: float, time: float, _: float) -> None:
     """Whiten a value with its two regressors, and add them by weighted recursive least squares."""
-    if skipped:
-        _skip(sums, i, skipped)
     phi, theta, precision = sums[_PHI + i], sums[_THETA + i], 1 / sums[_VARIANCE + i]
     new_value, new_time = value - sums[_NEXT_VALUE + i], time - sums[_NEXT_TIME + i]
     new_one = 1 - sums[_NEXT_ONE + i]
@@ -274,6 +281,19 @@ def _update(sums: FloatArray, i: int, value: float, time: float, skipped: float)
     sums[_TIME_SQUARES + i], sums[_WEIGHT + i] = time_squares, total
     sums[_MEAN + i] += share * new_one * gap
     sums[_MEAN_TIME + i] += share * new_one * delay
+
+
+@inline
+def _skip_and_update(sums: FloatArray, i: int, value: float, time: float, skipped: float) -> None:
+    _skip(sums, i, skipped)
+    _update(sums, i, value, time, 0.0)
+
+
+@kernel
+def _solve_with_gaps(
+    initial: FloatArray, x: FloatArray, time: FloatArray, skipped: FloatArray, task: Recursion
+) -> bool:
+    return pelt_recursion(_skip_and_update, initial, x, time, skipped, task)
 
 
 @kernel

@@ -17,8 +17,10 @@ from cpdlib._core.series import Columns
 from cpdlib._core.types import BoolArray, FloatArray
 from cpdlib.partition import tuning
 from cpdlib.partition.arma import Arma, SegmentedRegression, lag1_autocorrelation
+from cpdlib.partition.costs.squares import MeanCost
 from cpdlib.partition.model_selection import ModelFit, ModelSpace, fit_models
 from cpdlib.partition.outliers import Filtered, hampel_filter
+from cpdlib.partition.penalty import default_partition
 from cpdlib.partition.periodogram import Periodogram, Proposal
 from cpdlib.partition.regression import window_gains
 from cpdlib.partition.season import (
@@ -356,11 +358,10 @@ def _is_square_wave(seasonal: _SeasonalFit, without: _SeasonalFit) -> bool:
         return False
 
     regular = np.union1d(np.flatnonzero(np.diff(inside)) + 1, as_season.boundaries)
-    partitions = [(regular, 1)]  # each with what one of its changes gains by chance
-    for model in without.models:
-        if model.is_plain:
-            boundaries = np.array([0, *model.changepoints, len(time)])
-            partitions.append((boundaries, tuning.FREE_CHANGE_GAIN))
+    cost, space = MeanCost(without.cleaned[np.newaxis], time), without.space
+    changepoints = default_partition(cost, space.min_size, space.false_alarms).changepoints
+    free = np.array([0, *changepoints, len(time)])
+    partitions = [(regular, 1), (free, tuning.FREE_CHANGE_GAIN)]  # with a change's gain by chance
     to_beat = as_season.deviance(noise) + seasonal.season.penalty - without.season.penalty
     for boundaries, by_chance in partitions:
         as_steps = replace(as_season, x=with_wave, boundaries=boundaries, linear=False)

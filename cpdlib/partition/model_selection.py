@@ -129,7 +129,7 @@ class _ModelSearch:
         else:
             solution = default_partition(self._data, self._space.min_size, self._space.false_alarms)
             changepoints = self._plain_optimum = tuple(solution.changepoints)
-        for start in (changepoints, ()):
+        for start in dict.fromkeys([changepoints, ()]):
             fit = self.evaluate(start, linear).best
             if fit.dependent:
                 self._alternate(fit, dependence=True)
@@ -166,8 +166,9 @@ class _ModelSearch:
         white, best = [], []
         for x, scale in zip(data.x, data.scales, strict=True):
             regression = SegmentedRegression.of(x, data.time, changepoints, linear, data.rounding)
-            scored = []
-            for noise, deviance in regression.fit_noise(bool(space.dependence)):
+            noises, deviances = zip(*regression.fit_noise(bool(space.dependence)), strict=True)
+            scored, for_slopes = [], _slope_penalties(regression, noises)
+            for noise, deviance in zip(noises, deviances + for_slopes, strict=True):
                 in_data_units = deviance + 2 * len(regression.x) * math.log(scale)
                 criterion = in_data_units + _column_penalty(regression, noise, space)
                 scored.append((criterion, noise._replace(sd=noise.sd * float(scale))))
@@ -189,9 +190,17 @@ def _column_penalty(regression: SegmentedRegression, noise: Arma, space: ModelSp
     # Tsai, 1989), with each change point counted as a parameter.
     count = n_coefficients + n_changes + regression.linear + noise.n_params + 1
     penalty += count * (count + 1) / max(n - count - 1, 1)
-    if n_changes and regression.linear:
-        # As in minimum description length, slopes need more digits where the changes are far larger
-        # than their standard errors.
-        strength = regression.mean_likelihood_ratio(noise) / (2 * math.log(n))
-        penalty += n_changes * math.log(max(strength, 1))
     return penalty
+
+
+def _slope_penalties(regression: SegmentedRegression, noises: tuple[Arma, ...]) -> FloatArray:
+    """Return a further penalty under each noise, for changes of line that are very clear.
+
+    As in minimum description length, slopes need more digits where the changes are far larger than
+    their standard errors.
+    """
+    n, n_changes = len(regression.x), len(regression.boundaries) - 2
+    if not (n_changes and regression.linear):
+        return np.zeros(len(noises))
+    strengths = regression.mean_likelihood_ratios(noises) / (2 * math.log(n))
+    return np.asarray(n_changes * np.log(np.maximum(strengths, 1)))

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import ndimage
 
+from cpdlib._core.order import median
 from cpdlib._core.types import BoolArray, FloatArray
 from cpdlib.partition import tuning
 
@@ -16,7 +17,7 @@ _MAD_TO_SD = 1.4826  # the ratio of the two in a normal distribution
 def robust_sd(deviations: FloatArray) -> float:
     """Estimate an sd from the median absolute deviation, or from the mean one if that is 0."""
     sizes = np.abs(deviations)
-    return float(_MAD_TO_SD * np.median(sizes) or math.sqrt(math.pi / 2) * sizes.mean())
+    return float(_MAD_TO_SD * median(sizes) or math.sqrt(math.pi / 2) * sizes.mean())
 
 
 def winsorised_sd(deviations: FloatArray, limit: float = tuning.WINSOR_LIMIT) -> float:
@@ -32,7 +33,7 @@ def difference_sd(x: FloatArray) -> float:
     differences = np.diff(x[~np.isnan(x)])
     if not differences.any():
         return 0.0
-    sd = winsorised_sd(differences - np.median(differences)) / math.sqrt(2)
+    sd = winsorised_sd(differences - median(differences)) / math.sqrt(2)
     return sd or abs(float(differences[0]))
 
 
@@ -88,7 +89,7 @@ def _local_sd(x: FloatArray) -> FloatArray:
     window = min(tuning.LOCAL_SD_WINDOW, n - 1) | 1
     centred = ndimage.median_filter(np.r_[sizes, sizes[-1]], window, mode="mirror")
     padded = np.pad(centred, window // 2, mode="edge")
-    return np.asarray(np.maximum(np.maximum(padded[:n], padded[-n:]), np.median(sizes)))
+    return np.asarray(np.maximum(np.maximum(padded[:n], padded[-n:]), median(sizes)))
 
 
 def _local_limits(x: FloatArray, medians: FloatArray, sd: FloatArray, min_run: int) -> FloatArray:
@@ -115,8 +116,8 @@ def _sharpen_jumps(
     """
     n, reach = len(x), tuning.JUMP_READINGS
     levels = np.pad(running_median(x, tuning.MIN_SIZE), 2 * reach, mode="edge")
-    usual = np.median(np.abs(np.diff(x)))
-    growth = max(np.median(np.abs(x[reach:] - x[:-reach])) / usual, 1) if usual else 1.0
+    usual = median(np.abs(np.diff(x)))
+    growth = max(median(np.abs(x[reach:] - x[:-reach])) / usual, 1) if usual else 1.0
     sharp, in_transit = medians.copy(), np.zeros(n, bool)
     for count in range(reach - 1, 0, -1):
         # The level of the five values before each run of `count`, and of the five after it.

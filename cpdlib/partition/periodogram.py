@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
+from cpdlib._core.order import median
 from cpdlib._core.types import FloatArray
 from cpdlib.partition import tuning
 from cpdlib.partition.arma import lag1_autocorrelation
@@ -41,7 +42,7 @@ class Periodogram:
         x = x / np.ptp(x) if np.ptp(x) else x
         x = x - fit_line(x, time)[2]
         whitened = x[1:] - lag1_autocorrelation(x) * x[:-1]
-        whitened -= np.median(whitened)
+        whitened -= median(whitened)
         whitened /= robust_sd(whitened) or 1
         whitened = np.clip(whitened, -tuning.PERIODOGRAM_CLIP, tuning.PERIODOGRAM_CLIP)
         taper = np.sin(np.pi * time[1:] / self._span) ** 2

@@ -29,7 +29,7 @@ def test_evidence_is_the_rate_function_of_the_scores():
 
         return -optimize.minimize_scalar(loss).fun
 
-    scores = rank_scan.standard_scores(x)[rank_scan.LEVEL]
+    scores = rank_scan.standard_score(x, rank_scan.LEVEL)
     expected = 15 * rate(scores, scores[:15].mean()) + 25 * rate(scores, scores[15:].mean())
     assert rank_scan.split_evidence(rank_scan.rank(x))[rank_scan.LEVEL, 15] == pytest.approx(
         expected, rel=0.02

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cpdlib._core.order import row_medians
 from cpdlib._core.types import FloatArray
 from cpdlib.partition import tuning
 from cpdlib.partition.outliers import difference_sd
@@ -85,7 +86,7 @@ class StandardisedCost(Cost):
     """A cost on columns that are centred at their medians, and divided by their noise's sd."""
 
     def __init__(self, x: FloatArray, time: FloatArray, scales: FloatArray | None = None) -> None:
-        self.centres = np.nanmedian(x, axis=1)
+        self.centres = row_medians(x)
         self.scales = np.array([difference_sd(c) or 1.0 for c in x]) if scales is None else scales
         super().__init__((x - self.centres[:, np.newaxis]) / self.scales[:, np.newaxis], time)
         varies = np.nanmax(x, axis=1) > np.nanmin(x, axis=1)

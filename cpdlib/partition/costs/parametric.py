@@ -34,7 +34,8 @@ class NormalCost(StandardisedCost):
     def __init__(self, x: FloatArray, time: FloatArray) -> None:
         super().__init__(x, time)
         gaps = [np.diff(np.unique(column[~np.isnan(column)])) for column in self.x]
-        self._floors = [max(min(gap, default=1.0), self.rounding) ** 2 / 12 for gap in gaps]
+        smallest = [gap.min() if len(gap) else 1.0 for gap in gaps]
+        self._floors = [max(gap, self.rounding) ** 2 / 12 for gap in smallest]
 
     def solve(self, task: Recursion) -> bool:
         initial = np.array([[0, 0, 0, 0, floor] for floor in self._floors])
