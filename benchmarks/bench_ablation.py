@@ -46,7 +46,6 @@ PARTS: dict[str, tuple[str, Any]] = {
     "2. Variance regimes and patterns": ("detection.tuning.MIN_LENGTH_FOR_VARIANCE", np.inf),
     "2. GARCH": ("detection.tuning.GARCH_GRID", ()),
     "2. Variance by level": ("detection.tuning.LEVEL_POWERS", ()),
-    "2. Variance by season": ("detection.variance.seasonal_sd", lambda x, *_: np.ones(len(x))),
     "2. Gaussianised innovations": ("detection.whitening.StudentT.gaussianise", lambda _, x: x),
     "3. Global test": ("detection.pipeline.global_pvalue", lambda *_: 0.0),
     "3. Its window means": ("detection.rank_test._window_means_test", lambda *_: 1.0),

@@ -45,7 +45,8 @@ TYPICAL_STATISTIC = 3
 
 # The tests use a φ that is so many standard errors above the estimate [tuned]
 PHI_MARGIN = 1.0
-# The sd of the noise that blurs fitted innovations for the rank test, as a share of theirs [tuned]
+# The sd of the noise that blurs fitted innovations for the rank test, as a share of their sd in the
+# calmest regime [tuned]
 BLUR = 0.35
 # The degrees of freedom tried for the t distribution of the innovations [budget]
 T_DEGREES = (1, 1.5, 2, 3, 4, 6, 9, 14, 25, 50, 200)
@@ -67,8 +68,6 @@ REGIME_PENALTY_RATIO = 1.6
 VARIANCE_T_DEGREES, VARIANCE_CLIP = 8, 6
 # No local sd is under this share of the overall one [tuned]
 MIN_SD_SHARE = 0.05
-# The most harmonics of a seasonal sd [tuned]
-VARIANCE_HARMONICS = 3
 # The sd may be proportional to these powers of the level, as for counts and for prices [usual]
 LEVEL_POWERS = (0.5, 1.0)
 # The GARCH(1, 1) processes that are tried, as (α, α + β) [tuned]

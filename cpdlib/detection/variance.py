@@ -1,4 +1,4 @@
-"""Models of the innovations' variance: constant, piecewise, seasonal, a power of the level, GARCH.
+"""Models of the innovations' variance: constant, piecewise, a power of the level, or GARCH.
 
 The standard deviation at each time is that of its *regime*, which is piecewise constant, times a
 *pattern*. A pattern is part of the noise, and is never reported as a change. Regimes only
@@ -15,12 +15,10 @@ from scipy import signal
 from cpdlib._core.order import ranks
 from cpdlib._core.types import FloatArray
 from cpdlib.detection import tuning
-from cpdlib.partition.arma import WHITE_NOISE, SegmentedRegression
 from cpdlib.partition.costs.parametric import NormalCost
 from cpdlib.partition.exact_search import geometric, penalty_path
 from cpdlib.partition.model_selection import ModelSpace
 from cpdlib.partition.outliers import winsorised_sd
-from cpdlib.partition.season import fit_season, max_harmonics
 from cpdlib.partition.tuning import QUICK_CANDIDATES
 
 # The kinds of pattern, as they complete the words "volatility that ...".
@@ -40,20 +38,6 @@ class VarianceModel(NamedTuple):
         if self.garch is None:
             return self.pattern
         return _garch_sd(innovations / self.regimes, *self.garch)
-
-
-def seasonal_sd(
-    innovations: FloatArray, time: FloatArray, periods: tuple[float, ...]
-) -> FloatArray:
-    """Fit a season to the absolute innovations, and return the relative sd; ones if it is faint."""
-    sizes = np.minimum(np.abs(innovations), tuning.VARIANCE_CLIP * winsorised_sd(innovations))
-    if periods and sizes.any():
-        n_harmonics = [min(max_harmonics(period), tuning.VARIANCE_HARMONICS) for period in periods]
-        regression = SegmentedRegression.of(sizes, time, (), linear=False)
-        season = fit_season(regression, WHITE_NOISE, periods, n_harmonics)
-        if season.gain > season.penalty:
-            return np.asarray(np.maximum(1 + season.effect / sizes.mean(), tuning.MIN_SD_SHARE))
-    return np.ones(len(sizes))
 
 
 def select_variance_model(

@@ -171,18 +171,16 @@ def whiten_column(decomposition: Decomposition, column: int, fit: ModelFit) -> W
     values = np.where(is_outlier, np.nan, decomposition.cleaned[column])
     series = WhitenedSeries.of(values, decomposition.time, fit.linear, noise, fit.n_changes)
 
-    # The variance: first any season in it, and then its regimes and pattern.
+    # The variance: its regimes and its pattern.
     innovations = np.concatenate(series.by_segment(changepoints, n))
-    seasonal = variance.seasonal_sd(innovations, series.time, periods)
-    series = replace(series, relative_sd=seasonal)
     level = None
     if fit.linear or noise.like_a_walk:
         level = running_median(series.values, tuning.MIN_REGIME)
-    model = variance.select_variance_model(innovations / seasonal, level, decomposition.space)
+    model = variance.select_variance_model(innovations, level, decomposition.space)
     # A short segment may really be a burst of volatility. So GARCH sees the innovations without
     # such segments' own levels.
     with_bursts = np.concatenate(series.by_segment(_between_long_segments(changepoints, n), n))
-    for_ranks = replace(series, relative_sd=seasonal * model.pattern_for(with_bursts))
+    for_ranks = replace(series, relative_sd=model.pattern_for(with_bursts))
 
     # Residuals vary less than errors do, by this factor.
     residual_df = max(len(innovations) - (fit.n_changes + 1) * (1 + fit.linear), 1)
@@ -203,9 +201,10 @@ def whiten_column(decomposition: Decomposition, column: int, fit: ModelFit) -> W
 
     # What is subtracted from the values is only an estimate. Where the noise has a sharp edge, as
     # skewed noise does, ranks would see its small errors as changes. A little noise blurs the edge.
+    # Its variance is constant, or it would add a change of its own.
     if periods or not for_ranks.is_unfiltered:
         white = np.random.default_rng(fingerprint(series.x)).normal(size=len(series.x))
-        for_ranks = replace(for_ranks, blur=tuning.BLUR * model.regimes * white)
+        for_ranks = replace(for_ranks, blur=tuning.BLUR * model.regimes.min() * white)
     return WhitenedColumn(for_ranks, for_scores, tails, model.kind)
 
 

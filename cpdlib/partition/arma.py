@@ -358,8 +358,12 @@ def _whiten(
                     decay = max(phi, 1e-9) ** skipped[t]
                     forecast *= decay
                     variance += (1 - decay * decay) * (stationary - variance)
-                innovation = row[t] - forecast
-                forecast = phi * row[t] - theta / variance * innovation
-                row[t] = innovation / math.sqrt(variance)
-                variance = 1 + theta * theta * (1 - 1 / variance)
+                value = row[t]
+                row[t] = innovation = value - forecast
+                carried = theta
+                if variance > 1 + 1e-15:  # soon the filter is in its steady state
+                    row[t] /= math.sqrt(variance)
+                    carried /= variance
+                    variance = 1 + theta * (theta - carried)
+                forecast = phi * value - carried * innovation
     return rows
