@@ -312,14 +312,14 @@ def _fit_segments(
     The determinant is the product of the forecast variances. Between gaps that stays small, so its
     logarithm is taken only at a gap, and at a segment's end.
     """
-    count = min(len(initial), LANES)
+    count = min((len(initial) + 3) // 4 * 4, LANES)  # whole vectors, filled with the last process
     squares, fitted, sums = np.zeros(count), np.zeros(len(x)), np.zeros(initial.shape[1] * LANES)
     log_determinant, product = np.zeros(count), np.ones(count)
     for j in range(len(boundaries) - 1):
         start, stop = boundaries[j], boundaries[j + 1]
         for i in range(count):
             for slot in range(initial.shape[1]):
-                sums[slot * LANES + i] = initial[i, slot]
+                sums[slot * LANES + i] = initial[min(i, len(initial) - 1), slot]
         for t in range(start, stop):
             value, now = x[t], time[t]
             steps = skipped[t]
@@ -337,7 +337,7 @@ def _fit_segments(
             squares[i] += sums[COST + i]
         for t in range(start, stop):
             fitted[t] = sums[_MEAN] + sums[_SLOPE] * (time[t] - sums[_MEAN_TIME])
-    return squares, log_determinant, fitted
+    return squares[: len(initial)], log_determinant[: len(initial)], fitted
 
 
 @kernel
