@@ -42,7 +42,7 @@ PARTS: dict[str, tuple[str, Any]] = {
     "2. Bonus for persistent noise": ("partition.tuning.PERSISTENCE_WEIGHT", 0),
     "2. Blurred innovations": ("detection.tuning.BLUR", 0),
     "2. Elimination by score": ("detection.selection._strong_changes", lambda test, found: found),
-    "2. Conservative phi": ("detection.whitening._with_conservative_phi", lambda noise, *_: noise),
+    "2. Conservative phi": ("detection.whitening.with_raised_phi", lambda noise, *_: noise),
     "2. Variance regimes and patterns": ("detection.tuning.MIN_LENGTH_FOR_VARIANCE", np.inf),
     "2. GARCH": ("detection.tuning.GARCH_GRID", ()),
     "2. Variance by level": ("detection.tuning.LEVEL_POWERS", ()),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -27,9 +28,10 @@ class Fitted(NamedTuple):
 
     kept: Any  # the data without outliers
     trend: Any  # the levels or lines
-    seasonal: Any = None  # the same with the season
+    seasonal: Any = None  # the same with the season and the controls
     spread: Any = None  # the standard deviation of the noise
     outliers: Any = None
+    expected: Any = None  # the fit after a given date, had nothing changed there
 
     def rescaled(self, column: int, origin: float, unit: float) -> Fitted:
         """Return one column, with every part expressed as (value - origin) / unit."""
@@ -129,7 +131,9 @@ def levels(ax: Axes, series: pd.Series[float], segments: pd.DataFrame) -> None:
     ax.hlines(segments["level"], where[first], where[last], "C0", **style)
 
 
-def changes(ax: Axes, series: pd.Series[float], locations: Sequence[int]) -> None:
+def changes(
+    ax: Axes, series: pd.Series[float], locations: Sequence[int], given: bool = False
+) -> None:
     """Draw a vertical line at each change, midway between the values on either side."""
     if not locations:
         return
@@ -138,33 +142,44 @@ def changes(ax: Axes, series: pd.Series[float], locations: Sequence[int]) -> Non
     after = np.searchsorted(present, locations).clip(1, len(present) - 1)
     left, right = where[present[after - 1]], where[present[after]]
     width = 1.5 if len(locations) < _MANY_CHANGES else 0.4
-    style: dict[str, Any] = {"linewidth": width, "label": "change"}
-    ax.vlines(
-        left + (right - left) / 2, 0, 1, "C1", "--", transform=ax.get_xaxis_transform(), **style
-    )
+    style: dict[str, Any] = {"colors": "C1", "linestyles": "--", "label": "change"}
+    if given:
+        style = {"colors": "0.2", "label": "given date"}
+    middles = left + (right - left) / 2
+    ax.vlines(middles, 0, 1, linewidth=width, transform=ax.get_xaxis_transform(), **style)
 
 
-def fit(ax: Axes, fitted: Fitted, locations: Sequence[int]) -> None:
-    """Draw a series with its fit and changes. Several are rescaled, and drawn one above another."""
-    kept = pd.DataFrame(fitted.kept)
+def fit(
+    ax: Axes,
+    fitted: Fitted,
+    locations: Sequence[int],
+    given: Sequence[int] = (),
+    detail: str = "season",
+) -> None:
+    """Draw a series with its fit and changes. Several are rescaled, and drawn one above another.
+
+    `given` are the locations of given dates, and `detail` is the name of `fitted.seasonal`.
+    """
+    kept, breaks = pd.DataFrame(fitted.kept), sorted([*locations, *given])
     names = kept.columns[:_MAX_COLUMNS]
     if len(names) == 1:
-        _one_fit(ax, fitted.rescaled(0, 0, 1), locations, labelled=True)
+        _one_fit(ax, fitted.rescaled(0, 0, 1), breaks, detail, labelled=True)
     else:
         for i in range(len(names)):
             values = kept.iloc[:, i].dropna()
             height = float(np.ptp(values)) or 1.0
             row = fitted.rescaled(i, values.min() + i * _ROW_SPACING * height, height)
-            _one_fit(ax, row._replace(outliers=None), locations, labelled=i == 0)
+            _one_fit(ax, row._replace(outliers=None), breaks, detail, labelled=i == 0)
         middles = 0.5 - _ROW_SPACING * np.arange(len(names))
         ax.set_yticks(middles, list(map(str, names)), parse_math=False)
         ax.grid(False, axis="y")
         hidden = kept.shape[1] - len(names)
         ax.set_ylabel(f"series ({hidden} more are not drawn)" if hidden else "series")
     changes(ax, kept.bfill(axis=1).iloc[:, 0], locations)
+    changes(ax, kept.bfill(axis=1).iloc[:, 0], given, given=True)
 
 
-def _one_fit(ax: Axes, fitted: Fitted, breaks: Sequence[int], labelled: bool) -> None:
+def _one_fit(ax: Axes, fitted: Fitted, breaks: Sequence[int], detail: str, labelled: bool) -> None:
     """Draw one series with its trend, season, noise band and outliers."""
 
     def label(text: str) -> str | None:
@@ -179,10 +194,18 @@ def _one_fit(ax: Axes, fitted: Fitted, breaks: Sequence[int], labelled: bool) ->
         style: dict[str, Any] = {"color": "C0", "alpha": 0.15, "linewidth": 0}
         ax.fill_between(times, low, high, label=label("± 2 sd"), **style)
     if fitted.seasonal is not None:
-        style = {"color": "C2", "linewidth": 1, "zorder": 2.5, "label": label("season")}
+        style = {"color": "C2", "linewidth": 1, "zorder": 2.5, "label": label(detail)}
         ax.plot(*_broken_line(where, fitted.seasonal, []), **style)
     style = {"color": "C0", "linewidth": 2, "zorder": 3, "label": label("fit")}
     ax.plot(*_broken_line(where, fitted.trend, breaks), **style)
+    if fitted.expected is not None:
+        for start, stop in pairwise([*breaks, len(where)]):
+            part = fitted.expected.iloc[start:stop]
+            if part.notna().any():
+                is_first = bool(fitted.expected.iloc[:start].isna().all())
+                name = label("expected without") if is_first else None
+                style = {"color": "C3", "linestyle": "--", "zorder": 3, "label": name}
+                ax.plot(*_broken_line(where[start:stop], part, []), **style)
     if fitted.outliers is not None and fitted.outliers.notna().any():
         limits = ax.get_ylim()  # they are drawn at the edge, so that they do not squash the rest
         ax.plot(where, fitted.outliers.clip(*limits), "kx", clip_on=False, label="outlier")

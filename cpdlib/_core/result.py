@@ -1,5 +1,6 @@
 """Print results, as text in a terminal and as HTML in Jupyter."""
 
+import math
 import textwrap
 from html import escape
 from typing import Any
@@ -14,6 +15,23 @@ def show(value: Any) -> str:
     if isinstance(value, pd.Timestamp) and value == value.normalize():
         return value.strftime("%Y-%m-%d")
     return str(value)
+
+
+def show_pvalue(pvalue: float, floor: float) -> str:
+    """Format a p-value, as an upper bound if it is the `floor` that resampling cannot go below."""
+    if math.isclose(pvalue, floor, rel_tol=0.01):
+        return f"≤ {floor:.2g}"
+    return "< 1e-300" if pvalue < 1e-300 else f"{pvalue:.2g}"
+
+
+def show_size(estimate: float, low: float, high: float) -> tuple[str, str]:
+    """Format an estimate and its interval, to three digits of that interval's width."""
+    width = high - low
+    if not 1e-9 * abs(estimate) < width < math.inf:
+        return f"{estimate:.6g}", "" if math.isnan(width) else f"{low:.3g} to {high:.3g}"
+    decimals = 2 - math.floor(math.log10(width))
+    form = f",.{max(decimals, 0)}f" if -9 < decimals < 9 else ".4g"
+    return f"{estimate:{form}}", f"{low:{form}} to {high:{form}}"
 
 
 def show_count(n: int, n_missing: int) -> str:

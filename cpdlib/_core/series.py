@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from decimal import Decimal
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -126,7 +126,7 @@ def too_few(purpose: str, least: int, n: int, n_missing: int) -> TooFewPoints:
 
 def observe(x: ArrayLike) -> Observations:
     """Copy `x` as floats, drop what is missing, and refuse anything that is not a finite number."""
-    x = _as_pandas(x)
+    x = as_pandas(x)
     values = as_numbers(x).astype(np.float64)
     infinite = np.isinf(values)
     if infinite.any():
@@ -140,7 +140,7 @@ def observe(x: ArrayLike) -> Observations:
     return Observations(values, positions, pd.RangeIndex(len(infinite)), None)
 
 
-def _as_pandas(x: Any) -> Any:
+def as_pandas(x: Any) -> Any:
     """Convert an xarray object to pandas, with its labels. Anything else is returned as it is."""
     if type(x).__module__.partition(".")[0] != "xarray" or len(x.dims) not in (1, 2):
         return x
@@ -190,6 +190,13 @@ def _as_float(item: Any, position: int) -> float:
     raise ValueError(f"x must hold real numbers, but position {position} holds {kind}: {shown!r}")
 
 
+class Covariates(NamedTuple):
+    """Series that help to explain the values."""
+
+    values: FloatArray  # by series and present row, with none missing
+    names: list[str]
+
+
 @dataclass(frozen=True, eq=False)
 class Columns:
     """Series that share their labels. A row counts as present if any of its values is."""
@@ -198,6 +205,8 @@ class Columns:
     values: FloatArray  # by series and present row; NaN where one series alone is missing
     names: list[Any]
     tabular: bool  # whether the caller gave a table, even of one column
+    weights: FloatArray | None = None  # by present row, with a mean of 1; None if all are equal
+    covariates: Covariates | None = None  # controls or regressors
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -220,7 +229,12 @@ class Columns:
         kept = ~np.isnan(values).all(axis=0)
         values = np.ascontiguousarray(values[:, kept])
         rows = replace(self.rows, values=values[0], positions=self.rows.positions[kept])
-        return replace(self, rows=rows, values=values)
+        weights, covariates = self.weights, self.covariates
+        if weights is not None:
+            weights = weights[kept]
+        if covariates:
+            covariates = covariates._replace(values=covariates.values[:, kept])
+        return replace(self, rows=rows, values=values, weights=weights, covariates=covariates)
 
     def as_given(self, values: FloatArray) -> Any:
         """Return an array like `values` as a Series or DataFrame, under the caller's labels."""
@@ -232,7 +246,7 @@ class Columns:
 
 def observe_columns(x: Any) -> Columns:
     """Convert `x` as `observe` does, but accept a table with a series in each column too."""
-    x = _as_pandas(x)
+    x = as_pandas(x)
     if not _is_table(x):
         data = observe(x)
         return Columns(data, data.values[np.newaxis], [data.name], tabular=False)

@@ -18,8 +18,8 @@ from scipy.special import xlogy
 
 from cpdlib._core.series import Columns
 from cpdlib._core.types import FloatArray, IntArray
-from cpdlib.detection import effects, tuning
-from cpdlib.detection.effects import ClassifiedChange
+from cpdlib.detection import effects, piecewise, tuning
+from cpdlib.detection.kinds import ClassifiedChange
 from cpdlib.detection.location import Profile
 from cpdlib.detection.options import Options
 from cpdlib.detection.selection import SelectedModel
@@ -39,7 +39,7 @@ class RateChange(NamedTuple):
     k: int
     statistic: float = 0.0
     pvalue: float = 1.0
-    confidence_set: IntArray = np.zeros(0, np.int64)
+    profile: Profile = Profile(np.zeros(1, np.int64), np.zeros(1))
 
 
 class RateChanges(NamedTuple):
@@ -57,6 +57,8 @@ def rules_out_rates(options: Options) -> bool:
 def applies(data: Columns, decomposition: Decomposition, options: Options) -> bool:
     """Tell whether the data are one column of two values, with no season or lone spike."""
     if len(data.values) > 1 or decomposition.periods or rules_out_rates(options):
+        return False
+    if data.weights is not None or data.covariates:
         return False
     return len(np.unique(data.values)) == 2 and not decomposition.is_outlier.any()
 
@@ -76,9 +78,7 @@ def find_changes(
         deseasonalised=values,
         space=replace(decomposition.space, dependence=False),
     )
-    changes = [
-        ClassifiedChange(c.k, c.pvalue, "level", [0], c.confidence_set) for c in found.changes
-    ]
+    changes = [ClassifiedChange(c.k, c.pvalue, "level", [0], c.profile) for c in found.changes]
     return SelectedModel.of(as_given, fit, []), changes
 
 
@@ -117,7 +117,7 @@ def drop_small_rate_changes(
         n_halves, n_ones = n[is_tied].sum(), np.minimum(ones, n - ones)[~is_tied].sum()
         counts = np.array([len(bits) - n_halves - n_ones, n_halves, n_ones])
         thinned = np.ceil(counts / max(len(bits) / tuning.BINARY_SAMPLE, 1)).astype(np.int64)
-        sd = effects.reported_sd(np.repeat([0, 0.5, 1], thinned))
+        sd = piecewise.reported_sd(np.repeat([0, 0.5, 1], thinned))
         shifts = np.abs(np.diff(ones / n))[:, np.newaxis]
         return [effects.size_shortfall(shift, [sd], options) for shift in shifts]
 
@@ -208,7 +208,7 @@ def _locate_and_test(
     bits: Bits, changepoints: list[int], inflation: float, min_size: int, radius: int
 ) -> list[RateChange]:
     """Move each change to its best location within `radius`, and test it between its neighbours."""
-    confidence_sets = {}
+    profiles = {}
 
     def best_location(i: int, start: int, k: int, stop: int) -> int:
         splits = np.arange(max(k - radius, start + min_size), min(k + radius, stop - min_size) + 1)
@@ -216,9 +216,8 @@ def _locate_and_test(
         left += np.count_nonzero(bits[start : splits[0] - 1])
         right = np.count_nonzero(bits[start:stop]) - left
         deviances = _deviance(splits - start, left) + _deviance(stop - splits, right)
-        profile = Profile(splits, -deviances / 2 / inflation)
-        confidence_sets[i] = profile.confidence_set()
-        return profile.best
+        profiles[i] = Profile(splits, -deviances / 2 / inflation)
+        return profiles[i].best
 
     changepoints = relocate([0, *changepoints, len(bits)], best_location)
     n, ones = count_by_segment(bits, changepoints)
@@ -229,9 +228,7 @@ def _locate_and_test(
     # The likelihood ratio overrates a short pure run, and Pearson's statistic a few rare events.
     smaller = np.minimum(ratios, pearson)
     return [
-        RateChange(
-            k, float(ratios[i]), _pvalue(smaller[i], pair_n[i], min_size), confidence_sets[i]
-        )
+        RateChange(k, float(ratios[i]), _pvalue(smaller[i], pair_n[i], min_size), profiles[i])
         for i, k in enumerate(changepoints)
     ]
 

@@ -1,21 +1,19 @@
 """`detect` and its result. `pipeline` does the statistics."""
 
-import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from cpdlib import plots
-from cpdlib._core.result import Result, show_count
-from cpdlib._core.series import Columns, observe, observe_columns
-from cpdlib._core.types import IntArray, Seed
+from cpdlib._core.covariates import observe_with, require_independent, rows_at
+from cpdlib._core.result import Result, show, show_count
+from cpdlib._core.series import Columns, Covariates, observe
+from cpdlib._core.types import Seed
 from cpdlib._core.wording import headcount
-from cpdlib.detection import evidence, messages, recording
-from cpdlib.detection.effects import ClassifiedChange, PiecewiseFit
+from cpdlib.detection import effects, evidence, given_dates, messages, recording, tables
 from cpdlib.detection.options import Options
 from cpdlib.detection.pipeline import Outcome, find_changes
 from cpdlib.detection.recording import Readings
@@ -29,8 +27,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 SHORTEST_SERIES = 2 * MIN_SIZE
-_CHANGE_COLUMNS = ["location", "last_before", "first_after", "pvalue", "shift", "kind"]
-_CHANGE_COLUMNS += ["slope_change", "spread_ratio", "ci_low", "ci_high", "confidence_set"]
 _SCORE_PENALTIES_0_1 = (0.0, 0.3, 0.3, 1.0, 1.7)  # of the `evidence` that release 0.1 computed
 
 
@@ -41,17 +37,28 @@ class Detection(Result):
     Attributes
     ----------
     changepoints : list of int
-        Each location k splits the data into `x[:k]` and `x[k:]`.
+        Each location k splits the data into `x[:k]` and `x[k:]`. A date given by `at` is listed
+        only if its change is significant.
     changes : DataFrame
         For each change its `location`, the labels `last_before` and `first_after`, its `pvalue`,
         and its `kind`: "level", "slope", "spread" (the standard deviation) or "shape" (the
         skewness). Its size is in `shift`, `slope_change` and `spread_ratio`. `confidence_set`,
         from `ci_low` to `ci_high`, holds its location with a nominal 95% confidence, whatever
         `alpha` is. With several columns, `columns` names those that moved, the sizes are those
-        of the clearest, and each has its own shift, as in `shift_a`.
+        of the clearest, and each has its own shift, as in `shift_a`. `given` is true for
+        the dates of `at`, which have a row whether or not they are significant.
+    effects : DataFrame
+        The sizes with their uncertainty: a row for each `location`, `column` and `measure`, with
+        the `estimate`, its `std_error`, its interval from `low` to `high` of confidence
+        1 - `alpha`, and the `unit`. The measures are "shift", "relative_shift" (in percent, if no
+        value is negative), "slope_change" (for lines) and "spread_ratio". A found change of slope
+        alone has no shift. `diagnostics["shift"]` says which means a shift compares.
+    coefficients : DataFrame or None
+        The effect of one unit of each `control` on each `column`, with its error and interval.
     segments : DataFrame
-        For each segment its `start`, `stop`, `n` (less outliers), `level` (if flat, a 20% trimmed
-        mean), `spread` and any `slope`. For one column, also the fit of `model`. `spread` is a
+        For each segment its `start`, `stop`, `n` (less outliers), `level`, `spread` and any
+        `slope`. For one column, also the fit of `model`. A flat `level` is a 20% trimmed mean, or
+        with `at` or `weights` a least-squares one. `spread` is a
         winsorised standard deviation on the model's scale: a share of the level on a log scale,
         and for a random walk that of its moves. Slopes are for one sampling interval, or for one
         unit of unevenly spaced numeric labels.
@@ -62,7 +69,7 @@ class Detection(Result):
     periods : list of float
         The periods of its seasons, in sampling intervals.
     fitted : Series or DataFrame
-        Its fitted values, under the labels of `x`.
+        Its fitted values, with the season and the controls, under the labels of `x`.
     diagnostics : dict of str
         A sentence on each of several topics, such as "dependence" and "outliers".
     warnings : list of str
@@ -122,6 +129,8 @@ class Detection(Result):
     wanders: bool = False
     log_scale: bool = False
     logged_columns: tuple[Any, ...] = ()
+    effects: pd.DataFrame = field(default_factory=pd.DataFrame, compare=False)
+    coefficients: pd.DataFrame | None = field(default=None, compare=False)
 
     @cached_property
     def segments(self) -> pd.DataFrame:
@@ -137,6 +146,8 @@ class Detection(Result):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the data, the fit with a band of two standard deviations, and the changes.
+
+        After a given date, a dashed line shows what would have been expected without a change.
 
         Parameters
         ----------
@@ -155,29 +166,41 @@ class Detection(Result):
         'flow'
         """
         with plots.canvas(ax) as ax:
-            plots.fit(ax, self._picture, self.changepoints)
-            plots.confidence_sets(ax, self.fitted.index, self.changes)
+            is_given = self.changes["given"].astype(bool)
+            given, found = self.changes[is_given], self.changes[~is_given]
+            detail = "season" if self.coefficients is None else "with controls"
+            plots.fit(
+                ax, self._picture, found["location"].tolist(), given["location"].tolist(), detail
+            )
+            plots.confidence_sets(ax, self.fitted.index, found)
         return ax
 
     def _summary(self) -> tuple[str, dict[str, Any]]:
-        kinds = set(self.changes["kind"])
-        unused = [] if "slope" in kinds else ["slope_change"]
-        unused += [] if "spread" in kinds else ["spread_ratio"]
-        shown = self.changes.drop(columns=["confidence_set", *unused])
         found = headcount(len(self.changepoints), "change")
         title = f"{found} found at significance level {self.alpha:g}"
         if self.wanders and not self.changepoints:
             title = f"The level drifts, with no abrupt change at significance level {self.alpha:g}"
-        return title, {
+        entries = {
             "changepoints": self.changepoints,
             "n": show_count(self.n, self.n_missing),
             **self.diagnostics,
-            "changes": shown.loc[:, ~shown.columns.str.startswith("shift_")],
-            "segments": self.brief_segments,
+            "changes": tables.printed_changes(self.changes, self.fitted.index, self.alpha),
+            "effects": tables.printed_effects(self.changes, self.effects, self.alpha),
         }
+        if self.coefficients is not None:
+            shown = tables.with_printed_intervals(self.coefficients, self.alpha)
+            entries["coefficients"] = shown.drop(
+                columns=[] if shown["column"].nunique() > 1 else "column"
+            )
+        return title, entries | {"segments": self.brief_segments}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(_from_release_0_1(state) if "_kept" in state else state)
+        state = _from_release_0_1(state) if "_kept" in state else dict(state)
+        if "effects" not in state:  # as in releases 0.1 and 0.2
+            name = getattr(state["fitted"], "name", None) if state["fitted"].ndim == 1 else None
+            state["effects"] = tables.effects_without_intervals(state["changes"], name)
+            state["changes"] = state["changes"].assign(given=False)
+        self.__dict__.update(state)
 
 
 def detect(
@@ -192,6 +215,9 @@ def detect(
     period: Any = "auto",
     min_step: float = 0,
     min_size: int | None = None,
+    at: Any = None,
+    controls: Any = None,
+    weights: Any = None,
 ) -> Detection:
     r"""Find the significant changes of level, slope, standard deviation or shape in a series.
 
@@ -229,6 +255,17 @@ def detect(
         As `min_shift`, but in the data's units.
     min_size : int, optional
         The fewest values in a segment, by default 3. Shorter runs of extreme values are outliers.
+    at : label, int or list of these, optional
+        Known times of change: labels if `x` is a pandas object, and otherwise locations. The first
+        value at or after each begins a new segment. Its shift, with any change of slope, is tested
+        at `alpha` with no allowance for a search. Other changes are still sought.
+    controls : array_like, Series or DataFrame, optional
+        Series whose effect on `x` is linear and constant, and is taken out. A value whose controls
+        are not all there counts as missing. pandas objects are aligned by label, and others by
+        position.
+    weights : array_like or Series, optional
+        Each value's inverse variance up to a factor, such as its trials or its exposure. A weight
+        of 0 makes a value missing. Standard deviations are then those of a value of mean weight.
 
     Returns
     -------
@@ -238,7 +275,8 @@ def detect(
     Raises
     ------
     ValueError
-        If an option is invalid, or `x` is not numeric or is too short.
+        If an option is invalid, or `x` is not numeric or is too short. Also if a control is
+        constant or collinear, a weight is negative, labels do not match, or `at` is outside `x`.
 
     See Also
     --------
@@ -300,15 +338,21 @@ def detect(
     options = Options.of(
         alpha, min_shift, rng, model, dependence, trend, period, min_step, min_size
     )
-    given = observe_columns(x)
+    if model is not None and weights is not None:
+        raise ValueError("weights cannot be used with model, whose likelihood has none")
+    given = observe_with(x, weights, controls, "controls")
     _require_enough(given, options)
     readings = recording.true_readings(given) if options.dependence else Readings(given)
+    options = replace(options, given=rows_at(at, x, readings.data, options.min_size))
+    _require_separable(readings.data, options.given)
     return _result(given, readings, find_changes(readings.data, options), options)
 
 
 def _require_enough(data: Columns, options: Options) -> None:
     """Refuse data too short for two segments, or for two cycles of a given period."""
     data.rows.require(max(SHORTEST_SERIES, 2 * options.min_size), "detect")
+    if data.covariates:
+        data.rows.require(SHORTEST_SERIES + len(data.covariates.names), "detect with its controls")
     for name, values in zip(data.names, data.values, strict=True):
         if np.count_nonzero(~np.isnan(values)) < SHORTEST_SERIES:
             raise ValueError(f"too few points: column {name!r} has under {SHORTEST_SERIES} values")
@@ -321,12 +365,26 @@ def _require_enough(data: Columns, options: Options) -> None:
             data.rows.require(needed, f"a period of {longest:g}, seen twice,")
 
 
+def _require_separable(data: Columns, given: tuple[int, ...]) -> None:
+    """Refuse controls that could not be told from a step at a given date."""
+    if data.covariates and given:
+        steps = np.arange(len(data)) >= np.array(given)[:, np.newaxis]
+        names = [f"a step at {show(data.rows.describe_split(k)['first_after'])}" for k in given]
+        values, own_names = data.covariates
+        data.rows.require(len(names + own_names) + SHORTEST_SERIES, "detect with so many dates")
+        require_independent(Covariates(np.vstack([steps, values]), names + own_names), "controls")
+
+
 def _result(given: Columns, readings: Readings, outcome: Outcome, options: Options) -> Detection:
     """Assemble the result, under the user's labels and positions."""
     fit = outcome.fit
     data, decomposition = fit.data, fit.model.decomposition
     is_outlier, positions = decomposition.is_isolated, data.rows.positions
-    changes, segments = _changes_table(fit), _segments_table(fit)
+    measured = [
+        [effects.measure(fit, i, j, options.alpha) for j in range(len(data.names))]
+        for i in range(len(fit.changes))
+    ]
+    segments, coefficients = tables.segments(fit), tables.coefficients(fit, options.alpha)
     detrended = None
     if len(data.names) == 1:
         detrended = data.rows.as_series(fit.by_row("detrended", at_outliers=False)[0])
@@ -340,7 +398,7 @@ def _result(given: Columns, readings: Readings, outcome: Outcome, options: Optio
         fitted = filled.where(given.as_given(given.values).notna().to_numpy())
     noise_sds = dict(zip(data.names, fit.noise_sds, strict=True))
     return Detection(
-        changepoints=changes["location"].tolist(),
+        changepoints=[int(positions[c.k]) for c in fit.changes if c.is_reported],
         explanation=messages.explanation(fit),
         periods=decomposition.periods,
         diagnostics=diagnostics,
@@ -352,7 +410,9 @@ def _result(given: Columns, readings: Readings, outcome: Outcome, options: Optio
         alpha=options.alpha,
         n=len(data),
         n_missing=given.n_missing,
-        changes=changes,
+        changes=tables.changes(fit, measured),
+        effects=tables.effects(fit, measured),
+        coefficients=coefficients,
         fitted=fitted,
         evidence=pd.Series(curve[1:], pd.Index(positions[1:], name="k"), name="evidence"),
         wanders=fit.drifts,
@@ -363,74 +423,12 @@ def _result(given: Columns, readings: Readings, outcome: Outcome, options: Optio
         _picture=plots.Fitted(
             kept=data.as_given(np.where(is_outlier, np.nan, data.values)),
             trend=data.as_given(fit.by_row("trend")),
-            seasonal=fitted if decomposition.periods else None,
+            seasonal=fitted if decomposition.periods or data.covariates else None,
             spread=data.as_given(fit.by_row("local_sd")),
             outliers=data.as_given(np.where(is_outlier, data.values, np.nan)),
+            expected=data.as_given(given_dates.expected(fit)) if options.given else None,
         ),
     )
-
-
-def _used_rows(fit: PiecewiseFit) -> IntArray:
-    """Return the rows in which some column is no outlier."""
-    return np.flatnonzero(~fit.model.decomposition.is_outlier.all(axis=0))
-
-
-def _segments_table(fit: PiecewiseFit) -> pd.DataFrame:
-    counts = np.diff(_used_rows(fit).searchsorted(fit.boundaries)).tolist()
-    rows, slope_unit = [], fit.model.decomposition.index.slope_unit
-    for i, (start, stop) in enumerate(pairwise(fit.boundaries)):
-        row = fit.data.rows.bounds(start, stop) | {"n": counts[i]}
-        for suffix, segments in zip(fit.data.suffixes, fit.estimates, strict=True):
-            row |= {f"level{suffix}": segments[i].level, f"spread{suffix}": segments[i].spread}
-            if fit.model.fit.linear:
-                row[f"slope{suffix}"] = segments[i].slope * slope_unit
-        rows.append(row)
-    return pd.DataFrame(rows)
-
-
-def _changes_table(fit: PiecewiseFit) -> pd.DataFrame:
-    """Tabulate the changes. Sizes without a suffix are those of the clearest column."""
-    data, used = fit.data, _used_rows(fit)
-    shift_names = [f"shift{suffix}" for suffix in data.suffixes]
-    rows = []
-    for i, change in enumerate(fit.changes):
-        shifts, clearest = fit.shifts(i), change.columns[0]
-        before, after = fit.estimates[clearest][i : i + 2]
-        locations = _confidence_set(change, data.rows.positions, used)
-        row = {
-            **data.rows.describe_split(change.k),
-            **dict(zip(shift_names, shifts, strict=True)),
-            "pvalue": change.pvalue,
-            "kind": change.kind,
-            "shift": shifts[clearest],
-            "slope_change": (after.slope - before.slope) * fit.model.decomposition.index.slope_unit,
-            "spread_ratio": _ratio(after.spread, before.spread),
-            "ci_low": locations[0],
-            "ci_high": locations[-1],
-            "confidence_set": tuple(locations),
-            "columns": tuple(data.names[j] for j in sorted(change.columns)),
-        }
-        rows.append(row)
-    joint = ["columns", *shift_names] if len(data.names) > 1 else []
-    return pd.DataFrame(rows, columns=_CHANGE_COLUMNS + joint)
-
-
-def _ratio(after: float, before: float) -> float:
-    """Divide two standard deviations, either of which may be 0."""
-    if before == 0:
-        return math.inf if after else 1.0
-    return after / before
-
-
-def _confidence_set(change: ClassifiedChange, positions: IntArray, used: IntArray) -> list[int]:
-    """Convert a confidence set from rows to the user's locations.
-
-    Where values are missing or set aside, every location in the gap is the same split.
-    """
-    locations = {int(positions[change.k])}
-    for i in np.searchsorted(used, change.confidence_set).clip(1, len(used) - 1):
-        locations.update(range(positions[used[i - 1]] + 1, positions[used[i]] + 1))
-    return sorted(locations)
 
 
 def _with_distributions(

@@ -1,319 +1,285 @@
-"""What each confirmed change did: its kind, the columns that moved, and its size."""
+"""The size of each change, with its standard error and its confidence interval.
+
+A size is that of the regression in `gls`, or where the table of segments gives one, that one. The
+uncertainty of a location is added to the variance of each size.
+"""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
-from itertools import pairwise
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
-from scipy import signal, special, stats
+from scipy import special
 
 from cpdlib._core.order import median
-from cpdlib._core.series import Columns
-from cpdlib._core.types import FloatArray, IntArray
-from cpdlib.detection import rank_scan, tuning
-from cpdlib.detection.location import Change, Locator, Profile
+from cpdlib._core.types import FloatArray
+from cpdlib.detection import tuning
+from cpdlib.detection.gls import BASE, SHIFT, SLOPE_CHANGE, Coefficients
+from cpdlib.detection.kinds import ClassifiedChange
+from cpdlib.detection.location import Profile
 from cpdlib.detection.options import Options
-from cpdlib.detection.scale import Measured
-from cpdlib.detection.score_test import RAMP, STEP, STEP_AND_RAMP, Terms, step_size
-from cpdlib.detection.selection import SelectedModel
-from cpdlib.detection.whitening import WhitenedSeries
-from cpdlib.fitting import trimmed_mean
-from cpdlib.partition.decomposition import with_seasons
-from cpdlib.partition.outliers import robust_sd, winsorised_sd
-from cpdlib.partition.regression import fit_line
+from cpdlib.detection.piecewise import PiecewiseFit, SegmentEstimates
+from cpdlib.detection.score_test import STEP_AND_RAMP
+from cpdlib.partition.arma import lag1_autocorrelation
+from cpdlib.partition.outliers import robust_sd
 from cpdlib.partition.stepwise import backward_elimination
 
-# --- The kind of each change ----------------------------------------------------------------------
+
+class Effect(NamedTuple):
+    """One row of `Detection.effects`, without its labels."""
+
+    estimate: float
+    std_error: float
+    low: float
+    high: float
+
+    def times(self, factor: float) -> "Effect":
+        """Change the unit, by a positive factor."""
+        return Effect(*(factor * value for value in self))
 
 
-class ClassifiedChange(NamedTuple):
-    """A confirmed change. Row k is the first after it."""
+class Estimate(NamedTuple):
+    """An estimate whose error has a t distribution."""
 
-    k: int
-    pvalue: float
-    kind: str  # "level", "slope", "spread" (the standard deviation) or "shape"
-    columns: list[int]  # that moved, the clearest first
-    confidence_set: IntArray
-    terms: Terms = STEP  # the regressors that measure it
-    score_profile: Profile | None = None  # if the score test located it
+    value: float
+    error: float = math.nan
+    df: float = math.inf
 
+    @classmethod
+    def among(cls, found: Coefficients, i: int) -> "Estimate":
+        """Pick one coefficient of a regression."""
+        error = math.nan if np.isnan(found.values[i]) else math.sqrt(found.covariance[i, i])
+        return cls(float(found.values[i]) * found.unit, error * found.unit, float(found.df[i]))
 
-def classify(locator: Locator, change: Change, start: int, stop: int) -> ClassifiedChange:
-    """Name the kind of a change between its neighbours, and the columns that moved."""
-    model, k = locator.model, change.k
-    test, profile = model.score_test, locator.profile(change, start, stop)
-    terms, columns = change.terms, [change.column]
-    by_least_squares = locator.least_squares_terms(change, start, stop) is not None
-    if not by_least_squares:
-        kind = _kind_by_ranks(*model.for_ranks[change.column].split_innovations(start, k, stop))
-        if kind == "level":
-            terms = test.best_terms(start, k, stop, locator.min_size)
-        elif kind == "spread" and len(test.columns) > 1:
-            pvalues = [_scale_pvalue(series, start, k, stop) for series in model.for_ranks]
-            columns += [j for j in _discoveries(np.array(pvalues)) if j != change.column]
-    if terms is not None:  # a change of the selected model is always one of level or slope
-        statistics = {each: test.by_column((start, k, stop), each) for each in {terms, STEP, RAMP}}
-        ramp_is_clearer = statistics[RAMP].sum() > statistics[STEP].sum()
-        kind = "slope" if terms == RAMP or (terms == STEP_AND_RAMP and ramp_is_clearer) else "level"
-        columns = _discoveries(special.chdtrc(terms.df, statistics[terms]))
-    confidence_set = np.union1d(profile.confidence_set(), [k])
-    gls_profile = profile if by_least_squares else None
-    return ClassifiedChange(
-        k, change.pvalue, kind, columns, confidence_set, terms or STEP, gls_profile
-    )
+    def quantile(self, alpha: float) -> float:
+        """Return the half-width of the interval, in standard errors."""
+        return float(-special.stdtrit(self.df, alpha / 2))
+
+    def effect(self, alpha: float) -> Effect:
+        """Add the interval of confidence 1 - alpha."""
+        margin = self.quantile(alpha) * self.error
+        return Effect(self.value, self.error, self.value - margin, self.value + margin)
+
+    def exponentiated(self, alpha: float) -> Effect:
+        """Return the effect for exp(value), whose standard error is by the delta method."""
+        value, _, low, high = np.exp(np.minimum(self.effect(alpha), 700)).tolist()
+        return Effect(value, value * self.error, low, high)
 
 
-def _kind_by_ranks(left: FloatArray, right: FloatArray) -> str:
-    """Name whichever of level, scale and skewness has the largest rank statistic.
+class Sizes(NamedTuple):
+    """The measures of one change in one column, on the scale on which that is measured."""
 
-    Scale is compared once the levels are made equal, and skewness once the scales are too.
-    """
-    if not (len(left) and len(right)):
-        return "level"
-
-    def statistic(score: int, sides: list[FloatArray]) -> float:
-        scores = rank_scan.standard_score(np.concatenate(sides), score)
-        return abs(float(scores[: len(left)].sum()))
-
-    centred = [side - median(side) for side in (left, right)]
-    by_kind = {
-        "level": statistic(rank_scan.LEVEL, [left, right]),
-        "spread": statistic(rank_scan.SCALE, centred),
-    }
-    if min(np.ptp(left), np.ptp(right)) > 0:
-        standardised = [(side - trimmed_mean(side)) / robust_sd(side) for side in centred]
-        by_kind["shape"] = tuning.SHAPE_DISCOUNT * statistic(rank_scan.SKEWNESS, standardised)
-    return max(by_kind, key=lambda kind: by_kind[kind])
+    shift: Estimate
+    slope_change: Estimate = Estimate(0.0)
+    log_spread_ratio: Estimate = Estimate(0.0)
+    base: Estimate = Estimate(math.nan)  # the level before the change, in the data's units
+    correlation: float = 0.0  # of the errors of `shift` and `base`
 
 
-def _scale_pvalue(series: WhitenedSeries, start: int, k: int, stop: int) -> float:
-    """Test for a change of scale at k: Mann-Whitney, on the distances from each side's median."""
-    sides = series.split_innovations(start, k, stop)
-    if min(map(len, sides)) < tuning.RANK_MIN_SIZE:
-        return 1.0
-    left, right = (np.abs(side - median(side)) for side in sides)
-    return float(stats.mannwhitneyu(left, right).pvalue)
-
-
-def _discoveries(pvalues: FloatArray) -> list[int]:
-    """List the discoveries by Benjamini and Hochberg (1995), clearest first, and at least one."""
-    qvalues = stats.false_discovery_control(np.nan_to_num(pvalues, nan=1.0))
-    count = max(int(np.sum(qvalues <= tuning.COLUMNS_FDR)), 1)
-    return [int(j) for j in np.argsort(pvalues, kind="stable")[:count]]
-
-
-# --- The fit between the changes, and the size of each --------------------------------------------
-
-
-class SegmentEstimates(NamedTuple):
-    """One segment of one deseasonalised column, in the data's units."""
-
-    level: float
-    slope: float  # on a log scale, a rate of growth
-    sd: float  # around `trend`
-    spread: float  # the sd on the model's scale: relative if logged, and for a walk of its moves
-    duration: float
-    trend: FloatArray  # its level or line, plus a smooth of any drift
-    local_sd: FloatArray  # `sd`, times the pattern of the variance
-    residuals: FloatArray  # around its level or line, less their median
-    detrended: FloatArray  # the values, with `trend` replaced by `level`
-
-
-def _estimate_segment(
-    series: WhitenedSeries, span: slice, is_binary: bool, log_scale: bool
-) -> SegmentEstimates:
-    """Fit a level or a line, and measure the noise around it.
-
-    The estimates are robust, unless the series has only two values: trimming would drop the rarer.
-    """
-    values, time, pattern = series.values[span], series.time[span], series.relative_sd[span]
-    if not len(values):
-        return SegmentEstimates(
-            math.nan, 0.0, math.nan, math.nan, 0.0, values, values, values, values
+def with_location_error(sizes_at: Callable[[int], Sizes], k: int, profile: Profile) -> Sizes:
+    """Measure a change at k, and add to each variance the mean square of its moves with k."""
+    sizes = sizes_at(k)
+    others = [sizes_at(j) for j in profile.quantiles(tuning.LOCATION_QUANTILES) if j != k]
+    widened = {}
+    for name in ("shift", "slope_change", "log_spread_ratio"):
+        own = getattr(sizes, name)
+        moves = np.nan_to_num(
+            [getattr(other, name).value - own.value for other in others], posinf=0, neginf=0
         )
-    if series.linear:
-        level, slope, line = fit_line(values, time)
-    else:
-        level, slope = float(values.mean() if is_binary else trimmed_mean(values)), 0.0
-        line = np.full(len(values), level)
-    trend = line
-    window = min(max(len(series.rows) // tuning.SMOOTHING_PARTS, tuning.MIN_SMOOTHING), len(values))
-    if series.noise.drifts and window >= tuning.MIN_SMOOTHING:
-        trend = line + _smooth(values - line, window)
-    noise = values - trend
-    if series.noise.like_a_walk and len(values) > 2:
-        noise = np.diff(values) / np.sqrt(1 + series.skipped[span][1:])
-    spread = reported_sd(noise - median(noise))
-    if is_binary:
-        spread = float(np.std(values - line))
-    if log_scale:
-        values, line, trend = np.exp([values, line, trend])
-        level, pattern = math.exp(level), pattern * (trend / trend.max())
-    around_line, around_trend = values - line, values - trend
-    sd = reported_sd(around_trend - median(around_trend))
-    return SegmentEstimates(
-        level=level,
-        slope=slope,
-        sd=sd,
-        spread=spread,
-        duration=float(np.ptp(time)),
-        trend=trend,
-        local_sd=sd * pattern / np.sqrt(np.mean(pattern**2)),
-        residuals=around_line - median(around_line),
-        detrended=values - (trend - level),
+        widened[name] = own._replace(error=math.hypot(own.error, *(moves / math.sqrt(2))))
+    return sizes._replace(**widened)
+
+
+def measure(fit: PiecewiseFit, i: int, column: int, alpha: float) -> dict[str, Effect]:
+    """Return the effects of change i in one column, by the name of their measure."""
+    change, (start, _, stop) = fit.changes[i], fit.boundaries[i : i + 3]
+
+    def sizes_at(k: int) -> Sizes:
+        sides = fit.estimates[column][i : i + 2]
+        if k != change.k:
+            k = int(np.clip(k, start, stop))
+            sides = [fit.estimate(column, start, k), fit.estimate(column, k, stop)]
+        return _sizes(fit, column, change, (start, k, stop), *sides)
+
+    sizes = with_location_error(sizes_at, change.k, change.profile)
+    is_positive = bool(np.nanmin(fit.data.values[column]) >= 0)
+    found: dict[str, Effect] = {}
+    if change.terms.step:
+        found |= shift_effects(sizes, fit.measured[column].is_logged, is_positive, alpha)
+    if fit.model.fit.linear:
+        slope_unit = fit.model.decomposition.index.slope_unit
+        found["slope_change"] = sizes.slope_change.effect(alpha).times(slope_unit)
+    found["spread_ratio"] = sizes.log_spread_ratio.exponentiated(alpha)
+    before, after = fit.estimates[column][i : i + 2]
+    return found | {
+        "spread_ratio": found["spread_ratio"]._replace(estimate=_ratio(after.spread, before.spread))
+    }
+
+
+def shift_effects(
+    sizes: Sizes, is_logged: bool, is_positive: bool, alpha: float
+) -> dict[str, Effect]:
+    """Return the `shift`, and for positive data the `relative_shift` in percent."""
+    if is_logged:
+        factor = sizes.shift.exponentiated(alpha)
+        relative = Effect(factor.estimate - 1, factor.std_error, factor.low - 1, factor.high - 1)
+        return {"shift": relative.times(sizes.base.value), "relative_shift": relative.times(100)}
+    found = {"shift": sizes.shift.effect(alpha)}
+    if is_positive and sizes.base.value > 0:
+        found["relative_shift"] = _relative_shift(sizes, alpha).times(100)
+    return found
+
+
+def _relative_shift(sizes: Sizes, alpha: float) -> Effect:
+    """Divide the shift by its base. Fieller's interval is unbounded if that base may be 0."""
+    base, t = sizes.base.value, sizes.shift.quantile(alpha)
+    ratio, of_shift, of_base = (
+        sizes.shift.value / base,
+        sizes.shift.error / base,
+        sizes.base.error / base,
     )
+    covariance = sizes.correlation * of_shift * of_base
+    variance = max(of_shift**2 - 2 * ratio * covariance + (ratio * of_base) ** 2, 0)
+    curvature = 1 - (t * of_base) ** 2
+    if curvature <= 0:
+        return Effect(ratio, math.sqrt(variance), min(ratio, -1.0), math.inf)
+    offset = t**2 * (ratio * of_base**2 - covariance) / curvature
+    margin = math.sqrt(offset**2 + t**2 * variance / curvature)
+    low = max(ratio + offset - margin, min(ratio, -1.0))
+    return Effect(ratio, math.sqrt(variance), low, ratio + offset + margin)
 
 
-def _has_two_values(series: WhitenedSeries) -> bool:
-    low, high = series.values.min(), series.values.max()
-    return bool(np.all((series.values == low) | (series.values == high)))
+def _ratio(after: float, before: float) -> float:
+    """Divide two standard deviations, either of which may be 0."""
+    if before == 0:
+        return math.inf if after else 1.0
+    return after / before
 
 
-def reported_sd(residuals: FloatArray) -> float:
-    """Return the winsorised standard deviation that results report."""
-    return winsorised_sd(residuals, tuning.REPORTED_WINSOR_LIMIT)
+def _sizes(
+    fit: PiecewiseFit,
+    column: int,
+    change: ClassifiedChange,
+    rows: tuple[int, int, int],
+    before: SegmentEstimates,
+    after: SegmentEstimates,
+) -> Sizes:
+    """Measure a change as if its location were known. `rows` are it and its two neighbours."""
+    if not (len(before.trend) and len(after.trend)):
+        return Sizes(Estimate(math.nan), Estimate(math.nan), Estimate(math.nan))
+    regression, series = fit.regressions[column], fit.series[column]
+    found = regression.of_change(*rows, change.terms)
+    shift, base, slope_change = (
+        Estimate.among(found, SHIFT),
+        Estimate.among(found, BASE),
+        Estimate(0.0),
+    )
+    base = base._replace(value=base.value + fit.medians[column])
+    sds = np.sqrt(np.diag(found.covariance)[[BASE, SHIFT]])
+    correlation = float(found.covariance[BASE, SHIFT] / (sds.prod() or 1))
+
+    if series.linear:
+        if change.terms != STEP_AND_RAMP:
+            found = regression.of_change(*rows, STEP_AND_RAMP)
+        slope_change = Estimate.among(found, SLOPE_CHANGE)
+        if not (change.is_given or series.noise.drifts):
+            slope_change = slope_change._replace(value=after.slope - before.slope)
+    is_walk = series.noise.like_a_walk and not fit.is_binary[column]
+    if is_walk or fit.measured[column].is_logged:
+        base = Estimate(float(before.trend[-1]), 0.0)
+    elif not (series.linear or change.is_given):
+        factor = _trimming_factor(before, after) if fit.is_trimmed[column] else 1.0
+        shift = Estimate(after.level - before.level, factor * shift.error, shift.df)
+        base = Estimate(before.level, factor * base.error)
+    spread = _log_spread_ratio(before, after, fit.dependence)
+    return Sizes(shift, slope_change, spread, base, correlation)
 
 
-def _smooth(x: FloatArray, window: int) -> FloatArray:
-    """Smooth by a Hann window. Each end is extended by reflection through its last value."""
-    weights = signal.windows.hann(window // 2 * 2 + 3)[1:-1]
-    padded = np.pad(x, window // 2, mode="reflect", reflect_type="odd")
-    return np.asarray(signal.convolve(padded, weights / weights.sum(), "valid"))
+def _trimming_factor(before: SegmentEstimates, after: SegmentEstimates) -> float:
+    """Return the ratio of the standard errors of trimmed and of plain means, or 1 if it is less.
+
+    That of a 20% trimmed mean is the winsorised sd over 0.6. Among ties that is too hopeful.
+    """
+    residuals = np.sort(np.concatenate([before.residuals, after.residuals]))
+    residuals /= np.ptp(residuals) or 1.0
+    winsorised = residuals.clip(residuals[len(residuals) // 5], residuals[-1 - len(residuals) // 5])
+    return max(float(winsorised.std() / 0.6 / (residuals.std() or 1)), 1.0)
 
 
-@dataclass(frozen=True, eq=False)
-class PiecewiseFit:
-    """The selected model's kind of trend, fitted again between the changes that are reported."""
+def _log_spread_ratio(
+    before: SegmentEstimates, after: SegmentEstimates, dependence: bool
+) -> Estimate:
+    """Estimate the log of the ratio of two winsorised sd, with its error from their influence."""
+    if not (before.spread > 0 and after.spread > 0):
+        return Estimate(math.nan)
+    counts = np.array([len(before.noise), len(after.noise)])
+    influence = np.concatenate([_influence_on_log_sd(side.noise) for side in (before, after)])
+    rho = lag1_autocorrelation(influence) if dependence else 0.0
+    # Few values understate the kurtosis, so it is taken to be at least the normal one.
+    variance = max(float(influence.var()), 0.5) * (1 + rho) / (1 - rho)
+    error = math.sqrt(variance * np.sum(1 / np.maximum(counts - 2, 0.5)))
+    return Estimate(math.log(after.spread / before.spread), error, max(counts.sum() / 4, 1))
 
-    data: Columns  # in the user's units
-    measured: list[Measured]
-    model: SelectedModel
-    changes: list[ClassifiedChange]
 
-    @property
-    def boundaries(self) -> list[int]:
-        return [0, *(change.k for change in self.changes), len(self.data)]
+def _influence_on_log_sd(deviations: FloatArray) -> FloatArray:
+    """Return each value's influence on the log of a winsorised sd around the median.
 
-    @property
-    def log_scale(self) -> bool:
-        return all(column.is_logged for column in self.measured)
+    A value acts by its own square, by moving the limit, and by moving the median. The last two
+    take the density near the middle to be normal.
+    """
+    z = deviations / (robust_sd(deviations) or 1.0)
+    limit, sizes = tuning.REPORTED_WINSOR_LIMIT, np.abs(z)
+    is_inside, squares = sizes < limit, np.minimum(sizes, limit) ** 2
+    on_limit = 1.166 * np.sign(sizes - median(sizes))  # the influence on the log of the MAD
+    on_median = 1.253 * np.sign(z)
+    total = (
+        squares / 2 + limit**2 * np.mean(~is_inside) * on_limit - np.mean(z * is_inside) * on_median
+    )
+    return np.asarray((total - total.mean()) / (squares.mean() or 1.0))
 
-    @property
-    def logged_columns(self) -> list[Any]:
-        named = zip(self.data.names, self.measured, strict=True)
-        return [name for name, column in named if column.is_logged]
 
-    @cached_property
-    def series(self) -> list[WhitenedSeries]:
-        """Each column on the scale on which it is measured, with the filter of the score test."""
-        columns = []
-        for column, series in zip(self.measured, self.model.score_test.columns, strict=True):
-            values = column.values[series.rows]
-            unit = float(np.ptp(values)) or 1.0
-            x = (values - median(values)) / unit
-            columns.append(replace(series, values=values, x=x, unit=unit))
-        return columns
+# --- Changes that are too small to report ---------------------------------------------------------
 
-    @property
-    def drifts(self) -> bool:
-        """Whether the noise of any column drifts."""
-        return any(series.noise.drifts for series in self.model.for_ranks)
 
-    @cached_property
-    def estimates(self) -> list[list[SegmentEstimates]]:
-        """The estimates by column and segment."""
-        by_column = []
-        for column, series, for_ranks in zip(
-            self.measured, self.series, self.model.for_ranks, strict=True
+def magnitudes(fit: PiecewiseFit, i: int) -> FloatArray:
+    """Return how far change i moves each column: at once, or by its slope over a segment.
+
+    The change of slope counts over the shorter of its two segments.
+    """
+    moves, change = [], fit.changes[i]
+    for j, (column, series) in enumerate(zip(fit.measured, fit.series, strict=True)):
+        before, after = fit.estimates[j][i : i + 2]
+        shift = after.level - before.level
+        by_slope = (after.slope - before.slope) * min(before.duration, after.duration)
+        if (series.trends_or_drifts or change.is_given or column.is_logged) and not math.isnan(
+            shift
         ):
-            series = replace(series, relative_sd=for_ranks.relative_sd)
-            is_binary = _has_two_values(series)
-            spans = [series.span(start, stop) for start, stop in pairwise(self.boundaries)]
-            by_column.append(
-                [_estimate_segment(series, s, is_binary, column.is_logged) for s in spans]
-            )
-        return by_column
-
-    @cached_property
-    def residuals(self) -> list[FloatArray]:
-        return self._joined("residuals")
-
-    @cached_property
-    def noise_sds(self) -> list[float]:
-        return [reported_sd(residuals) for residuals in self.residuals]
-
-    def shifts(self, i: int) -> list[float]:
-        """Return each column's jump at change i: the GLS step, or else the change of level."""
-        shifts, (start, k, stop) = [], self.boundaries[i : i + 3]
-        for column, series, segments in zip(
-            self.measured, self.series, self.estimates, strict=True
-        ):
-            before, after = segments[i : i + 2]
-            shift = after.level - before.level
-            is_drifting = series.noise.like_a_walk and not _has_two_values(series)
-            if (series.linear or is_drifting) and not math.isnan(shift):
-                shift = step_size(series, start, k, stop, self.changes[i].terms)
-                shift = float(before.trend[-1]) * math.expm1(shift) if column.is_logged else shift
-            shifts.append(shift)
-        return shifts
-
-    def magnitudes(self, i: int) -> FloatArray:
-        """Return how far change i moves each column: at once, or by its slope over a segment.
-
-        The change of slope counts over the shorter of its two segments.
-        """
-        by_slope = []
-        for column, segments in zip(self.measured, self.estimates, strict=True):
-            before, after = segments[i : i + 2]
-            move = (after.slope - before.slope) * min(before.duration, after.duration)
-            by_slope.append(before.trend[-1:].sum() * move if column.is_logged else move)
-        return np.nan_to_num(np.maximum(np.abs(self.shifts(i)), np.abs(by_slope)))
-
-    def by_row(self, name: str, at_outliers: bool = True) -> FloatArray:
-        """Lay out one array of `SegmentEstimates` by column and row, with NaN at missing values.
-
-        An outlier gets the entry before it, or NaN if not `at_outliers`.
-        """
-        table = np.full(self.data.values.shape, np.nan)
-        for row, series, values in zip(
-            table, self.model.for_ranks, self._joined(name), strict=True
-        ):
-            row[series.rows] = values
-        if not at_outliers:
-            return table
-        for row, series in zip(table, self.model.for_ranks, strict=True):
-            latest = np.searchsorted(series.rows, np.arange(len(row)), "right") - 1
-            row[:] = row[series.rows[np.maximum(latest, 0)]]
-        return np.where(np.isnan(self.data.values), np.nan, table)
-
-    def fitted(self) -> FloatArray:
-        """Return the trend with its season."""
-        trend, logged = self.by_row("trend"), [column.is_logged for column in self.measured]
-        trend[logged] = np.log(trend[logged])
-        fitted = with_seasons(trend, [column.season for column in self.measured])
-        fitted[logged] = np.exp(fitted[logged])
-        return fitted
-
-    def _joined(self, name: str) -> list[FloatArray]:
-        """Join one array of `SegmentEstimates` over the segments of each column."""
-        return [np.concatenate([getattr(s, name) for s in segments]) for segments in self.estimates]
+            start, k, stop = fit.boundaries[i : i + 3]
+            shift = _sizes(fit, j, change, (start, k, stop), before, after).shift.value
+            if column.is_logged:
+                shift, by_slope = before.trend[-1] * math.expm1(shift), before.trend[-1] * by_slope
+        moves.append(np.abs(np.nan_to_num([shift, by_slope])).max())
+    return np.array(moves)
 
 
 def drop_small_changes(fit: PiecewiseFit, options: Options) -> PiecewiseFit:
     """Eliminate changes, and refit the segments, until all reach `min_shift` and `min_step`.
 
-    The others keep the p-values and confidence sets that they had beside those dropped.
+    The others keep the p-values and confidence sets that they had beside those dropped. A
+    given change stays in the fit, however small it is.
     """
     if not (options.min_shift or options.min_step):
         return fit
 
     def shortfalls(changes: list[ClassifiedChange]) -> list[float]:
         refitted = replace(fit, changes=changes)
-        magnitudes = [refitted.magnitudes(i) for i in range(len(changes))]
-        return [size_shortfall(each, refitted.noise_sds, options) for each in magnitudes]
+        return [
+            0.0
+            if change.is_given
+            else size_shortfall(magnitudes(refitted, i), refitted.noise_sds, options)
+            for i, change in enumerate(changes)
+        ]
 
     return replace(fit, changes=backward_elimination(fit.changes, shortfalls))
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from cpdlib._core.types import FloatArray, IntArray
 from cpdlib.detection import monte_carlo, rank_scan, tuning
-from cpdlib.detection.effects import ClassifiedChange
+from cpdlib.detection.kinds import ClassifiedChange
 from cpdlib.detection.whitening import WhitenedSeries
 from cpdlib.partition.stepwise import neighbourhoods
 
@@ -25,8 +25,8 @@ def evidence_curve(
             rows = series.rows[series.span(start, stop)]
             raise_to_rank_evidence(curve, series.innovations(start, stop), rows)
     for change in changes:
-        if change.score_profile:
-            rows, evidence = change.score_profile.at_every_row()
+        if change.by_scores:
+            rows, evidence = change.profile.at_every_row()
             curve[rows] = np.maximum(curve[rows], evidence)
     return curve
 

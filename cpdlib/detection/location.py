@@ -60,6 +60,17 @@ class Profile(NamedTuple):
         rows, evidence = self.at_every_row()
         return np.compress(evidence >= self.evidence.max() - tuning.CONFIDENCE_DROP, rows)
 
+    def drop_at(self, k: int) -> float:
+        """Return how far the evidence at k is below its maximum, or infinity out of range."""
+        at_k = np.interp(k, self.candidates, self.evidence, -math.inf, -math.inf)
+        return float(self.evidence.max() - at_k)
+
+    def quantiles(self, shares: list[float]) -> list[int]:
+        """Return quantiles of the location, with the likelihood taken as its distribution."""
+        rows, evidence = self.at_every_row()
+        cumulative = np.cumsum(np.exp(evidence - evidence.max()))
+        return [int(rows[cumulative.searchsorted(share * cumulative[-1])]) for share in shares]
+
 
 @dataclass(eq=False)
 class Locator:

@@ -10,8 +10,8 @@ from cpdlib._core.result import show
 from cpdlib._core.series import label_at
 from cpdlib._core.wording import counted, listed, were
 from cpdlib.detection import tuning, variance
-from cpdlib.detection.effects import PiecewiseFit
 from cpdlib.detection.options import Options
+from cpdlib.detection.piecewise import PiecewiseFit
 from cpdlib.detection.pipeline import Outcome, find_changes
 from cpdlib.detection.recording import Readings
 from cpdlib.partition.arma import lag1_autocorrelation
@@ -31,6 +31,10 @@ def describe(
     by_topic = {
         "explanation": _Message(f"Fitted: {explanation(fit)}."),
         "rival": _close_model(outcome, options),
+        "given": _given(fit, options),
+        "shift": _shift(fit),
+        "controls": _controls(outcome, options),
+        "weights": _weights(fit),
         "drift": _close_drift(fit),
         "recording": _recording(fit, readings),
         "dependence": _dependence(fit, options),
@@ -91,6 +95,63 @@ def _extent(fit: PiecewiseFit) -> str:
     return f" between {low:,.{max(digits, 4)}g} and {high:,.{max(digits, 4)}g}"
 
 
+def _given(fit: PiecewiseFit, options: Options) -> _Message | None:
+    """Say what came of each given date."""
+    said = []
+    for change in fit.changes:
+        if change.is_given:
+            verdict = "is significant" if change.pvalue <= options.alpha else "is not significant"
+            if change.pvalue <= options.alpha and not change.is_reported:
+                verdict += ", but below the size asked for"
+            said.append(f"The change at {_labels(fit, [change.k])} {verdict}.")
+    if not said:
+        return None
+    return _Message(" ".join([*said, "A given date is tested with no allowance for a search."]))
+
+
+def _shift(fit: PiecewiseFit) -> _Message | None:
+    """Say what a shift compares."""
+    if not any(change.kind == "level" or change.is_given for change in fit.changes):
+        return None
+    if any(series.noise.like_a_walk for series in fit.series) and not all(fit.is_binary):
+        return _Message("A shift is the jump beyond the move that was to be expected there.")
+    if fit.model.fit.linear:
+        return _Message("A shift is the gap between the lines on the two sides of a change.")
+    means = "20% trimmed means" if any(fit.is_trimmed) else "means"
+    if fit.data.weights is not None:
+        means = "weighted means"
+    return _Message(f"A shift compares the {means} of the segments before and after a change.")
+
+
+def _controls(outcome: Outcome, options: Options) -> _Message | None:
+    """Name the controls, and say which changes they share with the data."""
+    fit = outcome.fit
+    if not fit.data.covariates:
+        return None
+    text = (
+        f"The effect of {listed(fit.data.covariates.names, 6)} was taken out. Levels are those at"
+        " the controls' means, and a value that lacks a control counts as missing."
+    )
+    if dropped := [k for k in outcome.in_controls if k not in options.given]:
+        text += f" The controls share the change at {_labels(fit, dropped)}, so it is not reported."
+    if given := [k for k in outcome.in_controls if k in options.given]:
+        text += (
+            f" The controls change at {_labels(fit, given)} too. If they are noisy, part of their"
+            " change counts in the size found there."
+        )
+    return _Message(text, bool(given))
+
+
+def _weights(fit: PiecewiseFit) -> _Message | None:
+    if fit.data.weights is None:
+        return None
+    ratio = fit.data.weights.max() / fit.data.weights.min()
+    return _Message(
+        f"The values were weighted, by weights that differ up to {ratio:,.3g} times. Standard"
+        " deviations are those of a value of mean weight."
+    )
+
+
 def _recording(fit: PiecewiseFit, readings: Readings) -> _Message | None:
     """Say what was made of held, interpolated or skewed values, and of jumps that take time."""
     said = []
@@ -135,15 +196,15 @@ def _close_model(outcome: Outcome, options: Options) -> _Message | None:
 
     The pipeline is run once more, with the option that selects that model.
     """
-    fit, count = outcome.fit, len(outcome.fit.changes)
+    fit, count = outcome.fit, sum(change.is_reported for change in outcome.fit.changes)
     for other in fit.model.candidates:
-        differs = other.n_changes != len(outcome.significant)
+        differs = other.n_changes != len(outcome.significant) or bool(options.given)
         is_close = other.criterion - fit.model.fit.criterion <= tuning.CLOSE_MODEL
         selection = _option_for(other, fit.model.fit, options)
         if not (differs and is_close and selection):
             continue
         name, option, its_options = selection
-        changes = find_changes(fit.data, its_options).fit.changes
+        changes = [c for c in find_changes(fit.data, its_options).fit.changes if c.is_reported]
         if len(changes) == count:
             return None
         found = "no change"

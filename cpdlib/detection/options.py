@@ -29,6 +29,7 @@ class Options:
     min_size: int
     min_shift: float
     min_step: float
+    given: tuple[int, ...] = ()  # the first row after each date of `at`
 
     @classmethod
     def of(

@@ -20,11 +20,12 @@ from typing import NamedTuple
 import numpy as np
 
 from cpdlib._core.series import Columns
-from cpdlib.detection import binary, effects, selection
-from cpdlib.detection.effects import ClassifiedChange, PiecewiseFit
+from cpdlib.detection import binary, controls, effects, given_dates, kinds, selection
+from cpdlib.detection.kinds import ClassifiedChange
 from cpdlib.detection.location import Change, Locator, with_neighbours
 from cpdlib.detection.monte_carlo import fingerprint
 from cpdlib.detection.options import Options
+from cpdlib.detection.piecewise import PiecewiseFit
 from cpdlib.detection.rank_test import RankTest, circular_binary_segmentation, global_pvalue
 from cpdlib.detection.scale import decompose_on_best_scale
 from cpdlib.detection.selection import SelectedModel
@@ -36,7 +37,8 @@ class Outcome(NamedTuple):
     """The fit between the changes that are reported, and all significant ones, however small."""
 
     fit: PiecewiseFit
-    significant: list[ClassifiedChange]
+    significant: list[ClassifiedChange]  # with those at given dates
+    in_controls: tuple[int, ...] = ()  # the changes that the controls have too
 
 
 def find_changes(data: Columns, options: Options) -> Outcome:
@@ -44,14 +46,15 @@ def find_changes(data: Columns, options: Options) -> Outcome:
     n = len(data)
     options = replace(options, seed=child(options.seed, fingerprint(data.values)))
 
-    # 1. Dither rounded values, choose a scale, remove the season, and fit the candidate models,
-    # each with its changes. Outliers are imputed for these fits, and left out of stages 4 to 8.
-    scaled = decompose_on_best_scale(data, options)
+    # 1. Remove any controls, dither rounded values, choose a scale, remove the season, and fit the
+    # candidate models with their changes. Outliers are imputed there, and left out from stage 4.
+    slopes = controls.estimate_slopes(data, options)
+    scaled = decompose_on_best_scale(controls.adjusted(data, slopes), options)
     decomposition = scaled.tested
 
     def estimate(model: SelectedModel, changes: list[ClassifiedChange]) -> Outcome:
-        fit = PiecewiseFit(data, scaled.measured, model, changes)
-        return Outcome(effects.drop_small_changes(fit, options), changes)
+        fit = PiecewiseFit(data, scaled.measured, model, changes, bool(options.dependence), slopes)
+        return _estimate(fit, options)
 
     if binary.applies(data, decomposition, options):  # zeros and ones have their own stages 2 to 7
         return estimate(*binary.find_changes(data, decomposition, options))
@@ -77,10 +80,25 @@ def find_changes(data: Columns, options: Options) -> Outcome:
     changes = [replace(change, pvalue=max(change.pvalue, overall)) for change in changes]
 
     # 7. Name each change's kind, and the columns that moved.
-    classified = [effects.classify(locator, *each) for each in with_neighbours(changes, n)]
+    classified = [kinds.classify(locator, *each) for each in with_neighbours(changes, n)]
 
-    # 8. Estimate the segments and the sizes, and drop the changes below `min_shift` or `min_step`.
+    # 8. Add any given dates, and estimate the segments and the sizes.
     return estimate(model, classified)
+
+
+def _estimate(fit: PiecewiseFit, options: Options) -> Outcome:
+    """Settle which changes are reported, and test those at given dates."""
+    in_controls: tuple[int, ...] = ()
+    if fit.data.covariates and (fit.changes or options.given):
+        plain = replace(options, given=(), min_shift=0, min_step=0, scanner=None, periods=None)
+        theirs = find_changes(controls.combined(fit), plain).significant
+        fit, in_controls = controls.without_shared_changes(fit, theirs, options)
+    if options.given:
+        fit = given_dates.add(fit, options)
+    significant, fit = fit.changes, effects.drop_small_changes(fit, options)
+    if fit.data.covariates or options.given:
+        fit = given_dates.test(fit.with_shared_refitted(), options)
+    return Outcome(fit, significant, in_controls)
 
 
 def _confirm(changes: list[Change], locator: Locator, rank_test: RankTest) -> list[Change]:

@@ -155,13 +155,17 @@ def global_pvalue(model: SelectedModel, test: RankTest) -> float:
     values = decomposition.deseasonalised
     if decomposition.is_outlier.any() or not all(series.is_unfiltered for series in test.columns):
         unfiltered = [
-            WhitenedSeries.of(x, decomposition.time, False, Arma(series.unit), 0)
+            WhitenedSeries.of(x, decomposition, False, Arma(series.unit), 0)
             for x, series in zip(values, test.columns, strict=True)
         ]
         test = RankTest(unfiltered, test.n, options)
     pvalue = test.test(0, test.n, windows=True).pvalue
     if model.fit.changepoints and pvalue > options.alpha * tuning.MEANS_PVALUE_FLOOR:
         share, rng = test.means_share, np.random.default_rng(options.seed)
+        if decomposition.data.weights is not None:
+            values = np.full(values.shape, np.nan)
+            for row, series in zip(values, test.columns, strict=True):
+                row[series.rows] = series.innovations(0, test.n)
         of_means = _window_means_test(values, options.min_size, share * options.alpha, rng)
         pvalue = min(pvalue, of_means / share)
     return pvalue

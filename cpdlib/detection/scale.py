@@ -38,6 +38,7 @@ class Measured(NamedTuple):
     season: Season
     is_logged: bool
     note: str = ""  # how it was transformed for the tests, if otherwise
+    correction: FloatArray | None = None  # to the season, if that was refitted around given dates
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +94,9 @@ def _choose_scale(column: Columns, given: FloatArray, index: TimeIndex, options:
 
     raw = tested = decomposed(x, options.periods)
     note, log = "", None
-    if not options.scanner and len(np.unique(given[present])) > 2:
+    # A model, weights and controls all refer to the data's own scale.
+    is_free = not options.scanner and column.weights is None and column.covariates is None
+    if is_free and len(np.unique(given[present])) > 2:
         moves = options.trend is not False and _moves(raw)
         log = _propose_logarithm(x[present], moves, is_positive=bool(given[present].min() > 0))
     if log:
@@ -108,7 +111,7 @@ def _choose_scale(column: Columns, given: FloatArray, index: TimeIndex, options:
     periods = tuple(tested.periods)
     if periods != tuple(raw.periods):
         raw = decomposed(x, periods)
-    if periods and not options.scanner and recording.has_recurring_value(given[present]):
+    if periods and is_free and recording.has_recurring_value(given[present]):
         scores = x.copy()
         scores[present] = _seasonal_normal_scores(given[present], tested.seasons[0].effect)
         tested, note = decomposed(scores, periods), "normal scores within the season"
@@ -136,7 +139,7 @@ def _gain(decomposition: Decomposition, fit: ModelFit, any_shape: bool) -> float
     Without the first, a change of volatility would count against the scale on which it is plainest.
     """
     (x,) = decomposition.cleaned
-    series = WhitenedSeries.of(x, decomposition.time, fit.linear, fit.noises[0], fit.n_changes)
+    series = WhitenedSeries.of(x, decomposition, fit.linear, fit.noises[0], fit.n_changes)
     innovations = np.concatenate(series.by_segment(list(fit.changepoints), len(x)))
     cost = NormalCost(innovations[np.newaxis], series.time)
     penalty = decomposition.space.penalty(cost.x, linear=True).next_change(0)

@@ -47,7 +47,7 @@ class SelectedModel:
         """Return the best model that has no change."""
         if not self.fit.changepoints:
             return self
-        best = _refit(self.decomposition, ())[0]
+        best = refit(self.decomposition, ())[0]
         return SelectedModel.of(self.decomposition, best, self.candidates)
 
 
@@ -70,14 +70,18 @@ def select_model(decomposition: Decomposition) -> SelectedModel:
         others = [
             c for c in candidates if c.linear != fit.linear or dropped.isdisjoint(c.changepoints)
         ]
-        candidates = sorted(others + _refit(decomposition, kept), key=lambda c: c.criterion)
+        candidates = sorted(others + refit(decomposition, kept), key=lambda c: c.criterion)
     return model
 
 
-def _refit(decomposition: Decomposition, changepoints: tuple[int, ...]) -> list[ModelFit]:
+def refit(decomposition: Decomposition, changepoints: tuple[int, ...]) -> list[ModelFit]:
     """Fit the candidate models with exactly these change points."""
     return fit_models_at(
-        decomposition.cleaned, decomposition.time, decomposition.space, changepoints
+        decomposition.cleaned,
+        decomposition.time,
+        decomposition.data.weights,
+        decomposition.space,
+        changepoints,
     )
 
 

@@ -153,7 +153,7 @@ WINDOW_CONTEXT, WINDOW_CONTEXT_ROWS = 3, 30
 # An interval is also halved if it has over so many rows, and is so many times that context [budget]
 HALVING_LENGTH, HALVING_RATIO = 1000, 4
 
-# --- Locating and naming a change (location.py, effects.py) ---------------------------------------
+# --- Locating and naming a change (location.py, kinds.py, piecewise.py) ---------------------------
 
 # A confidence set holds the locations within this log-likelihood of the best. On each side of the
 # true one, the log-likelihood rises by c with a chance of at most exp(-c), here 2.5% (Siegmund,
@@ -187,6 +187,16 @@ COLUMNS_FDR = 0.05
 REPORTED_WINSOR_LIMIT = 3
 # A drifting level is smoothed over 1/12 of the series, and over at least so many values [tuned]
 SMOOTHING_PARTS, MIN_SMOOTHING = 12, 5
+
+# --- Sizes, given dates and controls (effects.py, gls.py, given_dates.py, controls.py) ------------
+
+# A size is also measured at these quantiles of its location, about one sd either way [usual]
+LOCATION_QUANTILES = [1 / 6, 5 / 6]
+# A found change is a given one if the log-likelihood at that date is within this of the best. A
+# true date lies further down with a chance of at most 1%; see CONFIDENCE_DROP [derived]
+SAME_CHANGE_DROP = math.log(200)
+# The most rounds of fitting the controls and the changes in turn [budget]
+CONTROL_ROUNDS = 4
 
 # --- Zeros and ones (binary.py) -------------------------------------------------------------------
 

@@ -12,7 +12,7 @@ from cpdlib._core.order import median
 from cpdlib._core.types import FloatArray, IntArray
 from cpdlib.detection import tuning, variance
 from cpdlib.detection.monte_carlo import fingerprint
-from cpdlib.partition.arma import Arma, max_phi
+from cpdlib.partition.arma import WHITE_NOISE, Arma, max_phi
 from cpdlib.partition.decomposition import Decomposition
 from cpdlib.partition.model_selection import ModelFit
 from cpdlib.partition.outliers import running_median
@@ -37,23 +37,38 @@ class WhitenedSeries:
     linear: bool  # whether an interval has a line, and not a level
     noise: Arma
     relative_sd: FloatArray  # by which each innovation is divided
+    weights: FloatArray | None = None  # the user's, whose roots multiply the values
     blur: FloatArray | None = None  # noise that is then added to it; see `whiten_column`
 
     @classmethod
     def of(
-        cls, values: FloatArray, time: FloatArray, linear: bool, noise: Arma, n_changes: int
+        cls,
+        values: FloatArray,
+        decomposition: Decomposition,
+        linear: bool,
+        noise: Arma,
+        n_changes: int,
     ) -> "WhitenedSeries":
         """Set up the filter, with a constant variance, from noise fitted around `n_changes`."""
         rows = np.flatnonzero(~np.isnan(values))
         x = (values[rows] - median(values[rows])) / noise.sd
-        time, skipped = time[rows], skipped_steps(time[rows])
-        safer = _with_conservative_phi(noise, skipped, (n_changes + 1) * (1 + linear))
-        return cls(rows, values[rows], x, noise.sd, time, skipped, linear, safer, np.ones(len(x)))
+        time, weights = decomposition.time[rows], decomposition.data.weights
+        weights, skipped = None if weights is None else weights[rows], skipped_steps(time)
+        safer, n_coefficients = WHITE_NOISE, (n_changes + 1) * (1 + linear)
+        if noise.n_params:
+            safer = with_raised_phi(noise, skipped, n_coefficients, tuning.PHI_MARGIN)
+        ones = np.ones(len(x))
+        return cls(rows, values[rows], x, noise.sd, time, skipped, linear, safer, ones, weights)
 
     @property
     def is_unfiltered(self) -> bool:
         """Whether the filter only subtracts a mean, which leaves the ranks as they are."""
-        return not self.linear and not self.noise.n_params and bool(np.all(self.relative_sd == 1))
+        has_constant_variance = self.weights is None and bool(np.all(self.relative_sd == 1))
+        return not self.linear and not self.noise.n_params and has_constant_variance
+
+    def root_weights(self, span: slice) -> FloatArray | float:
+        """Return the factor that gives values of different weights one variance."""
+        return 1.0 if self.weights is None else np.sqrt(self.weights[span])
 
     @property
     def trends_or_drifts(self) -> bool:
@@ -70,9 +85,12 @@ class WhitenedSeries:
         time = self.time[span]
         if not len(time):
             return table
-        weights, skipped = 1 / self.relative_sd[span], self.skipped[span]
-        design = self.noise.whiten(trend_design(time, self.linear), skipped) * weights
-        return residualise(self.noise.whiten(table, skipped) * weights, design)
+        design = trend_design(time, self.linear)
+        if self.weights is not None:
+            table, design = table * self.root_weights(span), design * self.root_weights(span)
+        precision, skipped = 1 / self.relative_sd[span], self.skipped[span]
+        design = self.noise.whiten(design, skipped) * precision
+        return residualise(self.noise.whiten(table, skipped) * precision, design)
 
     def innovations(self, start: int, stop: int) -> FloatArray:
         """Return an interval's innovations, under the hypothesis that it has no change."""
@@ -92,20 +110,16 @@ class WhitenedSeries:
         return [self.innovations(start, stop) for start, stop in pairwise([0, *changepoints, n])]
 
 
-def _with_conservative_phi(noise: Arma, skipped: FloatArray, n_coefficients: int) -> Arma:
-    """Raise phi by its approximate bias, and by a margin for its standard error.
+def with_raised_phi(noise: Arma, skipped: FloatArray, n_coefficients: int, margin: float) -> Arma:
+    """Raise phi by its approximate bias, and by `margin` standard errors.
 
     An estimate of phi is biased down, the more so the more coefficients are fitted. Too low a phi
     would leave autocorrelation in the innovations, and make p-values too small.
     """
-    if not noise.n_params:
-        return noise._replace(sd=1.0)
     n = len(skipped)
     bias = (n_coefficients * (1 + noise.phi) + 2 * noise.phi) / n
     error = math.sqrt((1 - noise.phi**2) / n)
-    return Arma(
-        1.0, min(noise.phi + bias + tuning.PHI_MARGIN * error, max_phi(skipped)), noise.theta
-    )
+    return Arma(1.0, min(noise.phi + bias + margin * error, max_phi(skipped)), noise.theta)
 
 
 class StudentT(NamedTuple):
@@ -169,7 +183,7 @@ def whiten_column(decomposition: Decomposition, column: int, fit: ModelFit) -> W
     changepoints, n, noise = list(fit.changepoints), len(decomposition.data), fit.noises[column]
     is_outlier, periods = decomposition.is_outlier[column], decomposition.seasons[column].periods
     values = np.where(is_outlier, np.nan, decomposition.cleaned[column])
-    series = WhitenedSeries.of(values, decomposition.time, fit.linear, noise, fit.n_changes)
+    series = WhitenedSeries.of(values, decomposition, fit.linear, noise, fit.n_changes)
 
     # The variance: its regimes and its pattern.
     innovations = np.concatenate(series.by_segment(changepoints, n))
@@ -191,6 +205,8 @@ def whiten_column(decomposition: Decomposition, column: int, fit: ModelFit) -> W
     # innovation, so the jumps count too, except the largest, which must not vouch against itself.
     sample = [part / shrinkage for part in for_scores.by_segment(changepoints, n) if part.any()]
     excess = decomposition.deseasonalised[column] - decomposition.cleaned[column]
+    if decomposition.data.weights is not None:
+        excess *= np.sqrt(decomposition.data.weights)
     sample.append(
         excess[decomposition.is_isolated[column]] / noise.sd / median(for_scores.relative_sd)
     )

@@ -4,12 +4,14 @@ The errors follow e[t] = phi e[t-1] + u[t] - theta u[t-1], and start afresh in e
 covers white noise, AR(1), MA(1), a slow drift under white noise, and near phi = 1 a random walk.
 The likelihood is exact: the innovations algorithm whitens the values and the regressors, and
 recursive least squares then fits the segment. Over a gap in time, the forecast decays and its
-variance grows, as in the Kalman filter with missing values.
+variance grows, as in the Kalman filter with missing values. A value of weight w has the error
+e[t] / sqrt(w), so it and its regressors are first multiplied by sqrt(w).
 """
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +21,17 @@ from cpdlib._core.types import FloatArray, IntArray
 from cpdlib._core.vecmath import exp, log
 from cpdlib.partition import tuning
 from cpdlib.partition.costs.base import Searchable
-from cpdlib.partition.recursion import COST, LANES, Recursion, offsets, pelt_recursion
+from cpdlib.partition.recursion import (
+    COST,
+    LANES,
+    TIME,
+    VALUE,
+    WEIGHT,
+    Recursion,
+    offsets,
+    pelt_recursion,
+)
+from cpdlib.partition.regression import residualise, trend_design
 from cpdlib.partition.time_index import skipped_steps
 
 
@@ -92,6 +104,7 @@ class SegmentedRegression:
     skipped: FloatArray  # the steps of the noise that pass unobserved before each value
     boundaries: IntArray
     linear: bool
+    root_weights: FloatArray
     min_sd: float = 0.0  # keeps the likelihood of an exact fit finite
 
     @classmethod
@@ -101,17 +114,24 @@ class SegmentedRegression:
         time: FloatArray,
         changepoints: tuple[int, ...],
         linear: bool,
+        weights: FloatArray | None = None,
         min_sd: float = 0.0,
     ) -> "SegmentedRegression":
         """Set up the regression for a column that may have missing values."""
         present = np.flatnonzero(~np.isnan(x))
         boundaries = np.unique(np.searchsorted(present, [0, *changepoints, len(x)]))
         time = time[present]
-        return cls(x[present], time, skipped_steps(time), boundaries, linear, min_sd)
+        root_weights = np.ones(len(time)) if weights is None else np.sqrt(weights[present])
+        return cls(x[present], time, skipped_steps(time), boundaries, linear, root_weights, min_sd)
 
     def whiten(self, rows: FloatArray, noise: Arma) -> FloatArray:
-        """Filter any series that have these times and segments."""
-        return noise.whiten(rows, self.skipped, self.boundaries)
+        """Weight and filter any series that have these times and segments."""
+        return noise.whiten(rows * self.root_weights, self.skipped, self.boundaries)
+
+    def innovations(self, rows: FloatArray, noise: Arma) -> FloatArray:
+        """Whiten some series, and remove each segment's level or line from them by GLS."""
+        design = self.whiten(trend_design(self.time, self.linear), noise)
+        return residualise(self.whiten(rows, noise), design, self.boundaries)
 
     def fitted(self, noise: Arma = WHITE_NOISE) -> FloatArray:
         """Return the levels or lines at each time, by generalised least squares."""
@@ -149,18 +169,26 @@ class SegmentedRegression:
         """Restrict a long series to its middle, which is enough to estimate phi and theta."""
         start = max(len(self.x) - tuning.ARMA_SAMPLE, 0) // 2
         middle = slice(start, start + tuning.ARMA_SAMPLE)
-        x, time = self.x[middle], self.time[middle]
-        boundaries = np.unique(np.clip(self.boundaries - start, 0, len(x)))
-        return SegmentedRegression(
-            x, time, self.skipped[middle], boundaries, self.linear, self.min_sd
+        if len(self.x) <= tuning.ARMA_SAMPLE:
+            return self
+        return replace(
+            self,
+            x=self.x[middle],
+            time=self.time[middle],
+            skipped=self.skipped[middle],
+            boundaries=np.unique(np.clip(self.boundaries - start, 0, tuning.ARMA_SAMPLE)),
+            root_weights=self.root_weights[middle],
         )
+
+    @cached_property
+    def _records(self) -> FloatArray:
+        return _as_records(self.x, self.root_weights, self.time * self.linear, self.skipped)
 
     def _fit(
         self, boundaries: IntArray, phi: FloatArray, theta: FloatArray
     ) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Return each process's sum of squares and log determinant, and the first one's fit."""
-        initial, time = _initial_sums(phi, theta, self.linear), self.time * self.linear
-        return _fit_segments(initial, np.array(self.x), time, self.skipped, boundaries)
+        return _fit_segments(_initial_sums(phi, theta, self.linear), self._records, boundaries)
 
     def _deviances(self, phi: FloatArray, theta: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return the profile deviance, and the innovations' sd, for each (phi, theta)."""
@@ -210,22 +238,39 @@ class ArmaCost(Searchable):
     """
 
     def __init__(
-        self, x: FloatArray, time: FloatArray, linear: bool, phi: FloatArray, theta: FloatArray
+        self,
+        x: FloatArray,
+        time: FloatArray,
+        linear: bool,
+        phi: FloatArray,
+        theta: FloatArray,
+        weights: FloatArray | None = None,
     ) -> None:
-        super().__init__(x, time * linear)
+        super().__init__(x, time * linear, weights)
         self._initial = _initial_sums(phi, theta, linear)
         self._skipped = np.zeros(x.shape)
         for skipped, present in zip(self._skipped, ~np.isnan(x), strict=True):
             skipped[present] = skipped_steps(time[present])
 
     def solve(self, task: Recursion) -> bool:
-        solve = _solve_with_gaps if self._skipped.any() else _solve
-        return solve(self._initial, self.x, self.time, self._skipped, task)
+        records = _as_records(self.x, np.sqrt(self.weights), self.time, self._skipped)
+        return _solve(self._initial, records, task)
+
+
+_SKIPPED = TIME + 1
+
+
+def _as_records(
+    x: FloatArray, root_weights: FloatArray, time: FloatArray, skipped: FloatArray
+) -> FloatArray:
+    """Return each weighted value with its two weighted regressors, and the steps before it."""
+    fields = x * root_weights, root_weights, time * root_weights, skipped
+    return np.stack(np.broadcast_arrays(*fields), axis=-1)
 
 
 # The running sums of a segment: the filter's state, and then that of recursive least squares.
 _PHI, _THETA, _VARIANCE, _TIME_SQUARES, _NEXT_VALUE, _NEXT_ONE, _NEXT_TIME, *_REST = offsets(13)
-_WEIGHT, _MEAN, _MEAN_TIME, _SLOPE, _LOG_PHI, _STATIONARY = _REST
+_MASS, _MEAN, _MEAN_TIME, _SLOPE, _LOG_PHI, _STATIONARY = _REST
 
 
 def _stationary_variance(phi: FloatArray, theta: FloatArray) -> FloatArray:
@@ -248,64 +293,59 @@ def _initial_sums(phi: FloatArray, theta: FloatArray, linear: bool) -> FloatArra
 
 
 @inline
-def _skip(sums: FloatArray, i: int, steps: float) -> None:
+def _skip(sums: FloatArray, count: int, steps: float) -> None:
     """Carry the forecasts over steps that have no value."""
-    decay = exp(max(sums[_LOG_PHI + i] * steps, -100.0))
-    sums[_NEXT_VALUE + i] *= decay
-    sums[_NEXT_ONE + i] *= decay
-    sums[_NEXT_TIME + i] *= decay
-    sums[_VARIANCE + i] += (1 - decay * decay) * (sums[_STATIONARY + i] - sums[_VARIANCE + i])
+    for i in range(count):
+        decay = exp(max(sums[_LOG_PHI + i] * steps, -100.0))
+        sums[_NEXT_VALUE + i] *= decay
+        sums[_NEXT_ONE + i] *= decay
+        sums[_NEXT_TIME + i] *= decay
+        sums[_VARIANCE + i] += (1 - decay * decay) * (sums[_STATIONARY + i] - sums[_VARIANCE + i])
 
 
 @inline
-def _update(sums: FloatArray, i: int, value: float, time: float, _: float) -> None:
+def _add(sums: FloatArray, i: int, value: float, one: float, time: float) -> None:
     """Whiten a value with its two regressors, and add them by weighted recursive least squares."""
     phi, theta, precision = sums[_PHI + i], sums[_THETA + i], 1 / sums[_VARIANCE + i]
     new_value, new_time = value - sums[_NEXT_VALUE + i], time - sums[_NEXT_TIME + i]
-    new_one = 1 - sums[_NEXT_ONE + i]
+    new_one = one - sums[_NEXT_ONE + i]
     carried = theta * precision
     sums[_NEXT_VALUE + i] = phi * value - carried * new_value
     sums[_NEXT_TIME + i] = phi * time - carried * new_time
-    sums[_NEXT_ONE + i] = phi - carried * new_one
+    sums[_NEXT_ONE + i] = phi * one - carried * new_one
     sums[_VARIANCE + i] = 1 + theta * (theta - carried)
 
-    total = sums[_WEIGHT + i] + precision * new_one * new_one
-    share = precision / total
-    weight = share * sums[_WEIGHT + i]
+    mass = sums[_MASS + i] + precision * new_one * new_one
+    share = precision / mass
+    weight = share * sums[_MASS + i]
     gap, delay = new_value - sums[_MEAN + i] * new_one, new_time - sums[_MEAN_TIME + i] * new_one
     error = gap - sums[_SLOPE + i] * delay
     time_squares = sums[_TIME_SQUARES + i] + weight * delay * delay
     gain = weight * error / (time_squares + 1e-300)
     sums[COST + i] += gain * sums[_TIME_SQUARES + i] * error
     sums[_SLOPE + i] += gain * delay
-    sums[_TIME_SQUARES + i], sums[_WEIGHT + i] = time_squares, total
+    sums[_TIME_SQUARES + i], sums[_MASS + i] = time_squares, mass
     sums[_MEAN + i] += share * new_one * gap
     sums[_MEAN_TIME + i] += share * new_one * delay
 
 
 @inline
-def _skip_and_update(sums: FloatArray, i: int, value: float, time: float, skipped: float) -> None:
-    _skip(sums, i, skipped)
-    _update(sums, i, value, time, 0.0)
+def _update(sums: FloatArray, count: int, record: FloatArray) -> None:
+    value, one, time = record[VALUE], record[WEIGHT], record[TIME]
+    if record[_SKIPPED]:
+        _skip(sums, count, record[_SKIPPED])
+    for i in range(count):
+        _add(sums, i, value, one, time)
 
 
 @kernel
-def _solve_with_gaps(
-    initial: FloatArray, x: FloatArray, time: FloatArray, skipped: FloatArray, task: Recursion
-) -> bool:
-    return pelt_recursion(_skip_and_update, initial, x, time, skipped, task)
-
-
-@kernel
-def _solve(
-    initial: FloatArray, x: FloatArray, time: FloatArray, skipped: FloatArray, task: Recursion
-) -> bool:
-    return pelt_recursion(_update, initial, x, time, skipped, task)
+def _solve(initial: FloatArray, records: FloatArray, task: Recursion) -> bool:
+    return pelt_recursion(_update, initial, records, task)
 
 
 @kernel
 def _fit_segments(
-    initial: FloatArray, x: FloatArray, time: FloatArray, skipped: FloatArray, boundaries: IntArray
+    initial: FloatArray, records: FloatArray, boundaries: IntArray
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Fit every segment under up to LANES processes at once.
 
@@ -313,7 +353,8 @@ def _fit_segments(
     logarithm is taken only at a gap, and at a segment's end.
     """
     count = min((len(initial) + 3) // 4 * 4, LANES)  # whole vectors, filled with the last process
-    squares, fitted, sums = np.zeros(count), np.zeros(len(x)), np.zeros(initial.shape[1] * LANES)
+    squares, fitted = np.zeros(count), np.zeros(len(records))
+    sums = np.zeros(initial.shape[1] * LANES)
     log_determinant, product = np.zeros(count), np.ones(count)
     for j in range(len(boundaries) - 1):
         start, stop = boundaries[j], boundaries[j + 1]
@@ -321,14 +362,13 @@ def _fit_segments(
             for slot in range(initial.shape[1]):
                 sums[slot * LANES + i] = initial[min(i, len(initial) - 1), slot]
         for t in range(start, stop):
-            value, now = x[t], time[t]
-            steps = skipped[t]
+            value, one, time = records[t, VALUE], records[t, WEIGHT], records[t, TIME]
+            steps = records[t, _SKIPPED]
             if steps:
-                for i in range(count):
-                    _skip(sums, i, steps)
+                _skip(sums, count, steps)
             for i in range(count):
                 product[i] *= sums[_VARIANCE + i]
-                _update(sums, i, value, now, 0.0)
+                _add(sums, i, value, one, time)
             if steps or t == stop - 1:
                 for i in range(count):
                     log_determinant[i] += log(product[i])
@@ -336,7 +376,8 @@ def _fit_segments(
         for i in range(count):
             squares[i] += sums[COST + i]
         for t in range(start, stop):
-            fitted[t] = sums[_MEAN] + sums[_SLOPE] * (time[t] - sums[_MEAN_TIME])
+            time = records[t, TIME] / records[t, WEIGHT]
+            fitted[t] = sums[_MEAN] + sums[_SLOPE] * (time - sums[_MEAN_TIME])
     return squares[: len(initial)], log_determinant[: len(initial)], fitted
 
 

@@ -11,7 +11,7 @@ from cpdlib._core.wording import counted
 from cpdlib.partition import tuning
 from cpdlib.partition.costs.base import Cost
 from cpdlib.partition.costs.parametric import BernoulliCost, NormalCost
-from cpdlib.partition.costs.squares import LineCost, MeanCost, RobustCost, SquaresCost
+from cpdlib.partition.costs.squares import LineCost, MeanCost, RobustCost
 from cpdlib.partition.decomposition import Decomposition, decompose
 from cpdlib.partition.exact_search import Solution, crops, least_log_cost, pelt, with_n_changes
 from cpdlib.partition.model_selection import ModelFit, ModelSpace, fit_models
@@ -34,21 +34,22 @@ def choose(data: Columns, min_size: int | None) -> AutoChoice:
     space = ModelSpace(min_size or tuning.MIN_SIZE)
     decomposition = decompose(data, None, space)
     values, time, model = decomposition.cleaned, decomposition.time, decomposition.models[0]
-    levels = MeanCost(values, time)
-    if np.isin(data.values[~np.isnan(data.values)], (0, 1)).all():
+    weights = data.weights
+    levels = MeanCost(values, time, weights)
+    if weights is None and np.isin(data.values[~np.isnan(data.values)], (0, 1)).all():
         if not decomposition.periods:
             rates = BernoulliCost(data.values, time)
             solution = default_partition(rates, space.min_size)
             return AutoChoice(rates, solution, decomposition, rates.meaning)
-    elif not _drifts(model) and _has_heavy_tails(MeanCost(decomposition.deseasonalised, time)):
-        levels = RobustCost(values, time)
+    elif not _drifts(model) and _has_heavy_tails(decomposition):
+        levels = RobustCost(values, time, weights)
         values = levels.centres[:, np.newaxis] + levels.scales[:, np.newaxis] * levels.x
-        model = fit_models(values, time, space)[0]
+        model = fit_models(values, time, weights, space)[0]
 
     cost: Cost = levels
     size = min_size or levels.min_size
     if model.linear or _drifts(model):
-        cost, solution = _main_phases([MeanCost, LineCost], values, time, min_size)
+        cost, solution = _main_phases(values, time, weights, min_size)
         shape = "lines" if isinstance(cost, LineCost) else "levels"
         words = f"the main phases of a series that trends or drifts, as {shape}"
     elif model.dependent:  # the model gives the number of changes, or with many, about that
@@ -56,10 +57,9 @@ def choose(data: Columns, min_size: int | None) -> AutoChoice:
         solution, words = search(levels, model.n_changes, size), "levels, in dependent noise"
     else:
         noise = "heavy-tailed or uneven" if isinstance(levels, RobustCost) else "independent"
-        solution, words = (
-            _allowing_for_volatility(levels, decomposition.cleaned, size),
-            f"levels, in {noise} noise",
-        )
+        solution, words = default_partition(levels, size), f"levels, in {noise} noise"
+        if weights is None:  # which otherwise tell how the variance varies
+            solution = _allowing_for_volatility(levels, decomposition.cleaned, solution)
     if seasons := decomposition.describe_seasons():
         words += f", under {seasons}"
     if n_outliers := int(decomposition.is_outlier.sum()):
@@ -72,21 +72,23 @@ def _drifts(model: ModelFit) -> bool:
     return 2 * sum(noise.like_a_walk for noise in model.noises) > len(model.noises)
 
 
-def _has_heavy_tails(standardised: MeanCost) -> bool:
+def _has_heavy_tails(decomposition: Decomposition) -> bool:
     """Tell whether the Hampel filter flags clearly more values than it would in normal noise."""
-    columns = [x[~np.isnan(x)] for x in standardised.x]
-    filtered = [hampel_filter(x, tuning.MIN_SIZE, tuning.HAMPEL_LIMIT) for x in columns]
+    weights, filtered = decomposition.data.weights, []
+    for x in MeanCost(decomposition.deseasonalised, decomposition.time, weights).x:
+        present = ~np.isnan(x)
+        own = None if weights is None else weights[present]
+        filtered.append(hampel_filter(x[present], tuning.MIN_SIZE, tuning.HAMPEL_LIMIT, own))
     flagged = np.concatenate([each.is_outlier for each in filtered])
     expected = tuning.NORMAL_OUTLIER_SHARE * len(flagged)
     return bool(flagged.sum() > expected + tuning.CLEAR_STANDARD_ERRORS * math.sqrt(expected))
 
 
-def _allowing_for_volatility(cost: Cost, values: FloatArray, min_size: int) -> Solution:
-    """Partition at the default penalty, and drop the changes that a volatile spell explains.
+def _allowing_for_volatility(cost: Cost, values: FloatArray, solution: Solution) -> Solution:
+    """Drop the changes that a volatile spell explains.
 
     Each change is judged again by backward elimination, with each value's local variance.
     """
-    solution = default_partition(cost, min_size)
     if not solution.changepoints or len(cost) < 2 * tuning.MIN_SPELL + 1:
         return solution
     scales = np.array([difference_sd(column) or 1.0 for column in values])[:, np.newaxis]
@@ -132,7 +134,7 @@ def _local_variances(x: FloatArray) -> FloatArray:
 
 
 def _main_phases(
-    kinds: list[type[SquaresCost]], values: FloatArray, time: FloatArray, min_size: int | None
+    values: FloatArray, time: FloatArray, weights: FloatArray | None, min_size: int | None
 ) -> tuple[Cost, Solution]:
     """Minimise log(RSS + a share of the total sum of squares) + a penalty for each change.
 
@@ -145,7 +147,7 @@ def _main_phases(
         sds = np.array([difference_sd(column) or 1.0 for column in values])
         relative = np.nanvar(values / sds[:, np.newaxis], axis=1)
         scales = sds * np.sqrt(1 + noise_share * relative)
-    costs = [kind(values, time, scales) for kind in kinds]
+    costs = [kind(values, time, weights, scales) for kind in (MeanCost, LineCost)]
     floor = noise_share * costs[0].total([])
     is_short = len(time) <= tuning.PHASE_THOROUGH_LENGTH
     limits = tuning.THOROUGH_CANDIDATES if is_short else tuning.QUICK_CANDIDATES

@@ -22,7 +22,7 @@ from cpdlib.partition.model_selection import ModelFit, ModelSpace, fit_models
 from cpdlib.partition.outliers import Filtered, hampel_filter
 from cpdlib.partition.penalty import default_partition
 from cpdlib.partition.periodogram import Periodogram, Proposal
-from cpdlib.partition.regression import window_gains
+from cpdlib.partition.regression import fit_line, window_gains
 from cpdlib.partition.season import (
     Season,
     fit_multiplicative_season,
@@ -66,7 +66,7 @@ class Decomposition:
             cleaned=cleaned,
             is_outlier=np.concatenate([c.is_outlier for c in columns]),
             in_transit=np.concatenate([c.in_transit for c in columns]),
-            find_models=partial(fit_models, cleaned, first.time, first.space),
+            find_models=partial(fit_models, cleaned, first.time, data.weights, first.space),
         )
 
     @cached_property
@@ -129,7 +129,8 @@ def decompose_column(
     """Decompose a table of one column, which may have missing values."""
     present = ~np.isnan(column.values[0])
     x, time = column.values[0, present], index.time[present] - index.time[present].min()
-    fit = _SeasonalFit(x, time, space, Season((), np.zeros(len(x))))
+    weights = None if column.weights is None else column.weights[present]
+    fit = _SeasonalFit(x, time, weights, space, Season((), np.zeros(len(x))))
     if periods:
         lengths = [max(period * index.period_unit, 2) for period in periods]
         fit = _fit_periods(fit, [Proposal(p, 0.0, max_harmonics(p)) for p in lengths])
@@ -166,13 +167,14 @@ class _SeasonalFit:
 
     x: FloatArray
     time: FloatArray
+    weights: FloatArray | None
     space: ModelSpace
     season: Season
     known_models: list[ModelFit] | None = None
 
     @cached_property
     def filtered(self) -> Filtered:
-        return hampel_filter(self.season.remove(self.x), self.space.min_size)
+        return hampel_filter(self.season.remove(self.x), self.space.min_size, weights=self.weights)
 
     @property
     def cleaned(self) -> FloatArray:
@@ -180,7 +182,9 @@ class _SeasonalFit:
 
     @cached_property
     def models(self) -> list[ModelFit]:
-        return self.known_models or fit_models(self.cleaned[np.newaxis], self.time, self.space)
+        if self.known_models:
+            return self.known_models
+        return fit_models(self.cleaned[np.newaxis], self.time, self.weights, self.space)
 
     @property
     def best(self) -> ModelFit:
@@ -194,11 +198,19 @@ class _SeasonalFit:
 
     def under(self, season: Season, known_models: list[ModelFit] | None = None) -> "_SeasonalFit":
         """Return the same series under another season."""
-        return _SeasonalFit(self.x, self.time, self.space, season, known_models)
+        return replace(self, season=season, known_models=known_models)
 
     def regression(self, values: FloatArray) -> SegmentedRegression:
         """Set up the regression of `values` on the best model's levels or lines."""
-        return SegmentedRegression.of(values, self.time, self.best.changepoints, self.best.linear)
+        changepoints, linear = self.best.changepoints, self.best.linear
+        return SegmentedRegression.of(values, self.time, changepoints, linear, self.weights)
+
+    def periodogram(self, values: FloatArray, index: TimeIndex) -> Periodogram:
+        """Return the periodogram of `values`, with each deviation in units of its own sd."""
+        if self.weights is not None:
+            line = fit_line(values, self.time, self.weights)[2]
+            values = (values - line) * np.sqrt(self.weights)
+        return Periodogram(values, index)
 
     def residuals(self) -> FloatArray:
         """Return the cleaned values less the best model's levels or lines."""
@@ -213,11 +225,11 @@ def _select_periods(fit: _SeasonalFit, index: TimeIndex) -> _SeasonalFit:
     """
     accepted: list[Proposal] = []
     refused: list[float] = []
-    periodogram, of_residuals = Periodogram(fit.x, index), False
+    periodogram, of_residuals = fit.periodogram(fit.x, index), False
     for _ in range(tuning.PERIOD_TRIALS):
         new = periodogram.propose(accepted, refused)
         if new is None and not of_residuals and fit.best.changepoints:
-            periodogram, of_residuals = Periodogram(fit.residuals(), index), True
+            periodogram, of_residuals = fit.periodogram(fit.residuals(), index), True
             new = periodogram.propose(accepted, refused)
         if new is None:
             break
@@ -228,7 +240,7 @@ def _select_periods(fit: _SeasonalFit, index: TimeIndex) -> _SeasonalFit:
         if better is None:
             refused.append(new.period)
             if new.was_searched:
-                periodogram, of_residuals = Periodogram(fit.residuals(), index), True
+                periodogram, of_residuals = fit.periodogram(fit.residuals(), index), True
         elif new.was_searched and _is_square_wave(better, fit):
             # The steps are changes. Since their regularity has beaten lines and autocorrelation,
             # those are no longer candidates.
@@ -240,7 +252,7 @@ def _select_periods(fit: _SeasonalFit, index: TimeIndex) -> _SeasonalFit:
             fit, refined = better, zip(proposals, better.season.periods, strict=True)
             accepted = [proposal._replace(period=period) for proposal, period in refined]
             of_residuals = fit.best.n_changes <= tuning.FEW_CHANGES_FOR_SEASON
-            periodogram = Periodogram(fit.residuals() if of_residuals else fit.cleaned, index)
+            periodogram = fit.periodogram(fit.residuals() if of_residuals else fit.cleaned, index)
     return fit
 
 
@@ -314,9 +326,10 @@ def _first_season(
     Steps are tried in the longest period only, and only if the calendar or the caller gave it.
     """
     periods, time = [each.period for each in proposals], series.time
-    cleaned = hampel_filter(series.x, series.space.min_size, phase=time % periods[0]).values
+    size, phase = series.space.min_size, time % periods[0]
+    cleaned = hampel_filter(series.x, size, weights=series.weights, phase=phase).values
     noise = Arma(1.0, min(lag1_autocorrelation(cleaned), tuning.FIRST_SEASON_MAX_PHI))
-    regression = SegmentedRegression.of(cleaned, time, (), linear=True)
+    regression = SegmentedRegression.of(cleaned, time, (), linear=True, weights=series.weights)
     smooth = fit_season(regression, noise, periods, n_harmonics)
     longest = int(np.argmax(periods))
     if proposals[longest].was_searched:
@@ -358,7 +371,7 @@ def _is_square_wave(seasonal: _SeasonalFit, without: _SeasonalFit) -> bool:
         return False
 
     regular = np.union1d(np.flatnonzero(np.diff(inside)) + 1, as_season.boundaries)
-    cost, space = MeanCost(without.cleaned[np.newaxis], time), without.space
+    cost, space = MeanCost(without.cleaned[np.newaxis], time, without.weights), without.space
     changepoints = default_partition(cost, space.min_size, space.false_alarms).changepoints
     free = np.array([0, *changepoints, len(time)])
     partitions = [(regular, 1), (free, tuning.FREE_CHANGE_GAIN)]  # with a change's gain by chance

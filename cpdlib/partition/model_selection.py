@@ -72,19 +72,25 @@ class ModelSpace:
         return Penalty.of(x, 1 + linear, self.false_alarms / multiplicity)
 
 
-def fit_models(x: FloatArray, time: FloatArray, space: ModelSpace) -> list[ModelFit]:
+def fit_models(
+    x: FloatArray, time: FloatArray, weights: FloatArray | None, space: ModelSpace
+) -> list[ModelFit]:
     """Fit the candidate models to the columns `x`, and return all that were tried, best first."""
-    search = _ModelSearch(x, time, space)
+    search = _ModelSearch(x, time, weights, space)
     for linear in space.linear_choices:
         search.explore(linear)
     return search.ranking()
 
 
 def fit_models_at(
-    x: FloatArray, time: FloatArray, space: ModelSpace, changepoints: tuple[int, ...]
+    x: FloatArray,
+    time: FloatArray,
+    weights: FloatArray | None,
+    space: ModelSpace,
+    changepoints: tuple[int, ...],
 ) -> list[ModelFit]:
     """Fit the candidate models with exactly these change points, and return them best first."""
-    search = _ModelSearch(x, time, space)
+    search = _ModelSearch(x, time, weights, space)
     for linear in space.linear_choices:
         search.evaluate(changepoints, linear)
     return search.ranking()
@@ -100,9 +106,11 @@ class _Fits(NamedTuple):
 class _ModelSearch:
     """The partitions that have been tried for some columns, with their fits."""
 
-    def __init__(self, x: FloatArray, time: FloatArray, space: ModelSpace) -> None:
-        self._data = MeanCost(x, time)  # which standardises the columns
-        self._space = space
+    def __init__(
+        self, x: FloatArray, time: FloatArray, weights: FloatArray | None, space: ModelSpace
+    ) -> None:
+        self._data = MeanCost(x, time, weights)  # which standardises the columns
+        self._weights, self._space = weights, space
         self._tried: dict[tuple[bool, tuple[int, ...]], _Fits] = {}
         self._plain_optimum: tuple[int, ...] | None = None
 
@@ -140,7 +148,7 @@ class _ModelSearch:
         for _ in range(tuning.MODEL_ROUNDS):
             sd, phi, theta = np.array(fit.noises).T
             x = data.x * (data.scales / sd)[:, np.newaxis]
-            cost = ArmaCost(x, data.time, linear, phi, theta)
+            cost = ArmaCost(x, data.time, linear, phi, theta, self._weights)
             penalty = self._space.penalty(data.x, linear).next_change(fit.n_changes)
             solution = pelt(cost, penalty, self._space.min_size + linear, tuning.QUICK_CANDIDATES)
             changepoints = tuple(solution.changepoints)
@@ -165,7 +173,9 @@ class _ModelSearch:
 
         white, best = [], []
         for x, scale in zip(data.x, data.scales, strict=True):
-            regression = SegmentedRegression.of(x, data.time, changepoints, linear, data.rounding)
+            regression = SegmentedRegression.of(
+                x, data.time, changepoints, linear, self._weights, data.rounding
+            )
             noises, deviances = zip(*regression.fit_noise(bool(space.dependence)), strict=True)
             scored, for_slopes = [], _slope_penalties(regression, noises)
             for noise, deviance in zip(noises, deviances + for_slopes, strict=True):

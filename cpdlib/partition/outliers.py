@@ -28,13 +28,24 @@ def winsorised_sd(deviations: FloatArray, limit: float = tuning.WINSOR_LIMIT) ->
     return rough * math.sqrt(np.mean(np.clip(deviations / rough, -limit, limit) ** 2))
 
 
-def difference_sd(x: FloatArray) -> float:
-    """Estimate the sd of independent noise from first differences, which changes hardly affect."""
-    differences = np.diff(x[~np.isnan(x)])
-    if not differences.any():
+def difference_sd(x: FloatArray, weights: FloatArray | None = None) -> float:
+    """Estimate the sd of independent noise from first differences, which changes hardly affect.
+
+    With `weights`, it is that of a value whose weight is 1.
+    """
+    present = ~np.isnan(x)
+    moves = differences(x[present], None if weights is None else weights[present])
+    if not moves.any():
         return 0.0
-    sd = winsorised_sd(differences - median(differences)) / math.sqrt(2)
-    return sd or abs(float(differences[0]))
+    sd = winsorised_sd(moves - median(moves)) / math.sqrt(2)
+    return sd or abs(float(moves[0]))
+
+
+def differences(x: FloatArray, weights: FloatArray | None) -> FloatArray:
+    """Return the first differences, scaled as if every weight were 1."""
+    if weights is None:
+        return np.diff(x)
+    return np.asarray(np.diff(x) / np.sqrt((1 / weights[1:] + 1 / weights[:-1]) / 2))
 
 
 def running_median(x: FloatArray, min_run: int) -> FloatArray:
@@ -55,7 +66,11 @@ class Filtered(NamedTuple):
 
 
 def hampel_filter(
-    x: FloatArray, min_run: int, limit: float | None = None, phase: FloatArray | None = None
+    x: FloatArray,
+    min_run: int,
+    limit: float | None = None,
+    weights: FloatArray | None = None,
+    phase: FloatArray | None = None,
 ) -> Filtered:
     """Replace each value that is further than `limit` from the running median by that median.
 
@@ -63,18 +78,22 @@ def hampel_filter(
     series: see `_local_limits`. Given each value's `phase` in a season, the median deviation at
     that phase is added to the running median, so that a spike in every cycle is no outlier.
     Under the default limit, the values within a jump are replaced too: see `_sharpen_jumps`.
+    With `weights`, each limit suits the least precise of the values that enter its median.
     """
+    relative_sd: FloatArray | float = 1.0
+    if weights is not None:
+        relative_sd = 1 / np.sqrt(ndimage.minimum_filter1d(weights, 2 * min_run - 1))
     expected = medians = running_median(x, min_run)
     if phase is not None:
         seasonal = pd.Series(x - medians).groupby(np.round(phase)).transform("median")
         expected = medians + seasonal.to_numpy(np.float64)
     in_transit = np.zeros(len(x), bool)
     if limit is not None:
-        is_outlier = np.abs(x - expected) > limit
+        is_outlier = np.abs(x - expected) > limit * relative_sd
     elif len(x) < tuning.MIN_LENGTH_FOR_OUTLIERS:
         is_outlier = in_transit
     else:
-        sd = _local_sd(x)
+        sd = _local_sd(x, weights) * relative_sd
         is_outlier = np.abs(x - expected) > _local_limits(x, medians, sd, min_run)
         if phase is None and min_run > 1:
             expected, in_transit = _sharpen_jumps(x, medians, sd, min_run)
@@ -82,10 +101,10 @@ def hampel_filter(
     return Filtered(np.where(is_outlier, expected, x), is_outlier, in_transit)
 
 
-def _local_sd(x: FloatArray) -> FloatArray:
+def _local_sd(x: FloatArray, weights: FloatArray | None) -> FloatArray:
     """Return the largest of three robust sd: of the whole series, and on each side of a value."""
     n = len(x)
-    sizes = np.abs(np.diff(x)) * _MAD_TO_SD / math.sqrt(2)
+    sizes = np.abs(differences(x, weights)) * _MAD_TO_SD / math.sqrt(2)
     window = min(tuning.LOCAL_SD_WINDOW, n - 1) | 1
     centred = ndimage.median_filter(np.r_[sizes, sizes[-1]], window, mode="mirror")
     padded = np.pad(centred, window // 2, mode="edge")

@@ -102,6 +102,7 @@ def default_partition(
         solution = pelt(cost, penalty, min_size)
         dispersion, residual_df = estimate_dispersion(cost, solution)
         previous = penalty
+        dispersion *= cost.inflation(solution.changepoints)
         penalty = dispersion * rule.next_change(len(solution.changepoints), residual_df)
         if abs(penalty - previous) <= tuning.PENALTY_TOLERANCE * penalty:
             break

@@ -40,9 +40,11 @@ LANES = 64
 COST = 0  # the offset of the segment's cost, which every cost keeps
 _NEVER = 2**62
 
-# update(sums, i, value, time, extra) adds a value to the segment of candidate i, and sets
-# sums[COST + i]. `extra` is one more number for each value, for a cost that needs it.
-Update = Callable[[FloatArray, int, float, float, float], None]
+# Each value comes as a *record*: the value, its weight, and any other numbers that the cost needs.
+# update(sums, count, record) adds it to the segments of a block's first `count` candidates, and
+# sets sums[COST + i] for each.
+Update = Callable[[FloatArray, int, FloatArray], None]
+VALUE, WEIGHT, TIME = range(3)
 
 
 def offsets(count: int) -> range:
@@ -62,25 +64,21 @@ class _Candidates(NamedTuple):
 
 @template
 def pelt_recursion(
-    update: Update,
-    initial: FloatArray,
-    x: FloatArray,
-    time: FloatArray,
-    extra: FloatArray,
-    task: Recursion,
+    update: Update, initial: FloatArray, records: FloatArray, task: Recursion
 ) -> bool:
     """Solve the recursion by PELT, and return whether the solution is exact.
 
-    `initial` holds each column's running sums for an empty segment.
+    `initial` holds each column's running sums for an empty segment. `records` is by column and row.
     """
-    candidates = _allocate(initial, min(task.max_candidates, len(time)) + 3 * LANES)
+    n_columns, n = records.shape[0], records.shape[1]
+    candidates = _allocate(initial, min(task.max_candidates, n) + 3 * LANES)
     sums, total = candidates.sums, candidates.total
     count, limit, exact = 0, task.max_candidates, True
-    for t in range(len(time)):
+    for t in range(n):
         if task.before[t] < math.inf:  # t becomes a candidate
             candidates.start[count], candidates.expiry[count] = t, _NEVER
             candidates.before[count] = task.before[t] + (task.penalty if t else 0.0)
-            for column in range(len(x)):
+            for column in range(n_columns):
                 for j in range(initial.shape[1]):
                     sums[count // LANES, column, j * LANES + count % LANES] = initial[column, j]
             count += 1
@@ -90,12 +88,10 @@ def pelt_recursion(
             used = min((count - first + 15) // 16 * 16, LANES)  # whole vectors
             for i in range(used):
                 totals[i] = befores[i]
-            for column in range(len(x)):
-                own, value, now = sums[block, column], x[column, t], time[t]
-                if not math.isnan(value):
-                    more = extra[column, t]
-                    for i in range(used):
-                        update(own, i, value, now, more)
+            for column in range(n_columns):
+                own, record = sums[block, column], records[column, t]
+                if not math.isnan(record[VALUE]):
+                    update(own, used, record)
                 for i in range(used):
                     totals[i] += own[COST + i]
         long_enough = count
@@ -163,22 +159,23 @@ def _thin(candidates: _Candidates, count: int, t: int, n_groups: int) -> None:
 
 # --- FPOP (Maidstone et al., 2017), for the mean of one series ------------------------------------
 
-# As a function of the last segment's mean, each candidate's total is the parabola LOWEST + length ×
-# (mean - MEAN)². Only those on the lower envelope can ever win. In noise there are about log n of
-# them, however few the changes. A piece of the envelope reaches from the END of the piece before
-# it to its own END, and belongs to the candidate START.
-_END, _START, _LOWEST, _MEAN = range(4)
+# As a function of the last segment's mean, each candidate's total is the parabola LOWEST + MASS ×
+# (mean - MEAN)², where MASS is the sum of the segment's weights. Only those on the lower envelope
+# can ever win. In noise there are about log n of them, however few the changes. A piece of the
+# envelope reaches from the END of the piece before it to its own END, and belongs to the candidate
+# START.
+_END, _START, _LOWEST, _MEAN, _MASS = range(5)
 
 
 @kernel
-def fpop_recursion(x: FloatArray, task: Recursion) -> bool:
+def fpop_recursion(x: FloatArray, weights: FloatArray, task: Recursion) -> bool:
     """Solve the recursion exactly by FPOP, or return False if the envelope grows too large.
 
     That happens on smooth series. The envelope lags `min_size` values behind, so that it holds
     only segments that are long enough to end.
     """
     size = task.min_size
-    pieces, spare = np.empty((task.max_candidates, 4)), np.empty((task.max_candidates, 4))
+    pieces, spare = np.empty((task.max_candidates, 5)), np.empty((task.max_candidates, 5))
     count, work = 0, 0
     for t in range(len(x) - size + 1):
         work += count
@@ -188,30 +185,33 @@ def fpop_recursion(x: FloatArray, task: Recursion) -> bool:
             height = task.before[t] + (task.penalty if t else 0.0)
             count = _add_candidate(pieces, count, height, t, spare)
             pieces, spare = spare, pieces
-        mean, squares = _moments(x, t, size)
+        lagging_mass, mean, squares = _moments(x, weights, t, size)
         best, least = 0.0, math.inf
         for i in range(count):
-            length = t - pieces[i, _START]
-            gap = mean - pieces[i, _MEAN]
-            total = pieces[i, _LOWEST] + gap * gap * length * size / (length + size)
+            mass, gap = pieces[i, _MASS], mean - pieces[i, _MEAN]
+            total = pieces[i, _LOWEST] + gap * gap * mass * lagging_mass / (mass + lagging_mass)
             if total < least:
                 best, least = pieces[i, _START], total
             gap = x[t] - pieces[i, _MEAN]
-            share = gap / (length + 1)
-            pieces[i, _LOWEST] += gap * share * length
+            share = gap * weights[t] / (mass + weights[t])
+            pieces[i, _LOWEST] += gap * share * mass
             pieces[i, _MEAN] += share
+            pieces[i, _MASS] += weights[t]
         task.after[t + size], task.last[t + size] = least + squares, int(best)
     return True
 
 
 @inline
-def _moments(x: FloatArray, start: int, size: int) -> tuple[float, float]:
-    """Return the mean of a window, and the sum of squares around it."""
-    total = squares = 0.0
+def _moments(
+    x: FloatArray, weights: FloatArray, start: int, size: int
+) -> tuple[float, float, float]:
+    """Return a window's total weight, its mean, and the sum of squares around that."""
+    mass = total = squares = 0.0
     for t in range(start, start + size):
-        total += x[t] - x[start]
-        squares += (x[t] - x[start]) ** 2
-    return x[start] + total / size, squares - total * total / size
+        mass += weights[t]
+        total += weights[t] * (x[t] - x[start])
+        squares += weights[t] * (x[t] - x[start]) ** 2
+    return mass, x[start] + total / mass, squares - total * total / mass
 
 
 @inline
@@ -221,21 +221,24 @@ def _add_candidate(
     """Write the minimum of the envelope and a constant `height` to `out`, and count its pieces."""
     made, low, covered = 0, -math.inf, -math.inf
     for i in range(count):
-        high, mean = pieces[i, _END], pieces[i, _MEAN]
-        length, slack = start - pieces[i, _START], height - pieces[i, _LOWEST]
+        high, mean, mass = pieces[i, _END], pieces[i, _MEAN], pieces[i, _MASS]
+        slack = height - pieces[i, _LOWEST]
         left, right, low = low, high, high
-        if length * max(mean - left, right - mean) ** 2 >= slack:  # not wholly below `height`
-            radius = math.sqrt(max(slack, 0.0) / length)
+        if mass * max(mean - left, right - mean) ** 2 >= slack:  # not wholly below `height`
+            radius = math.sqrt(max(slack, 0.0) / mass)
             left, right = max(left, mean - radius), min(right, mean + radius)
         if left < right:
             if covered < left:
-                made = _append(out, made, left, start, height, 0.0)
-            made = _append(out, made, right, pieces[i, _START], pieces[i, _LOWEST], mean)
+                made = _append(out, made, left, start, height, 0.0, 0.0)
+            made = _append(out, made, right, pieces[i, _START], pieces[i, _LOWEST], mean, mass)
             covered = right
-    return _append(out, made, math.inf, start, height, 0.0)
+    return _append(out, made, math.inf, start, height, 0.0, 0.0)
 
 
 @inline
-def _append(out: FloatArray, i: int, end: float, start: float, lowest: float, mean: float) -> int:
-    out[i, _END], out[i, _START], out[i, _LOWEST], out[i, _MEAN] = end, start, lowest, mean
+def _append(
+    out: FloatArray, i: int, end: float, start: float, lowest: float, mean: float, mass: float
+) -> int:
+    out[i, _END], out[i, _START], out[i, _LOWEST] = end, start, lowest
+    out[i, _MEAN], out[i, _MASS] = mean, mass
     return i + 1

@@ -1,16 +1,70 @@
-"""Least squares on a level or a line in each segment."""
+"""Least squares: on any regressors, and on a level or a line in each segment."""
 
-from typing import Any
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cpdlib._core.types import FloatArray, IntArray
 
+_RANK_TOLERANCE = 1e-9  # a direction that is shorter than this share of the longest is dropped
 
-def fit_line(values: FloatArray, time: FloatArray) -> tuple[float, float, FloatArray]:
+
+class LeastSquares(NamedTuple):
+    """A fit by the singular value decomposition, so that the regressors may be collinear."""
+
+    coefficients: FloatArray
+    residuals: FloatArray
+    basis: FloatArray  # orthonormal rows that span the regressors
+    to_coefficients: FloatArray  # from those of the basis
+    undetermined: FloatArray  # the projection on the combinations that the data do not determine
+
+    @classmethod
+    def of(cls, design: FloatArray, x: FloatArray) -> "LeastSquares":
+        """Regress `x` on the rows of `design`, which should be of similar sizes."""
+        basis, lengths, directions = np.linalg.svd(design.T, full_matrices=False)
+        kept = lengths > _RANK_TOLERANCE * lengths.max(initial=0)
+        basis, directions = basis.T[kept], directions[kept]
+        to_coefficients, scores = directions.T / lengths[kept], basis @ x
+        undetermined = np.eye(len(design)) - directions.T @ directions
+        return cls(
+            to_coefficients @ scores, x - scores @ basis, basis, to_coefficients, undetermined
+        )
+
+    @property
+    def variance(self) -> float:
+        """The unbiased estimate of the errors' variance, or NaN if the fit leaves no freedom."""
+        df = len(self.residuals) - len(self.basis)
+        return float(self.residuals @ self.residuals) / df if df else math.nan
+
+    def determines(self, combination: FloatArray) -> bool:
+        """Tell whether the data determine this combination of the coefficients."""
+        return bool(
+            np.abs(self.undetermined @ combination).max() <= 1e-6 * np.abs(combination).max()
+        )
+
+    def estimate(self, combination: FloatArray) -> tuple[float, float]:
+        """Return a combination of the coefficients and its standard error, or NaN for both."""
+        if not self.determines(combination):
+            return math.nan, math.nan
+        error = math.sqrt(self.variance) * math.hypot(*(combination @ self.to_coefficients))
+        return float(combination @ self.coefficients), error
+
+
+def weighted_mean(values: FloatArray, weights: FloatArray | None) -> float:
+    """Return the weighted mean, or without weights the plain one."""
+    if weights is None:
+        return float(values.mean())
+    return float(np.sum(weights * values) / weights.sum())
+
+
+def fit_line(
+    values: FloatArray, time: FloatArray, weights: FloatArray | None = None
+) -> tuple[float, float, FloatArray]:
     """Fit one line, and return the mean, the slope and the fitted values."""
-    mean, centred = float(values.mean()), time - time.mean()
-    slope = float(np.sum(centred * (values - mean)) / (np.sum(centred**2) + 1e-300))
+    mean, centred = weighted_mean(values, weights), time - weighted_mean(time, weights)
+    weighted = centred if weights is None else weights * centred
+    slope = float(np.sum(weighted * (values - mean)) / (np.sum(weighted * centred) + 1e-300))
     return mean, slope, mean + slope * centred
 
 

@@ -111,6 +111,9 @@ class Partition(Result):
     segments : DataFrame
         For each segment its `start`, `stop`, `n`, `level` and the model's other parameters. With
         several columns, each measure in both tables carries a column's name, as in `level_a`.
+        With regressors or lags, `level` is the mean, `shift` the difference of two means, and each
+        coefficient comes with its standard error for independent errors: `coef_intercept` and
+        `se_intercept`, `coef_lag1`, and so on. One that its segment cannot determine is NaN.
     fitted : Series or DataFrame
         The fitted values with any season, under the labels of `x`.
     path : Path

@@ -14,10 +14,9 @@ from scipy import linalg
 
 from cpdlib._core.types import FloatArray, IntArray
 from cpdlib.partition import tuning
-from cpdlib.partition.arma import Arma, SegmentedRegression
+from cpdlib.partition.arma import WHITE_NOISE, Arma, SegmentedRegression
 from cpdlib.partition.costs.squares import MeanCost
 from cpdlib.partition.penalty import default_partition
-from cpdlib.partition.regression import residualise, trend_design
 
 _NO_PERIOD = -1  # marks a regressor that is a seasonal step
 
@@ -31,6 +30,7 @@ class Season:
     multiplicative: bool = False
     penalty: float = 0.0  # for its coefficients; if multiplicative, with the Jacobian
     gain: float = 0.0  # the fall in -2 log L, given the changes and the noise that it was fitted in
+    regressors: FloatArray | None = None  # of which `effect` is a combination
 
     def remove(self, x: FloatArray) -> FloatArray:
         return x / self.effect if self.multiplicative else x - self.effect
@@ -64,8 +64,8 @@ def fit_season(
         owners = np.r_[owners, np.full(len(steps), _NO_PERIOD)]
     unit = float(np.ptp(regression.x)) or 1.0  # so that no square overflows
     rows = np.vstack([regressors * weight, regression.x / unit])
-    design = trend_design(regression.time, regression.linear)
-    rows = regression.whiten(residualise(rows, design, regression.boundaries), noise)
+    rows = regression.innovations(rows, WHITE_NOISE)
+    rows = noise.whiten(rows, regression.skipped, regression.boundaries)
     gram = rows @ rows.T
 
     is_used = np.ones(len(regressors), bool)
@@ -84,7 +84,8 @@ def fit_season(
     penalty += tuning.HARMONIC_PENALTY * len(used)
     penalty += 2 * math.log(max(periods)) * int(np.sum(owners == _NO_PERIOD))
     gain = -n * math.log(_unexplained_shares(gram, used)[-1])
-    return Season(tuple(periods), unit * (coefficients @ regressors[used]), False, penalty, gain)
+    kept = regressors[used]
+    return Season(tuple(periods), unit * (coefficients @ kept), False, penalty, gain, kept)
 
 
 def fit_multiplicative_season(

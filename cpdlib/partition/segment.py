@@ -11,17 +11,21 @@ import pandas as pd
 
 from cpdlib import plots
 from cpdlib._core import checks
-from cpdlib._core.series import Columns, observe_columns
+from cpdlib._core.covariates import observe_with
+from cpdlib._core.series import Columns
 from cpdlib._core.types import FloatArray
+from cpdlib._core.wording import together
 from cpdlib.models import resolve
 from cpdlib.partition import auto, tuning
-from cpdlib.partition.costs.base import Cost
+from cpdlib.partition.costs.base import Cost, StandardisedCost
+from cpdlib.partition.costs.linear_model import LinearModelCost, with_design
 from cpdlib.partition.costs.parametric import BernoulliCost, NormalCost, PoissonCost
-from cpdlib.partition.costs.squares import LineCost, MeanCost, RobustCost, SquaresCost
+from cpdlib.partition.costs.squares import LineCost, MeanCost, RobustCost
 from cpdlib.partition.costs.tabulated import TabulatedCost, first_candidates
 from cpdlib.partition.decomposition import with_seasons
 from cpdlib.partition.exact_search import Solution, pelt, up_to_n_changes, with_n_changes
 from cpdlib.partition.penalty import default_partition, estimate_dispersion
+from cpdlib.partition.regression import weighted_mean
 from cpdlib.partition.result import Partition, Path
 from cpdlib.partition.time_index import TimeIndex
 
@@ -30,6 +34,8 @@ COSTS: dict[str, type[Cost]] = {
     for cost in (MeanCost, RobustCost, NormalCost, LineCost, PoissonCost, BernoulliCost)
 }
 NAMES = ("auto", *COSTS, "skewnormal", "gld")
+_WITH_REGRESSORS = ("auto", "mean", "normal", "line")
+WITH_WEIGHTS = (*_WITH_REGRESSORS, "robust")
 
 
 def segment(
@@ -39,6 +45,9 @@ def segment(
     penalty: float | str | None = None,
     n_changes: int | None = None,
     min_size: int | None = None,
+    regressors: Any = None,
+    lags: int = 0,
+    weights: Any = None,
 ) -> Partition:
     r"""Find the best partition of a series into segments, without testing it.
 
@@ -57,7 +66,20 @@ def segment(
     n_changes : int, optional
         The number of changes, in place of a penalty.
     min_size : int, optional
-        The fewest values in a segment. The default depends on the model, and is 3 for "mean".
+        The fewest values in a segment. The default depends on the model, and is 3 for "mean". With
+        `regressors` or `lags` it is 5 for each coefficient, and for "normal" with `lags` also at
+        least a twentieth of the series.
+    regressors : array_like, Series or DataFrame, optional
+        Series on which `x` is regressed, with an intercept and new coefficients in each segment
+        [5]_. "auto" and "mean" then use least squares, "line" adds the time as a regressor, and
+        "normal" gives each segment its own variance. A value whose regressors are not all there
+        counts as missing. pandas objects are aligned by label, and others by position.
+    lags : int, default 0
+        Also regress each value on so many rows before it. That finds changes of autocorrelation,
+        frequency or amplitude. The first `lags` values, and those after a gap, count as missing.
+    weights : array_like or Series, optional
+        Each value's inverse variance, up to a factor. A weight of 0 makes a value missing. They
+        are scaled to a mean of 1, and suit "auto", "mean", "robust", "normal" and "line".
 
     Returns
     -------
@@ -97,6 +119,8 @@ def segment(
     .. [4] Haynes, K., Eckley, I. A. and Fearnhead, P. (2017). Computationally efficient
        changepoint detection for a range of penalties. *Journal of Computational and Graphical
        Statistics* 26(1), 134–143. doi:10.1080/10618600.2015.1116445
+    .. [5] Bai, J. and Perron, P. (2003). Computation and analysis of multiple structural change
+       models. *Journal of Applied Econometrics* 18, 1–22.
 
     Examples
     --------
@@ -106,16 +130,20 @@ def segment(
     >>> cpd.segment(cpd.datasets.nile(), "mean", n_changes=2).changepoints
     [19, 28]
     """
-    check_options(model, penalty, n_changes, min_size)
-    data = observe_columns(x)
-    data.rows.require(min_size or 2, "a partition")
-    choice = None
-    if isinstance(model, str) and model == "auto":
-        if len(data) < LineCost.min_size:
-            model = "mean"
-        else:
-            choice = auto.choose(data, min_size)
-    cost = choice.cost if choice else _cost(data, model)
+    check_options(model, penalty, n_changes, min_size, lags)
+    check_model_takes(model, regressors is not None, lags > 0, weights is not None)
+    data = observe_with(x, weights, regressors, "regressors")
+    data.rows.require(max(min_size or 2, lags + 2), "a partition")
+    is_auto, choice = isinstance(model, str) and model == "auto", None
+    cost: Cost
+    if data.covariates or lags:
+        data, design = with_design(data, int(lags), linear=model == "line")
+        cost = LinearModelCost(data, design, "mean" if is_auto else model)
+    elif is_auto and len(data) >= LineCost.min_size:
+        choice = auto.choose(data, min_size)
+        cost = choice.cost
+    else:
+        cost = _cost(data, "mean" if is_auto else model)
     size = _min_size(cost, min_size, is_auto=choice is not None)
     purpose = f"a {cost.name} partition with min_size={size}"
     if n_changes:
@@ -129,10 +157,13 @@ def segment(
     segments, changes, trend = _tabulate(data, cost, solution.changepoints)
     fitted = data.as_given(with_seasons(trend, choice.decomposition.seasons) if choice else trend)
     periods = choice.decomposition.periods if choice else []
+    explanation = choice.explanation if choice else cost.meaning
+    if isinstance(cost, LinearModelCost):
+        explanation += f"; a segment has at least {size} values"
     return Partition(
         changepoints=changes["location"].tolist(),
         model=cost.name,
-        explanation=choice.explanation if choice else cost.meaning,
+        explanation=explanation,
         periods=periods,
         penalty=None if solution.penalty is None else float(solution.penalty) * cost.unit,
         cost=cost.reported(solution.cost),
@@ -149,7 +180,7 @@ def segment(
     )
 
 
-def check_options(model: Any, penalty: Any, n_changes: Any, min_size: Any) -> None:
+def check_options(model: Any, penalty: Any, n_changes: Any, min_size: Any, lags: Any) -> None:
     """Raise a ValueError for any invalid option of `segment`."""
     if not hasattr(model, "fit"):
         checks.one_of("model", model, NAMES)
@@ -163,13 +194,29 @@ def check_options(model: Any, penalty: Any, n_changes: Any, min_size: Any) -> No
         checks.whole_number("n_changes", n_changes, 0)
     if min_size is not None:
         checks.whole_number("min_size", min_size, 1)
+    checks.whole_number("lags", lags, 0)
+
+
+def check_model_takes(model: Any, regressors: bool, lags: bool, weights: bool) -> None:
+    """Raise a ValueError if one of these options is given, and the model cannot use it."""
+    name = model if isinstance(model, str) else None
+    for option, is_given, models in [
+        ("regressors", regressors, _WITH_REGRESSORS),
+        ("lags", lags, _WITH_REGRESSORS),
+        ("weights", weights, WITH_WEIGHTS),
+    ]:
+        if is_given and name not in models:
+            which = f"model={name!r}" if name else "your own model"
+            raise ValueError(f"{option} cannot be used with {which}, only with {together(models)}")
 
 
 def _cost(data: Columns, model: Any) -> Cost:
     """Build the cost of a named model, or of the user's own."""
     time = TimeIndex.of(data.rows).time
     if isinstance(model, str) and model in COSTS:
-        return COSTS[model](data.values, time)
+        if data.weights is None:
+            return COSTS[model](data.values, time)
+        return COSTS[model](data.values, time, data.weights)
     normal = default_partition(NormalCost(data.values, time), min(NormalCost.min_size, len(data)))
     candidates = first_candidates(len(data), normal.changepoints)
     return TabulatedCost(data.values, time, resolve(model), candidates)
@@ -205,7 +252,7 @@ def _search(cost: Cost, size: int, penalty: float | str | None, n_changes: int |
 def _sic_penalty(cost: Cost, size: int) -> float:
     """Return log n for each parameter that changes, in the units of the search."""
     dispersion = 1.0
-    if isinstance(cost, SquaresCost):  # its -2 log L needs the variance of the noise
+    if isinstance(cost, StandardisedCost):  # a sum of squares needs the variance of the noise
         dispersion, _ = estimate_dispersion(cost, default_partition(cost, size))
     return dispersion * cost.n_params * len(cost.x) * math.log(len(cost))
 
@@ -221,7 +268,9 @@ def _tabulate(
     slope_unit = TimeIndex.of(data.rows).slope_unit
 
     def reported(values: dict[str, float], suffix: str) -> dict[str, float]:
-        return {k + suffix: v * slope_unit if "slope" in k else v for k, v in values.items()}
+        return {
+            k + suffix: v * slope_unit if k.startswith("slope") else v for k, v in values.items()
+        }
 
     for column, suffix in enumerate(data.suffixes):
         present = ~np.isnan(cost.x[column])
@@ -230,7 +279,10 @@ def _tabulate(
             fit, here = cost.fit_segment(column, start, stop), present[start:stop]
             fitted[column, start:stop][here] = fit.fitted
             row |= reported(fit.params, suffix)
-            mean_time = cost.time[start:stop][here].mean() if here.any() else np.nan
+            rows = start + np.flatnonzero(here)
+            mean_time = (
+                weighted_mean(cost.time[rows], cost.weights_of(rows)) if len(rows) else np.nan
+            )
             fits.append(fit.params | {"mean_time": mean_time})
         for row, k, (before, after) in zip(changes, changepoints, pairwise(fits), strict=True):
             sizes = _change_sizes(before, after, float(cost.time[k - 1 : k + 1].mean()))

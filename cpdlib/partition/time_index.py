@@ -102,7 +102,8 @@ def _from_labels(labels: pd.Index) -> TimeIndex | None:
         return None
     if is_even and is_numeric:
         rows = np.arange(len(labels), dtype=np.float64)
-        return TimeIndex(rows, {}, unit_name="year" if is_years and interval == 1 else "step")
+        years = "year" if interval == 1 else f"{interval:g} years"
+        return TimeIndex(rows, {}, unit_name=years if is_years else "step")
     if is_grid:
         interval = float(gaps.sum() / counts.sum())
     else:
@@ -114,10 +115,20 @@ def _from_labels(labels: pd.Index) -> TimeIndex | None:
         return TimeIndex(time, {}, 1 / interval, 1.0 if is_grid else 1 / interval, name)
     calendar = {name: _in_intervals(days, interval) for name, days in _PERIODS_IN_DAYS.items()}
     names = (name for name, days in _DAYS_IN.items() if math.isclose(interval, days, rel_tol=0.1))
-    elapsed = TimeIndex(time, calendar, unit_name=next(names, "step"))
+    elapsed = TimeIndex(time, calendar, unit_name=next(names, None) or _duration(interval))
     if isinstance(times, pd.DatetimeIndex):
         return _by_the_calendar(times, elapsed, gaps, interval)
     return elapsed
+
+
+def _duration(days: float) -> str:
+    """Name a duration in the longest unit that it exceeds, as in "15 minutes"."""
+    units = {"second": 1 / 86400} | {
+        name: _DAYS_IN[name] for name in ("minute", "hour", "day", "year")
+    }
+    name = max(units, key=lambda name: units[name] if units[name] <= days else -units[name])
+    count = f"{days / units[name]:.3g}"
+    return name if count == "1" else f"{count} {name}s"
 
 
 def _by_the_calendar(

@@ -19,6 +19,13 @@ MIN_SIZE_LINE, MIN_SIZE_NORMAL, MIN_SIZE_ROBUST = 4, 5, 5
 # A change of slope is located poorly and invites a second split beside it, so lines get
 # FALSE_ALARMS divided by this [tuned]
 LINE_MULTIPLICITY = 6.0
+# With regressors, the default fewest values in a segment for each coefficient [usual]
+VALUES_PER_COEFFICIENT = 5
+# With lags and a variance in each segment, it is also at least the length divided by this [tuned,
+# on twelve series of the Time Series Segmentation Benchmark]
+MAX_PATTERN_SEGMENTS = 20
+# Their noise is first measured in at most so many blocks of that length [budget]
+REGRESSION_BLOCKS = 50
 # Up to this length, a model without running sums is tried at every change point [budget]
 TABULATED_EXACT_LENGTH = 300
 # Beyond it, the fewest points of the first grid, and the points of each finer one [budget]

@@ -89,7 +89,7 @@ def _changes_and_segments(data: Binary, changes: list[binary.RateChange]) -> Rec
     index = data.index
     n, ones = binary.count_by_segment(data.bits, [change.k for change in changes])
     rates, pooled = (ones / n).tolist(), data.ones / len(data)
-    around = [(c.k - 1, c.k, c.confidence_set[0], c.confidence_set[-1]) for c in changes]
+    around = [(c.k - 1, c.k, *c.profile.confidence_set()[[0, -1]]) for c in changes]
     found = []
     for i, (before, after, low, high) in enumerate(data.positions(around).tolist()):
         shift = rates[i + 1] - rates[i]

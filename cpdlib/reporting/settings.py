@@ -96,9 +96,10 @@ class SegmentSettings(_Options):
     penalty: float | str | None = None
     n_changes: int | None = None
     min_size: int | None = None
+    lags: int = 0
 
     def __post_init__(self) -> None:
         from cpdlib.partition.segment import check_options
 
         super().__post_init__()
-        check_options(self.model, self.penalty, self.n_changes, self.min_size)
+        check_options(self.model, self.penalty, self.n_changes, self.min_size, self.lags)

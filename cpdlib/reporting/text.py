@@ -235,6 +235,8 @@ def _volatility_change(series: Record, before: Record, after: Record) -> str:
 
 def per(series: Record) -> str:
     """Name the sampling interval, as in "a day"."""
+    if series["step"][0].isdigit():
+        return f"every {series['step']}"
     return "an hour" if series["step"] == "hour" else f"a {series['step']}"
 
 

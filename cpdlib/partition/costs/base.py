@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cpdlib._core.order import row_medians
-from cpdlib._core.types import FloatArray
+from cpdlib._core.types import FloatArray, IntArray
 from cpdlib.partition import tuning
 from cpdlib.partition.outliers import difference_sd
 from cpdlib.partition.recursion import Recursion
@@ -27,9 +27,20 @@ class SegmentFit(NamedTuple):
 class Searchable(ABC):
     """All that PELT needs of a cost. `x` is by column and row, with NaN for missing values."""
 
-    def __init__(self, x: FloatArray, time: FloatArray) -> None:
+    _weights: FloatArray | None = None  # a cost that an earlier release pickled has none
+
+    def __init__(self, x: FloatArray, time: FloatArray, weights: FloatArray | None = None) -> None:
         self.x = np.array(x, order="C")
-        self.time = time
+        self.time, self._weights = time, weights
+
+    @property
+    def weights(self) -> FloatArray:
+        """The weight of each row."""
+        return np.ones(len(self)) if self._weights is None else self._weights
+
+    def records(self) -> FloatArray:
+        """Return each value with its weight and time, as `pelt_recursion` takes them."""
+        return np.stack(np.broadcast_arrays(self.x, self.weights, self.time), axis=-1)
 
     def __len__(self) -> int:
         return len(self.time)
@@ -54,8 +65,16 @@ class Cost(Searchable):
     first_dispersion = 1.0  # an estimate of it that needs no partition
 
     @abstractmethod
-    def fit(self, column: int, values: FloatArray, time: FloatArray) -> SegmentFit:
-        """Fit some values of a column of `self.x`, none of them missing."""
+    def fit(self, column: int, rows: IntArray) -> SegmentFit:
+        """Fit some rows of a column of `self.x`, none of them missing."""
+
+    def weights_of(self, rows: IntArray) -> FloatArray:
+        """Return the weights of some rows."""
+        return np.ones(len(rows)) if self._weights is None else self._weights[rows]
+
+    def inflation(self, changepoints: list[int]) -> float:
+        """Return the factor by which a poor fit of the model inflates its likelihood ratios."""
+        return 1.0
 
     def reported(self, total: float) -> float:
         """Convert a partition's cost from the units of the search to those of the result."""
@@ -67,11 +86,8 @@ class Cost(Searchable):
 
     def fit_segment(self, column: int, start: int, stop: int) -> SegmentFit:
         """Fit the values that are present in one segment of one column."""
-        values = self.x[column, start:stop]
-        present = ~np.isnan(values)
-        if not present.any():
-            return SegmentFit({}, np.nan, 0.0)
-        return self.fit(column, values[present], self.time[start:stop][present])
+        rows = start + np.flatnonzero(~np.isnan(self.x[column, start:stop]))
+        return self.fit(column, rows) if len(rows) else SegmentFit({}, np.nan, 0.0)
 
     def of_segment(self, start: int, stop: int) -> float:
         """Return the cost of one segment, summed over the columns."""
@@ -85,10 +101,18 @@ class Cost(Searchable):
 class StandardisedCost(Cost):
     """A cost on columns that are centred at their medians, and divided by their noise's sd."""
 
-    def __init__(self, x: FloatArray, time: FloatArray, scales: FloatArray | None = None) -> None:
-        self.centres = row_medians(x)
-        self.scales = np.array([difference_sd(c) or 1.0 for c in x]) if scales is None else scales
-        super().__init__((x - self.centres[:, np.newaxis]) / self.scales[:, np.newaxis], time)
+    def __init__(
+        self,
+        x: FloatArray,
+        time: FloatArray,
+        weights: FloatArray | None = None,
+        scales: FloatArray | None = None,
+    ) -> None:
+        if scales is None:
+            scales = np.array([difference_sd(column, weights) or 1.0 for column in x])
+        self.centres, self.scales = row_medians(x), scales
+        standardised = (x - self.centres[:, np.newaxis]) / scales[:, np.newaxis]
+        super().__init__(standardised, time, weights)
         varies = np.nanmax(x, axis=1) > np.nanmin(x, axis=1)
         largest = np.nanmax(np.abs(x), axis=1) * varies / self.scales
         if largest.max() > _LARGEST:

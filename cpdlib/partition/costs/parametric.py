@@ -6,17 +6,30 @@ import numpy as np
 from scipy.special import entr, xlogy
 
 from cpdlib._core.jit import inline, kernel
-from cpdlib._core.types import FloatArray
+from cpdlib._core.types import FloatArray, IntArray
 from cpdlib._core.vecmath import log
 from cpdlib.partition import tuning
 from cpdlib.partition.costs.base import Cost, SegmentFit, StandardisedCost
 from cpdlib.partition.outliers import difference_sd
-from cpdlib.partition.recursion import COST, Recursion, offsets, pelt_recursion
+from cpdlib.partition.recursion import COST, VALUE, WEIGHT, Recursion, offsets, pelt_recursion
+from cpdlib.partition.regression import weighted_mean
 
 # The running sums of the normal, Poisson and Bernoulli costs.
-_COUNT, _MEAN, _SQUARES, _FLOOR = offsets(4)
+_COUNT, _MEAN, _SQUARES, _MASS, _FLOOR = offsets(5)
 _, _TOTAL, _SATURATED = offsets(3)
 _ONES, _ZEROS, _TRIALS = offsets(3)
+
+
+def normal_constant(cost: StandardisedCost) -> float:
+    """Return the part of a normal -2 log L that no partition affects, in the data's units."""
+    by_value = np.log(2 * math.pi / cost.weights) + 2 * np.log(cost.scales)[:, np.newaxis]
+    return float(by_value[~np.isnan(cost.x)].sum())
+
+
+def variance_floors(cost: StandardisedCost) -> list[float]:
+    """Return each column's variance of rounding to the smallest gap between its values."""
+    gaps = [np.diff(np.unique(column[~np.isnan(column)])) for column in cost.x]
+    return [max(gap.min() if len(gap) else 1.0, cost.rounding) ** 2 / 12 for gap in gaps]
 
 
 class NormalCost(StandardisedCost):
@@ -31,22 +44,22 @@ class NormalCost(StandardisedCost):
     n_params = least_size = 2
     min_size = tuning.MIN_SIZE_NORMAL
 
-    def __init__(self, x: FloatArray, time: FloatArray) -> None:
-        super().__init__(x, time)
-        gaps = [np.diff(np.unique(column[~np.isnan(column)])) for column in self.x]
-        smallest = [gap.min() if len(gap) else 1.0 for gap in gaps]
-        self._floors = [max(gap, self.rounding) ** 2 / 12 for gap in smallest]
+    def __init__(self, x: FloatArray, time: FloatArray, weights: FloatArray | None = None) -> None:
+        super().__init__(x, time, weights)
+        self._floors = variance_floors(self)
 
     def solve(self, task: Recursion) -> bool:
-        initial = np.array([[0, 0, 0, 0, floor] for floor in self._floors])
-        return _solve_normal(initial, self.x, self.time, task)
+        initial = np.array([[0, 0, 0, 0, 0, floor] for floor in self._floors])
+        return _solve_normal(initial, self.records(), task)
 
     def reported(self, total: float) -> float:
-        counts = np.count_nonzero(~np.isnan(self.x), axis=1)
-        return total + float(counts @ (math.log(2 * math.pi) + 2 * np.log(self.scales)))
+        return total + normal_constant(self)
 
-    def fit(self, column: int, values: FloatArray, time: FloatArray) -> SegmentFit:
-        level, variance = float(self.in_data_units(column, values.mean())), float(values.var())
+    def fit(self, column: int, rows: IntArray) -> SegmentFit:
+        values, weights = self.x[column, rows], self.weights_of(rows)
+        mean = weighted_mean(values, weights)
+        level = float(self.in_data_units(column, mean))
+        variance = float(np.mean(weights * (values - mean) ** 2))
         floored = max(variance, self._floors[column])
         cost = len(values) * (math.log(floored) + variance / floored)
         sd = math.sqrt(variance) * float(self.scales[column])
@@ -54,20 +67,21 @@ class NormalCost(StandardisedCost):
 
 
 @inline
-def _update_normal(sums: FloatArray, i: int, value: float, time: float, _: float) -> None:
-    count = sums[_COUNT + i] + 1
-    gap = value - sums[_MEAN + i]
-    share = gap / count
-    squares = sums[_SQUARES + i] + gap * share * (count - 1)
-    variance = max(squares / count, sums[_FLOOR + i])
-    sums[COST + i] = count * log(variance) + squares / variance
-    sums[_COUNT + i], sums[_SQUARES + i] = count, squares
-    sums[_MEAN + i] += share
+def _update_normal(sums: FloatArray, count: int, record: FloatArray) -> None:
+    value, weight = record[VALUE], record[WEIGHT]
+    for i in range(count):
+        n, mass, gap = sums[_COUNT + i] + 1, sums[_MASS + i], value - sums[_MEAN + i]
+        share = gap * weight / (mass + weight)
+        squares = sums[_SQUARES + i] + gap * share * mass
+        variance = max(squares / n, sums[_FLOOR + i])
+        sums[COST + i] = n * log(variance) + squares / variance
+        sums[_COUNT + i], sums[_SQUARES + i], sums[_MASS + i] = n, squares, mass + weight
+        sums[_MEAN + i] += share
 
 
 @kernel
-def _solve_normal(initial: FloatArray, x: FloatArray, time: FloatArray, task: Recursion) -> bool:
-    return pelt_recursion(_update_normal, initial, x, time, x, task)
+def _solve_normal(initial: FloatArray, records: FloatArray, task: Recursion) -> bool:
+    return pelt_recursion(_update_normal, initial, records, task)
 
 
 class PoissonCost(Cost):
@@ -87,25 +101,28 @@ class PoissonCost(Cost):
         self.first_dispersion = max(float(np.mean(variances)), 1.0)
 
     def solve(self, task: Recursion) -> bool:
-        return _solve_poisson(np.zeros((len(self.x), 4)), self.x, self.time, task)
+        return _solve_poisson(np.zeros((len(self.x), 4)), self.records(), task)
 
-    def fit(self, column: int, values: FloatArray, time: FloatArray) -> SegmentFit:
+    def fit(self, column: int, rows: IntArray) -> SegmentFit:
+        values = self.x[column, rows]
         rate = float(values.mean())
         deviance = 2 * float(xlogy(values, values / (rate or 1)).sum())
         return SegmentFit({"level": rate}, rate, deviance)
 
 
 @inline
-def _update_poisson(sums: FloatArray, i: int, value: float, time: float, _: float) -> None:
-    count, total = sums[_COUNT + i] + 1, sums[_TOTAL + i] + value
-    saturated = sums[_SATURATED + i] + value * log(max(value, 1.0))
-    sums[COST + i] = 2 * (saturated - total * log(max(total, 1.0) / count))
-    sums[_COUNT + i], sums[_TOTAL + i], sums[_SATURATED + i] = count, total, saturated
+def _update_poisson(sums: FloatArray, count: int, record: FloatArray) -> None:
+    value = record[VALUE]
+    for i in range(count):
+        n, total = sums[_COUNT + i] + 1, sums[_TOTAL + i] + value
+        saturated = sums[_SATURATED + i] + _x_log_x(value)
+        sums[COST + i] = 2 * (saturated - total * log(max(total, 1.0) / n))
+        sums[_COUNT + i], sums[_TOTAL + i], sums[_SATURATED + i] = n, total, saturated
 
 
 @kernel
-def _solve_poisson(initial: FloatArray, x: FloatArray, time: FloatArray, task: Recursion) -> bool:
-    return pelt_recursion(_update_poisson, initial, x, time, x, task)
+def _solve_poisson(initial: FloatArray, records: FloatArray, task: Recursion) -> bool:
+    return pelt_recursion(_update_poisson, initial, records, task)
 
 
 class BernoulliCost(Cost):
@@ -123,9 +140,10 @@ class BernoulliCost(Cost):
 
     def solve(self, task: Recursion) -> bool:
         initial = np.tile([0.0, 0, 0, self._trials], (len(self.x), 1))
-        return _solve_bernoulli(initial, self.x, self.time, task)
+        return _solve_bernoulli(initial, self.records(), task)
 
-    def fit(self, column: int, values: FloatArray, time: FloatArray) -> SegmentFit:
+    def fit(self, column: int, rows: IntArray) -> SegmentFit:
+        values = self.x[column, rows]
         rate, count = float(values.mean()) / self._trials, len(values) * self._trials
         return SegmentFit({"level": rate}, rate, 2 * count * float(entr(rate) + entr(1 - rate)))
 
@@ -136,12 +154,14 @@ def _x_log_x(count: float) -> float:
 
 
 @inline
-def _update_bernoulli(sums: FloatArray, i: int, value: float, time: float, _: float) -> None:
-    ones, zeros = sums[_ONES + i] + value, sums[_ZEROS + i] + sums[_TRIALS + i] - value
-    sums[COST + i] = 2 * (_x_log_x(ones + zeros) - _x_log_x(ones) - _x_log_x(zeros))
-    sums[_ONES + i], sums[_ZEROS + i] = ones, zeros
+def _update_bernoulli(sums: FloatArray, count: int, record: FloatArray) -> None:
+    value = record[VALUE]
+    for i in range(count):
+        ones, zeros = sums[_ONES + i] + value, sums[_ZEROS + i] + sums[_TRIALS + i] - value
+        sums[COST + i] = 2 * (_x_log_x(ones + zeros) - _x_log_x(ones) - _x_log_x(zeros))
+        sums[_ONES + i], sums[_ZEROS + i] = ones, zeros
 
 
 @kernel
-def _solve_bernoulli(initial: FloatArray, x: FloatArray, time: FloatArray, task: Recursion) -> bool:
-    return pelt_recursion(_update_bernoulli, initial, x, time, x, task)
+def _solve_bernoulli(initial: FloatArray, records: FloatArray, task: Recursion) -> bool:
+    return pelt_recursion(_update_bernoulli, initial, records, task)

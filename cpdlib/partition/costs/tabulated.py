@@ -108,8 +108,9 @@ class TabulatedCost(Cost):
     def of_segment(self, start: int, stop: int) -> float:
         return float(self._costs(start, np.array([stop]))[0])
 
-    def fit(self, column: int, values: FloatArray, time: FloatArray) -> SegmentFit:
+    def fit(self, column: int, rows: IntArray) -> SegmentFit:
         """Fit the parameters only: `of_segment` gives the cost, even of a constant segment."""
+        values = self.x[column, rows]
         params = {"level": trimmed_mean(values)}
         if len(values) >= self.least_size and leading_run(values) < len(values):
             params |= self._model.fit(values).params

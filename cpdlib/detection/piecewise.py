@@ -1,0 +1,275 @@
+"""The fit between the changes that are reported: each segment's level or line, and its noise."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import signal
+
+from cpdlib._core.covariates import standardise
+from cpdlib._core.order import median
+from cpdlib._core.series import Columns
+from cpdlib._core.types import FloatArray, IntArray
+from cpdlib.detection import tuning
+from cpdlib.detection.gls import Regression
+from cpdlib.detection.kinds import ClassifiedChange
+from cpdlib.detection.scale import Measured
+from cpdlib.detection.selection import SelectedModel
+from cpdlib.detection.whitening import WhitenedSeries
+from cpdlib.fitting import trimmed_mean
+from cpdlib.partition.decomposition import with_seasons
+from cpdlib.partition.outliers import differences, winsorised_sd
+from cpdlib.partition.regression import fit_line, weighted_mean
+from cpdlib.partition.tuning import ARMA_SAMPLE
+
+
+class SegmentEstimates(NamedTuple):
+    """One segment of one deseasonalised column, in the data's units."""
+
+    level: float
+    slope: float  # on a log scale, a rate of growth
+    sd: float  # around `trend`
+    spread: float  # the sd on the model's scale: relative if logged, and for a walk of its moves
+    duration: float
+    trend: FloatArray  # its level or line, plus a smooth of any drift
+    local_sd: FloatArray  # `sd`, times the pattern of the variance
+    residuals: FloatArray  # around its level or line, less their median, and standardised by weight
+    noise: FloatArray  # the values of which `spread` is the sd
+    detrended: FloatArray  # the values, with `trend` replaced by `level`
+
+
+def _estimate_segment(
+    series: WhitenedSeries, span: slice, is_binary: bool, is_trimmed: bool, log_scale: bool
+) -> SegmentEstimates:
+    """Fit a level or a line, and measure the noise around it.
+
+    The estimates of the sd are robust, unless the series has only two values. With weights, they
+    are for a value of average weight.
+    """
+    values, time, pattern = series.values[span], series.time[span], series.relative_sd[span]
+    if not len(values):
+        return SegmentEstimates(math.nan, 0.0, math.nan, math.nan, 0.0, *[values] * 5)
+    weights = None if series.weights is None else series.weights[span]
+    root_weights = series.root_weights(span)
+    if series.linear:
+        level, slope, line = fit_line(values, time, weights)
+    else:
+        level, slope = trimmed_mean(values) if is_trimmed else weighted_mean(values, weights), 0.0
+        line = np.full(len(values), level)
+    trend = line
+    window = min(max(len(series.rows) // tuning.SMOOTHING_PARTS, tuning.MIN_SMOOTHING), len(values))
+    if series.noise.drifts and window >= tuning.MIN_SMOOTHING:
+        trend = line + _smooth(values - line, window)
+    noise = (values - trend) * root_weights
+    if series.noise.like_a_walk and len(values) > 2:
+        noise = differences(values, weights) / np.sqrt(1 + series.skipped[span][1:])
+    noise = noise - median(noise)
+    spread = reported_sd(noise)
+    if is_binary:
+        spread = float(np.std(values - line))
+    if log_scale:
+        values, line, trend = np.exp([values, line, trend])
+        level, pattern = math.exp(level), pattern * (trend / trend.max())
+    around_line, around_trend = (values - line) * root_weights, (values - trend) * root_weights
+    sd = reported_sd(around_trend - median(around_trend))
+    return SegmentEstimates(
+        level=level,
+        slope=slope,
+        sd=sd,
+        spread=spread,
+        duration=float(np.ptp(time)),
+        trend=trend,
+        local_sd=sd * pattern / np.sqrt(np.mean(pattern**2)) / root_weights,
+        residuals=around_line - median(around_line),
+        noise=noise,
+        detrended=values - (trend - level),
+    )
+
+
+def has_two_values(series: WhitenedSeries) -> bool:
+    low, high = series.values.min(), series.values.max()
+    return bool(np.all((series.values == low) | (series.values == high)))
+
+
+def reported_sd(residuals: FloatArray) -> float:
+    """Return the winsorised standard deviation that results report."""
+    return winsorised_sd(residuals, tuning.REPORTED_WINSOR_LIMIT)
+
+
+def _smooth(x: FloatArray, window: int) -> FloatArray:
+    """Smooth by a Hann window. Each end is extended by reflection through its last value."""
+    weights = signal.windows.hann(window // 2 * 2 + 3)[1:-1]
+    padded = np.pad(x, window // 2, mode="reflect", reflect_type="odd")
+    return np.asarray(signal.convolve(padded, weights / weights.sum(), "valid"))
+
+
+@dataclass(frozen=True, eq=False)
+class PiecewiseFit:
+    """The selected model's kind of trend, fitted again between the changes that are reported."""
+
+    data: Columns  # in the user's units
+    measured: list[Measured]
+    model: SelectedModel
+    changes: list[ClassifiedChange]
+    dependence: bool  # whether standard errors allow for it
+    slopes: (
+        FloatArray  # of the standardised controls, which `measured` lacks; by column and control
+    )
+
+    @property
+    def boundaries(self) -> list[int]:
+        return [0, *(change.k for change in self.changes), len(self.data)]
+
+    @property
+    def log_scale(self) -> bool:
+        return all(column.is_logged for column in self.measured)
+
+    @property
+    def logged_columns(self) -> list[Any]:
+        named = zip(self.data.names, self.measured, strict=True)
+        return [name for name, column in named if column.is_logged]
+
+    @cached_property
+    def used_rows(self) -> IntArray:
+        """The rows in which some column is no outlier."""
+        return np.flatnonzero(~self.model.decomposition.is_outlier.all(axis=0))
+
+    @cached_property
+    def medians(self) -> list[float]:
+        """The median of each of `series`."""
+        return [median(series.values) for series in self.series]
+
+    @cached_property
+    def series(self) -> list[WhitenedSeries]:
+        """Each column on the scale on which it is measured, with the filter of the score test."""
+        columns = []
+        for column, series in zip(self.measured, self.model.score_test.columns, strict=True):
+            values = column.values[series.rows]
+            unit = float(np.ptp(values)) or 1.0
+            x = (values - median(values)) / unit
+            columns.append(replace(series, values=values, x=x, unit=unit))
+        return columns
+
+    @property
+    def drifts(self) -> bool:
+        """Whether the noise of any column drifts."""
+        return any(series.noise.drifts for series in self.model.for_ranks)
+
+    @cached_property
+    def is_binary(self) -> list[bool]:
+        """By column, whether it has only two values."""
+        return [has_two_values(series) for series in self.series]
+
+    @cached_property
+    def is_trimmed(self) -> list[bool]:
+        """By column, whether its flat levels are trimmed means, and not least-squares ones.
+
+        Trimming would drop the rarer of two values, and suits neither weights nor a given date.
+        """
+        is_plain = self.data.weights is None and not any(c.is_given for c in self.changes)
+        return [is_plain and not is_binary for is_binary in self.is_binary]
+
+    def estimate(self, column: int, start: int, stop: int) -> SegmentEstimates:
+        """Fit one column between two rows."""
+        series = replace(self.series[column], relative_sd=self.model.for_ranks[column].relative_sd)
+        is_binary, is_logged = self.is_binary[column], self.measured[column].is_logged
+        span = series.span(start, stop)
+        return _estimate_segment(series, span, is_binary, self.is_trimmed[column], is_logged)
+
+    @cached_property
+    def estimates(self) -> list[list[SegmentEstimates]]:
+        """The estimates by column and segment."""
+        intervals = list(pairwise(self.boundaries))
+        return [[self.estimate(j, *ends) for ends in intervals] for j in range(len(self.series))]
+
+    def shared_regressors(self, column: int) -> FloatArray:
+        """Return the regressors that no change affects: the controls, and then the season.
+
+        The season of a long series without controls is so well known that it is left out.
+        """
+        series, season = self.series[column], self.measured[column].season
+        present = np.flatnonzero(~np.isnan(self.data.values[column]))
+        used = present.searchsorted(series.rows)
+        factors = season.effect[used] if season.multiplicative else 1.0
+        tables = [np.zeros((0, len(used)))]
+        if self.data.covariates:
+            controls = standardise(self.data.covariates.values).values
+            tables.append(controls[:, series.rows] / factors)
+        if season.regressors is not None and (self.data.covariates or len(used) <= ARMA_SAMPLE):
+            level = np.ones(len(used))
+            if season.multiplicative:
+                level = np.concatenate([s.trend for s in self.estimates[column]])
+                level = np.log(level) if self.measured[column].is_logged else level
+                level = level / np.abs(level).max()
+            tables.append(season.regressors[:, used] * level / factors)
+        return np.concatenate(tables)
+
+    @cached_property
+    def regressions(self) -> list[Regression]:
+        """Each column's regression on its levels or lines and on its shared regressors."""
+        changepoints = self.boundaries[1:-1]
+        return [
+            Regression(series, changepoints, self.shared_regressors(j), self.dependence)
+            for j, series in enumerate(self.series)
+        ]
+
+    def with_shared_refitted(self) -> "PiecewiseFit":
+        """Correct the season and the controls' coefficients, now that the changes are settled."""
+        measured, slopes, n_controls = [], self.slopes.copy(), self.slopes.shape[1]
+        for j, (column, regression) in enumerate(zip(self.measured, self.regressions, strict=True)):
+            effects = regression.shared_coefficients[:, np.newaxis] * regression.shared
+            total, seasonal = np.zeros((2, len(self.data)))
+            total[self.series[j].rows] = effects.sum(axis=0)
+            seasonal[self.series[j].rows] = effects[n_controls:].sum(axis=0)
+            measured.append(column._replace(values=column.values - total, correction=seasonal))
+            slopes[j] += regression.shared_coefficients[:n_controls]
+        return replace(self, measured=measured, slopes=slopes)
+
+    @cached_property
+    def residuals(self) -> list[FloatArray]:
+        return self._joined("residuals")
+
+    @cached_property
+    def noise_sds(self) -> list[float]:
+        return [reported_sd(residuals) for residuals in self.residuals]
+
+    def by_row(self, name: str, at_outliers: bool = True) -> FloatArray:
+        """Lay out one array of `SegmentEstimates` by column and row, with NaN at missing values.
+
+        An outlier gets the entry before it, or NaN if not `at_outliers`.
+        """
+        table = np.full(self.data.values.shape, np.nan)
+        for row, series, values in zip(
+            table, self.model.for_ranks, self._joined(name), strict=True
+        ):
+            row[series.rows] = values
+        if not at_outliers:
+            return table
+        for row, series in zip(table, self.model.for_ranks, strict=True):
+            latest = np.searchsorted(series.rows, np.arange(len(row)), "right") - 1
+            row[:] = row[series.rows[np.maximum(latest, 0)]]
+        return np.where(np.isnan(self.data.values), np.nan, table)
+
+    def fitted(self, less: FloatArray | float = 0.0) -> FloatArray:
+        """Return the trend with its season and the effect of the controls.
+
+        `less` is first taken from the trend, on the scale on which each column is measured.
+        """
+        trend, logged = self.by_row("trend"), [column.is_logged for column in self.measured]
+        trend[logged] = np.log(trend[logged])
+        trend -= less
+        for row, column in zip(trend, self.measured, strict=True):
+            if column.correction is not None:
+                row += column.correction
+        fitted = with_seasons(trend, [column.season for column in self.measured])
+        fitted[logged] = np.exp(fitted[logged])
+        if self.data.covariates:
+            fitted += self.slopes @ standardise(self.data.covariates.values).values
+        return fitted
+
+    def _joined(self, name: str) -> list[FloatArray]:
+        """Join one array of `SegmentEstimates` over the segments of each column."""
+        return [np.concatenate([getattr(s, name) for s in segments]) for segments in self.estimates]
