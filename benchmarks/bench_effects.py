@@ -90,9 +90,9 @@ def weighted_dependent(rng: Rng) -> bool:
     return bool(cpd.detect(NOISES["AR(1)"](rng) / np.sqrt(weights), weights=weights).changepoints)
 
 
-def date_with_a_control(rng: Rng) -> bool:
+def date_with_a_control(rng: Rng, own_sd: float) -> bool:
     walk = rng.normal(size=N).cumsum()
-    return at_a_date(rng, walk + rng.normal(size=N), controls=walk)
+    return at_a_date(rng, walk + rng.normal(size=N), controls=walk + own_sd * rng.normal(size=N))
 
 
 NO_CHANGE: dict[str, Callable[[Rng], bool]] = {
@@ -106,7 +106,8 @@ NO_CHANGE: dict[str, Callable[[Rng], bool]] = {
         rng, 2 * np.sin(TIME[:72] * np.pi / 6) + rng.normal(size=72)
     ),
     "A date in a random walk": lambda rng: at_a_date(rng, rng.normal(size=N).cumsum()),
-    "A date, with a control that is a random walk": date_with_a_control,
+    "A date, with a control that is a random walk": partial(date_with_a_control, own_sd=0),
+    "A date, with such a control that has noise of its own": partial(date_with_a_control, own_sd=1),
     "A rate over a rising exposure": lambda rng: rates(rng, np.geomspace(100, 10_000, N)),
     "A rate over a random exposure": lambda rng: rates(rng, 1000 * rng.lognormal(size=N)),
     "Weighted AR(1) noise": weighted_dependent,

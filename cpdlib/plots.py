@@ -64,7 +64,7 @@ def legend_above(ax: Axes) -> None:
     ax.legend(
         loc="lower left",
         bbox_to_anchor=corner,
-        ncols=6,
+        ncols=7,
         borderaxespad=0,
         columnspacing=1,
         handlelength=1.4,

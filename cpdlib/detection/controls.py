@@ -3,6 +3,7 @@
 Their *slopes* are the coefficients of the standardised controls, by column and control.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -10,16 +11,15 @@ import numpy as np
 from cpdlib._core.covariates import standardise
 from cpdlib._core.series import Columns
 from cpdlib._core.types import FloatArray
-from cpdlib.detection import given_dates, tuning
+from cpdlib.detection import tuning
 from cpdlib.detection.effects import Estimate
-from cpdlib.detection.gls import SHIFT, SLOPE_CHANGE, Regression, SharedFit
-from cpdlib.detection.kinds import ClassifiedChange
+from cpdlib.detection.gls import SHIFT, SLOPE_CHANGE, Regression, SharedFit, allowing_for_noise
 from cpdlib.detection.options import Options
 from cpdlib.detection.piecewise import PiecewiseFit
 from cpdlib.partition.arma import WHITE_NOISE, SegmentedRegression
 from cpdlib.partition.decomposition import Decomposition, decompose_column
 from cpdlib.partition.outliers import robust_sd
-from cpdlib.partition.regression import LeastSquares
+from cpdlib.partition.regression import LeastSquares, window_gains
 from cpdlib.partition.time_index import TimeIndex
 from cpdlib.partition.tuning import HAMPEL_LIMIT
 
@@ -93,63 +93,75 @@ def _refit(
     segmented = SegmentedRegression.of(
         x, decomposition.time, model.changepoints, model.linear, decomposition.data.weights
     )
-    fit = SharedFit(segmented, shared[:, ~np.isnan(x[present])], model.noises[0])
+    shared, noise = shared[:, ~np.isnan(x[present])], model.noises[0]
+    fit = SharedFit(segmented, allowing_for_noise(segmented, shared, len(controls), noise), noise)
     move, variances = fit.coefficients[: len(controls)], np.diag(fit.covariance)[: len(controls)]
     return unit * move, bool(np.all(move**2 <= variances))
 
 
-def combined(fit: PiecewiseFit) -> Columns:
-    """Return the controls' joint effect on each column, as data in which changes can be sought."""
-    return replace(
-        fit.data, values=fit.slopes @ _standardised(fit.data), weights=None, covariates=None
-    )
+def without_remnants(fit: PiecewiseFit) -> tuple[PiecewiseFit, tuple[int, ...]]:
+    """Drop each found change that may be only what is left of a move of the controls.
 
-
-def without_shared_changes(
-    fit: PiecewiseFit, theirs: list[ClassifiedChange], options: Options
-) -> tuple[PiecewiseFit, tuple[int, ...]]:
-    """Drop each change that may be only a remnant of one of `theirs`, the controls' changes.
-
-    The rows of those changes are returned too, with any given date at which the controls change.
+    The rows of those changes are returned too, with each given date at which that may matter.
     """
-    shared = [k for k in options.given if any(given_dates.may_lie_at(c, k, fit) for c in theirs)]
-    kept = []
+    kept, affected = [], []
     for i, change in enumerate(fit.changes):
-        coincides = any(given_dates.may_lie_at(change, c.k, fit) for c in theirs)
-        if (
-            coincides
-            and change.kind in ("level", "slope")
-            and all(_is_remnant(fit, i, j) for j in change.columns)
-        ):
-            shared.append(change.k)
+        pairs = [_size_and_remnant(fit, i, column) for column in change.columns]
+        if change.is_given:
+            is_affected = any(abs(remnant) > size.error for size, remnant in pairs)
         else:
+            is_affected = all(_may_be(size, remnant) for size, remnant in pairs)
+        if is_affected:
+            affected.append(change.k)
+        if change.is_given or not is_affected:
             kept.append(change)
-    return replace(fit, changes=kept), tuple(shared)
+    return replace(fit, changes=kept), tuple(affected)
 
 
-def _is_remnant(fit: PiecewiseFit, i: int, column: int) -> bool:
-    """Tell whether noise in the controls could explain change i.
+def _may_be(size: Estimate, remnant: float) -> bool:
+    """Tell whether a size may lie between 0 and the largest remnant."""
+    margin = tuning.CLEAR_MOVE * size.error / 2
+    return size.value * remnant > 0 and abs(size.value) - margin <= abs(remnant)
 
-    That noise shrinks the slopes, by a factor of up to the share R² of the variance that they
-    explain. Up to 1 / R² - 1 times the controls' own change is then left in the adjusted values.
+
+def _size_and_remnant(fit: PiecewiseFit, i: int, column: int) -> tuple[Estimate, float]:
+    """Measure change i, and bound the part of it that noise in the controls could have made.
+
+    Noise in a regressor shrinks its slope, so part of any move of the controls stays in the
+    adjusted values. Let their effect have the variance S within segments, of which U is white
+    noise. That part is then at most U / (S - U) of the move. It is also at most V / S, where V is
+    the residual variance, since the noise shows there too.
     """
     regression, change, series = fit.regressions[column], fit.changes[i], fit.series[column]
+    has_both_sides = all(len(side.trend) for side in fit.estimates[column][i : i + 2])
+    if change.kind not in ("level", "slope") or not has_both_sides:
+        return Estimate(math.nan), 0.0
     slopes = fit.slopes[column] / series.unit
-    explained = float(np.sum((slopes @ regression.fit.regressors[: len(slopes)]) ** 2))
-    if explained < 4 * len(slopes) * regression.fit.variance:  # they have no clear effect
-        return False
-    if not all(len(side.trend) for side in fit.estimates[column][i : i + 2]):
-        return False
-    effect = replace(series, x=slopes @ regression.shared[: len(slopes)])
-    of_controls = Regression(effect, fit.boundaries[1:-1], regression.shared[:0], False)
-    start, k, stop = fit.boundaries[i : i + 3]
-    own, theirs = (
-        Estimate.among(
-            each.of_change(start, k, stop, change.terms),
-            SHIFT if change.kind == "level" else SLOPE_CHANGE,
-        )
-        for each in (regression, of_controls)
+    effect = slopes @ regression.shared[: len(slopes)]
+    of_controls = Regression(
+        replace(series, x=effect), fit.boundaries[1:-1], regression.shared[:0], False
     )
-    most = theirs.value * regression.fit.variance * regression.fit.df / explained
-    _, _, low, high = own.effect(0.01)
-    return low <= max(most, 0) and high >= min(most, 0)
+    (start, k, stop), which = (
+        fit.boundaries[i : i + 3],
+        SHIFT if change.kind == "level" else SLOPE_CHANGE,
+    )
+    size = Estimate.among(regression.of_change(start, k, stop, change.terms), which)
+    move = Estimate.among(of_controls.of_change(start, k, stop, change.terms), which)
+
+    if not abs(move.value) > tuning.CLEAR_MOVE * move.error:
+        return size, 0.0
+    total, residual = of_controls.fit.variance, regression.fit.variance
+    moves = np.diff(effect)
+    white = max(-float(np.mean(moves[1:] * moves[:-1])), 0.0)  # as in a local level model
+    if total * len(effect) > tuning.CLEAR_MOVE * len(slopes) * residual:
+        by_noise = white / (total - white) if white < total else math.inf
+        return size, move.value * min(residual / total, by_noise)
+    # The controls seem to have no effect, as they would if all but their steps were noise.
+    span = series.span(start, stop)
+    lengths = np.arange(span.stop - span.start)
+    sums = np.cumsum(np.r_[0, effect[span] - effect[span].mean()])[:-1]
+    gains = window_gains(sums[np.newaxis], lengths, len(lengths)) / total / 2
+    steps_there = (
+        gains.max() - gains[series.span(start, k).stop - span.start] <= tuning.SAME_CHANGE_DROP
+    )
+    return size, size.value if steps_there and 2 * white > total else 0.0

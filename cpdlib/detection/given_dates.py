@@ -21,11 +21,23 @@ from cpdlib.detection.score_test import STEP, STEP_AND_RAMP
 from cpdlib.detection.selection import SelectedModel
 
 
-def may_lie_at(change: ClassifiedChange, k: int, fit: PiecewiseFit) -> bool:
-    """Tell whether the likelihood of a change's location leaves room for row k."""
-    used = fit.used_rows
-    same_split = used.searchsorted(k) == used.searchsorted(change.k)
-    return bool(same_split) or change.profile.drop_at(k) <= tuning.SAME_CHANGE_DROP
+def _may_lie_at(change: ClassifiedChange, k: int, fit: PiecewiseFit) -> bool:
+    """Tell whether a found change may really lie at row k.
+
+    It may if the likelihood of its location leaves room for k. It also may if a change at k
+    explains most of what it does, and falls short by less than the penalty for a change.
+    """
+    if fit.used_rows.searchsorted(k) == fit.used_rows.searchsorted(change.k):
+        return True
+    i, test = fit.boundaries.index(change.k), fit.model.score_test
+    start, stop = fit.boundaries[i - 1], fit.boundaries[i + 1]
+    if not start < k < stop:
+        return False
+    own, at_k = (test.statistic(start, j, stop) for j in (change.k, k))
+    is_rival = change.kind in ("level", "slope") and own - at_k < min(
+        at_k, test.penalty.next_change(0)
+    )
+    return bool(is_rival or change.profile.drop_at(k) <= tuning.SAME_CHANGE_DROP)
 
 
 def add(fit: PiecewiseFit, options: Options) -> PiecewiseFit:
@@ -34,7 +46,7 @@ def add(fit: PiecewiseFit, options: Options) -> PiecewiseFit:
     for k in options.given:
         at_k = Profile(np.array([k]), np.zeros(1))
         change = ClassifiedChange(k, 1.0, "level", [0], at_k, is_given=True)
-        if near := [each for each in found if may_lie_at(each, k, fit)]:
+        if near := [each for each in found if _may_lie_at(each, k, fit)]:
             same = min(near, key=lambda each: abs(each.k - k))
             found = [each for each in found if each is not same]
             if same.kind in ("spread", "shape"):  # which the regression cannot see
@@ -54,7 +66,7 @@ def _select_again(fit: PiecewiseFit, options: Options) -> SelectedModel:
     """Refit the candidate models around all the changes, and choose between levels and lines.
 
     Flat levels would show a trend as a step at a given date. So lines are chosen if they fit best
-    either with those dates or without, or if one common slope passes Schwarz's criterion.
+    either with those dates or without, or if one common slope is clear.
     """
     decomposition = fit.model.decomposition
     with_given = selection.refit(decomposition, tuple(c.k for c in fit.changes))
@@ -70,11 +82,12 @@ def _select_again(fit: PiecewiseFit, options: Options) -> SelectedModel:
 def _has_common_slope(fit: PiecewiseFit, column: int) -> bool:
     series = replace(fit.series[column], linear=False)
     shared = np.vstack([fit.shared_regressors(column), series.time / (np.ptp(series.time) or 1)])
-    regression = Regression(series, fit.boundaries[1:-1], shared, fit.dependence)
-    slope = effects.Estimate.among(regression.of_shared(), -1)
-    return bool(
-        abs(slope.value) > math.sqrt(math.log(len(series.x) * len(fit.series) ** 2)) * slope.error
+    regression = Regression(
+        series, fit.boundaries[1:-1], shared, fit.dependence, fit.slopes.shape[1]
     )
+    slope = effects.Estimate.among(regression.of_shared(), len(shared) - 1)
+    penalty = math.log(len(series.x) * len(fit.series) ** 2) + tuning.SLOPE_MARGIN
+    return abs(slope.value) > math.sqrt(penalty) * slope.error
 
 
 def test(fit: PiecewiseFit, options: Options) -> PiecewiseFit:

@@ -14,8 +14,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from cpdlib._core.types import FloatArray
+from cpdlib.detection import tuning
 from cpdlib.detection.score_test import Terms
 from cpdlib.detection.whitening import WhitenedSeries, with_raised_phi
 from cpdlib.partition.arma import WHITE_NOISE, Arma, SegmentedRegression
@@ -53,17 +55,41 @@ class SharedFit:
         self.covariance = self.variance * root @ root.T
 
 
+def allowing_for_noise(
+    segmented: SegmentedRegression, shared: FloatArray, n_controls: int, noise: Arma
+) -> FloatArray:
+    """Add the controls' deviations from their moving averages to `shared`, if they clearly matter.
+
+    A control's own noise shrinks its coefficient, and part of its slow moves then passes for
+    changes. Beside these regressors, the coefficient is that of the slow moves alone.
+    """
+    controls = shared[:n_controls]
+    extended = np.vstack(
+        [shared, controls - ndimage.uniform_filter1d(controls, tuning.CONTROL_WINDOW)]
+    )
+    without, with_them = (SharedFit(segmented, table, noise) for table in (shared, extended))
+    gain = without.df * without.variance / with_them.variance - with_them.df
+    return extended if gain > n_controls * math.log(len(segmented.x)) else shared
+
+
 class Regression:
     """The fit of one column, between given change points."""
 
     def __init__(
-        self, series: WhitenedSeries, changepoints: list[int], shared: FloatArray, dependence: bool
+        self,
+        series: WhitenedSeries,
+        changepoints: list[int],
+        shared: FloatArray,
+        dependence: bool,
+        n_controls: int = 0,
     ) -> None:
-        self.series, self.shared = series, shared
         inner = tuple(series.rows.searchsorted(changepoints).tolist())
         self._segmented = segmented = SegmentedRegression.of(
             series.x, series.time, inner, series.linear, series.weights, _EXACT
         )
+        if n_controls:
+            shared = allowing_for_noise(segmented, shared, n_controls, series.noise)
+        self.series, self.shared = series, shared
         noises = [WHITE_NOISE]
         if dependence:
             if len(shared):

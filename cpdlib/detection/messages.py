@@ -133,11 +133,11 @@ def _controls(outcome: Outcome, options: Options) -> _Message | None:
         " the controls' means, and a value that lacks a control counts as missing."
     )
     if dropped := [k for k in outcome.in_controls if k not in options.given]:
-        text += f" The controls share the change at {_labels(fit, dropped)}, so it is not reported."
+        text += f" They may explain the change at {_labels(fit, dropped)}, which is not reported."
     if given := [k for k in outcome.in_controls if k in options.given]:
         text += (
-            f" The controls change at {_labels(fit, given)} too. If they are noisy, part of their"
-            " change counts in the size found there."
+            f" The controls move at {_labels(fit, given)} too. If they are noisy, part of their"
+            " move counts in the size found there."
         )
     return _Message(text, bool(given))
 

@@ -150,6 +150,8 @@ class PiecewiseFit:
             values = column.values[series.rows]
             unit = float(np.ptp(values)) or 1.0
             x = (values - median(values)) / unit
+            if column.note:  # the variance was modelled on another scale
+                series = replace(series, relative_sd=np.ones(len(x)))
             columns.append(replace(series, values=values, x=x, unit=unit))
         return columns
 
@@ -210,9 +212,9 @@ class PiecewiseFit:
     @cached_property
     def regressions(self) -> list[Regression]:
         """Each column's regression on its levels or lines and on its shared regressors."""
-        changepoints = self.boundaries[1:-1]
+        changepoints, n_controls = self.boundaries[1:-1], self.slopes.shape[1]
         return [
-            Regression(series, changepoints, self.shared_regressors(j), self.dependence)
+            Regression(series, changepoints, self.shared_regressors(j), self.dependence, n_controls)
             for j, series in enumerate(self.series)
         ]
 

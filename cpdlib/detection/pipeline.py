@@ -38,7 +38,7 @@ class Outcome(NamedTuple):
 
     fit: PiecewiseFit
     significant: list[ClassifiedChange]  # with those at given dates
-    in_controls: tuple[int, ...] = ()  # the changes that the controls have too
+    in_controls: tuple[int, ...] = ()  # the changes at which noisy controls move too
 
 
 def find_changes(data: Columns, options: Options) -> Outcome:
@@ -89,12 +89,10 @@ def find_changes(data: Columns, options: Options) -> Outcome:
 def _estimate(fit: PiecewiseFit, options: Options) -> Outcome:
     """Settle which changes are reported, and test those at given dates."""
     in_controls: tuple[int, ...] = ()
-    if fit.data.covariates and (fit.changes or options.given):
-        plain = replace(options, given=(), min_shift=0, min_step=0, scanner=None, periods=None)
-        theirs = find_changes(controls.combined(fit), plain).significant
-        fit, in_controls = controls.without_shared_changes(fit, theirs, options)
     if options.given:
         fit = given_dates.add(fit, options)
+    if fit.data.covariates:
+        fit, in_controls = controls.without_remnants(fit)
     significant, fit = fit.changes, effects.drop_small_changes(fit, options)
     if fit.data.covariates or options.given:
         fit = given_dates.test(fit.with_shared_refitted(), options)

@@ -195,6 +195,14 @@ LOCATION_QUANTILES = [1 / 6, 5 / 6]
 # A found change is a given one if the log-likelihood at that date is within this of the best. A
 # true date lies further down with a chance of at most 1%; see CONFIDENCE_DROP [derived]
 SAME_CHANGE_DROP = math.log(200)
+# Beside given dates, a slope is fitted if its chi-square exceeds log n by this much. A slope that
+# is fitted by chance biases the shifts [tuned]
+SLOPE_MARGIN = 2
+# The length of the moving average that tells a control's slow moves from its noise [tuned]
+CONTROL_WINDOW = 11
+# The controls clearly move at a change if by so many standard errors. What is left of that move
+# may then be within half as many of the change's size [tuned]
+CLEAR_MOVE = 5
 # The most rounds of fitting the controls and the changes in turn [budget]
 CONTROL_ROUNDS = 4
 
