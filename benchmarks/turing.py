@@ -69,3 +69,11 @@ def load(folder: Path) -> Iterator[Labelled]:
         if content["n_dim"] == 1:
             values = np.array(content["series"][0]["raw"], float)
             yield Labelled(content["name"], values, list(annotations[content["name"]].values()))
+
+
+def load_patterns(folder: Path) -> Iterator[Labelled]:
+    """Each series of the Time Series Segmentation Benchmark that the folder holds."""
+    for line in (folder / "desc.txt").read_text(encoding="utf-8").split():
+        name, _, *changes = line.split(",")
+        if (path := folder / f"{name}.txt").exists():
+            yield Labelled(name, np.loadtxt(path), [list(map(int, changes))])

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from cpdlib import gumbel, plots
 from cpdlib._core import checks
-from cpdlib._core.result import Result, show_count, show_location
+from cpdlib._core.result import Result, show_count, show_location, unless_at_floor
 from cpdlib._core.types import FloatArray, Seed
 from cpdlib.criteria import Curve, Scan, Scanner, scan_result
 from cpdlib.simulation import resampled_pvalue, seed_sequence, simulate, warn_if_powerless
@@ -47,6 +47,11 @@ class Calibrator:
             )
         if self.method in RESAMPLING:
             warn_if_powerless(self.n_resamples, self.alpha, stacklevel=4)
+
+    @property
+    def floor(self) -> float:
+        """The smallest p-value that the test can give."""
+        return 1 / (self.n_resamples + 1) if self.method in RESAMPLING else 0.0
 
     def test(self, x: FloatArray, curve: Curve) -> tuple[float, bool]:
         """Return the p-value of the scan `curve` of `x`, and whether the test rejects."""
@@ -136,6 +141,7 @@ class ChangeTest(Result):
     n: int
     n_missing: int
     scan: Scan = field(compare=False)
+    _floor: float = field(default=0.0, compare=False)  # the least p-value that resampling gives
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the scan, with the decision as its title.
@@ -166,7 +172,7 @@ class ChangeTest(Result):
         entries = {
             "location": show_location(self.location, self.last_before, self.first_after),
             "statistic": self.statistic,
-            "pvalue": self.pvalue,
+            "pvalue": unless_at_floor(self.pvalue, self._floor),
             "method": f"{self.scan.model}, {self.scan.criterion}, calibration {self.calibration}",
             "n": show_count(self.n, self.n_missing),
         }
@@ -278,4 +284,5 @@ def change_test(
         n=len(data),
         n_missing=data.n_missing,
         scan=scan_result(scanner, data, curve),
+        _floor=calibrator.floor,
     )

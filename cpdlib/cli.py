@@ -141,6 +141,9 @@ def _add_segment_options(parser: argparse.ArgumentParser) -> None:
         help="the penalty for each change, or sic (default: one that suits the noise)",
     )
     group.add_argument("--min-size", type=int, metavar="N", help="the fewest values in a segment")
+    group.add_argument(
+        "--lags", type=int, default=0, metavar="N", help="also regress each value on the last N"
+    )
     _add_reading_options(parser)
 
 
@@ -178,6 +181,19 @@ def _add_detect_options(parser: argparse.ArgumentParser) -> None:
         default="auto",
         metavar="LENGTHS",
         help="of the season, as in 12 or 24,168; or none (default: auto)",
+    )
+    test.add_argument(
+        "--at",
+        action="append",
+        metavar="LABEL",
+        help="a known date of change, which is tested with no search; it may repeat",
+    )
+    test.add_argument(
+        "--lags",
+        type=int,
+        default=0,
+        metavar="N",
+        help="in a report, add the phases of a regression on the last N values",
     )
     test.add_argument("--model", help="also try a likelihood: normal, skewnormal or gld")
     noise = test.add_mutually_exclusive_group()
@@ -226,6 +242,10 @@ def _detect(args: argparse.Namespace) -> int:
     """Run `cpdlib detect`."""
     from cpdlib.reporting.findings import Analysis
 
+    if args.regressor or args.lags:
+        raise ValueError(
+            "--regressor and --lags are for segment and report; detect takes --control"
+        )
     analysis = Analysis.of(_one_file(args.file), Settings.among(vars(args)))
     return _print(analysis.findings, args.format)
 
@@ -240,6 +260,7 @@ def _segment(args: argparse.Namespace) -> int:
 
 def _print(findings: dict[str, Any], form: str | None) -> int:
     """Print the findings on standard output, and their notes on standard error."""
+    from cpdlib._core.result import printable
     from cpdlib.reporting import formats
 
     if form == "json":
@@ -249,7 +270,7 @@ def _print(findings: dict[str, Any], form: str | None) -> int:
     elif form == "seg":
         text = formats.as_seg(findings)
     else:
-        text = formats.as_text(findings)
+        text = printable(formats.as_text(findings))
     print(*formats.messages(findings), sep="\n", file=sys.stderr)
     write_out(text)
     return 0

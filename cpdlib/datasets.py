@@ -15,6 +15,7 @@ __all__ = [
     "cell_line",
     "co2",
     "consumer_prices",
+    "interest_rates",
     "market_returns",
     "nile",
     "oil_prices",
@@ -193,6 +194,23 @@ def consumer_prices() -> "pd.Series[float]":
     80.9
     """
     return pd.read_csv(DATA / "cpi.csv", index_col="quarter", parse_dates=True)["cpi"]
+
+
+def interest_rates() -> "pd.Series[float]":
+    """Load the interest rate of three-month US Treasury bills, by quarter from 1959 to 2009.
+
+    Returns
+    -------
+    pandas.Series
+        The rate in percent a year, labelled by the first day of each quarter.
+
+    Examples
+    --------
+    >>> import cpdlib as cpd
+    >>> float(cpd.datasets.interest_rates()["1959-01-01"])
+    2.82
+    """
+    return pd.read_csv(DATA / "tbill.csv", index_col="quarter", parse_dates=True)["rate"]
 
 
 def phage_lambda() -> str:

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from cpdlib import plots
-from cpdlib._core.result import Result, show_count
+from cpdlib._core.result import Result, show_count, unless_at_floor
 from cpdlib._core.series import Observations
 from cpdlib._core.types import Seed
 from cpdlib.calibration import Calibrator
@@ -70,6 +70,7 @@ class Segmentation(Result):
     segments: pd.DataFrame = field(compare=False)
     tests: pd.DataFrame = field(compare=False)
     _data: Observations = field(compare=False)
+    _floor: float = field(default=0.0, compare=False)  # the least p-value that resampling gives
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the values, the level of each segment, and the changes.
@@ -101,11 +102,12 @@ class Segmentation(Result):
         method = f"{self.model}, {self.criterion}, calibration {self.calibration}"
         if self.calibration != "none":
             method += f" at significance level {self.alpha:g}"
+        pvalues = [unless_at_floor(pvalue, self._floor) for pvalue in self.changes["pvalue"]]
         return "Binary segmentation", {
             "changepoints": self.changepoints,
             "method": method,
             "n": show_count(self.n, self.n_missing),
-            "changes": self.changes,
+            "changes": self.changes.assign(pvalue=pvalues),
             "segments": self.segments,
         }
 
@@ -228,4 +230,5 @@ def binary_segmentation(
         segments=segment_table(data, sorted(splits), scanner.model),
         tests=tests,
         _data=data,
+        _floor=calibrator.floor,
     )

@@ -24,6 +24,7 @@ subtrees:
       - { file: docs/files, title: Files and reports }
       - file: notebooks/which_method
       - { file: docs/detect, title: "detect: the test" }
+      - { file: docs/effects, title: "Sizes, known dates, controls and weights" }
       - { file: docs/segment, title: "segment: the best partition" }
       - file: docs/performance
   - caption: Teaching

@@ -15,6 +15,7 @@ from cpdlib._core.result import show
 from cpdlib._core.series import (
     Columns,
     Covariates,
+    TooFewPoints,
     as_pandas,
     as_times,
     label_at,
@@ -177,7 +178,7 @@ def rows_at(at: Any, x: Any, data: Columns, min_size: int) -> tuple[int, ...]:
         row = int(np.searchsorted(positions, position))
         if not 0 < row < len(data):
             first, last = (show(label_at(index, end)) for end in positions[[0, -1]])
-            raise ValueError(
+            raise TooFewPoints(
                 f"at={show(time)} is outside the series: it must come after {first}, and no later"
                 f" than {last}"
             )
@@ -185,7 +186,7 @@ def rows_at(at: Any, x: Any, data: Columns, min_size: int) -> tuple[int, ...]:
     rows = sorted(by_row)
     for row, before, after in zip(rows, [0, *rows], [*rows[1:], len(data)], strict=False):
         if (count := min(row - before, after - row)) < min_size:
-            raise ValueError(
+            raise TooFewPoints(
                 f"at={show(by_row[row])} leaves a segment of {counted(count, 'value')}, but"
                 f" min_size is {min_size}"
             )

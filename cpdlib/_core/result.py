@@ -1,6 +1,7 @@
 """Print results, as text in a terminal and as HTML in Jupyter."""
 
 import math
+import sys
 import textwrap
 from html import escape
 from typing import Any
@@ -24,12 +25,26 @@ def show_pvalue(pvalue: float, floor: float) -> str:
     return "< 1e-300" if pvalue < 1e-300 else f"{pvalue:.2g}"
 
 
+def unless_at_floor(pvalue: float, floor: float) -> float | str:
+    """Return a p-value as it is, or as an upper bound if it is at its floor."""
+    return show_pvalue(pvalue, floor) if pvalue == floor > 0 else pvalue
+
+
+def printable(text: str) -> str:
+    """Spell ≤ as <= if standard output cannot hold it, as on Windows when it is redirected."""
+    try:
+        "≤".encode(getattr(sys.stdout, "encoding", None) or "utf-8")
+    except UnicodeEncodeError:
+        return text.replace("≤ ", "<=")
+    return text
+
+
 def show_size(estimate: float, low: float, high: float) -> tuple[str, str]:
-    """Format an estimate and its interval, to three digits of that interval's width."""
+    """Format an estimate and its interval, to two digits of that interval's half-width."""
     width = high - low
     if not 1e-9 * abs(estimate) < width < math.inf:
         return f"{estimate:.6g}", "" if math.isnan(width) else f"{low:.3g} to {high:.3g}"
-    decimals = 2 - math.floor(math.log10(width))
+    decimals = 1 - math.floor(math.log10(width / 2))
     form = f",.{max(decimals, 0)}f" if -9 < decimals < 9 else ".4g"
     return f"{estimate:{form}}", f"{low:{form}} to {high:{form}}"
 
@@ -73,7 +88,7 @@ class Result:
             for name, value in rows.items()
         ]
         lines += [f"\n{name}\n{table.to_string(index=False)}" for name, table in tables.items()]
-        return "\n".join(lines)
+        return printable("\n".join(lines))
 
     def _repr_html_(self) -> str:
         title, rows, tables = self._parts()

@@ -222,7 +222,8 @@ class PiecewiseFit:
         """Correct the season and the controls' coefficients, now that the changes are settled."""
         measured, slopes, n_controls = [], self.slopes.copy(), self.slopes.shape[1]
         for j, (column, regression) in enumerate(zip(self.measured, self.regressions, strict=True)):
-            effects = regression.shared_coefficients[:, np.newaxis] * regression.shared
+            shared = self.shared_regressors(j)  # without any that the regression added
+            effects = regression.shared_coefficients[: len(shared), np.newaxis] * shared
             total, seasonal = np.zeros((2, len(self.data)))
             total[self.series[j].rows] = effects.sum(axis=0)
             seasonal[self.series[j].rows] = effects[n_controls:].sum(axis=0)

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from cpdlib import plots
 from cpdlib._core import checks
-from cpdlib._core.result import Result, show_count
+from cpdlib._core.result import Result, show_count, unless_at_floor
 from cpdlib._core.types import FloatArray, Seed
 from cpdlib.epidemic import law
 from cpdlib.epidemic.binary import Bits, observe_binary
@@ -72,6 +72,7 @@ class DyadicTest(Result):
     _increments: FloatArray = field(compare=False)
     _weights: FloatArray = field(compare=False)
     _critical: float = field(compare=False)
+    _floor: float = field(default=0.0, compare=False)  # the least p-value that resampling gives
 
     @property
     def levels(self) -> pd.DataFrame:
@@ -125,7 +126,7 @@ class DyadicTest(Result):
         kind = "sliding" if self.sliding else "dyadic"
         return f"{finding} at significance level {self.alpha:g}", {
             "statistic": self.statistic,
-            "pvalue": self.pvalue,
+            "pvalue": unless_at_floor(self.pvalue, self._floor),
             "method": (
                 f"{kind} increments, a={self.a:g}, b={self.b:g}, calibration {self.calibration}"
             ),
@@ -269,6 +270,7 @@ def dyadic_test(
         _increments=increments,
         _weights=weights,
         _critical=critical,
+        _floor=0.0 if calibration == "asymptotic" else 1 / (n_resamples + 1),
     )
 
 

@@ -24,7 +24,7 @@ from cpdlib.readers.columns import (
     find_by_role,
     list_names,
 )
-from cpdlib.readers.options import ReadOptions
+from cpdlib.readers.options import Names, ReadOptions, as_list
 from cpdlib.readers.track import Track as Track  # pickles of release 0.1 look for it here
 
 _BIN_ROLES = ("chromosome", "position", "end", "gene", "depth", "annotation", "sample")
@@ -49,6 +49,9 @@ class TableLayout:
     chromosome: Column | None  # only for copy number
     label: Column | None = None  # may be built from several columns
     keys: tuple[Column, ...] = ()
+    controls: tuple[Column, ...] = ()
+    regressors: tuple[Column, ...] = ()
+    weight: Column | None = None
 
     @property
     def lines(self) -> pd.Index:
@@ -59,6 +62,7 @@ class TableLayout:
     def unused(self) -> list[Column]:
         """The columns that have no use yet, and are not empty."""
         used = [*self.requested, self.chromosome, self.label, *self.keys]
+        used += [*self.controls, *self.regressors, self.weight]
         return [c for c in self.columns if c not in used and c.type != "empty"]
 
     def sorts_rows(self, options: ReadOptions) -> bool:
@@ -76,7 +80,7 @@ def infer(columns: list[Column], options: ReadOptions, notes: list[str]) -> Tabl
     names = options.named_columns([column.name for column in columns])
     requested = list(dict.fromkeys(find_by_name(columns, name) for name in names))
 
-    layout = TableLayout(columns, requested, chromosome)
+    layout = _choose_companions(TableLayout(columns, requested, chromosome), options)
     layout = _choose_sample(layout, options)
     layout = _choose_label(layout, options)
     if not options.sample and any(key.n_distinct > 1 for key in layout.keys):
@@ -116,7 +120,37 @@ def _replace_columns(layout: TableLayout, new: dict[Column, Column]) -> TableLay
         [swap(column) for column in layout.requested],
         swap(layout.chromosome) if layout.chromosome else None,
         swap(layout.label) if layout.label else None,
-        tuple(swap(key) for key in layout.keys),
+        tuple(map(swap, layout.keys)),
+        tuple(map(swap, layout.controls)),
+        tuple(map(swap, layout.regressors)),
+        swap(layout.weight) if layout.weight else None,
+    )
+
+
+def _choose_companions(layout: TableLayout, options: ReadOptions) -> TableLayout:
+    """Set the controls, regressors and weights. Copy number takes a column that is named weight."""
+
+    def named(option: str, names: Names) -> tuple[Column, ...]:
+        found = tuple(dict.fromkeys(find_by_name(layout.columns, each) for each in as_list(names)))
+        for column in found:
+            if column.type != "number":
+                raise ValueError(f"--{option} needs numbers, which {column.name!r} does not hold")
+            if column in layout.requested:
+                raise ValueError(f"{column.name!r} cannot be both --column and --{option}")
+        return found
+
+    weights = () if options.weight == "none" else named("weight", options.weight)
+    if layout.chromosome and not options.weight:
+        weights = tuple(
+            c
+            for c in layout.unused
+            if c.name.lower() == "weight" and c.is_within(0, np.inf) and c.finite.any()
+        )
+    return replace(
+        layout,
+        controls=named("control", options.control),
+        regressors=named("regressor", options.regressor),
+        weight=weights[0] if weights else None,
     )
 
 

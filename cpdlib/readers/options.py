@@ -7,7 +7,7 @@ from typing import Any
 from cpdlib._core import checks
 
 Names = str | list[str] | None
-REPEATABLE = ("column", "only")
+REPEATABLE = ("column", "only", "control", "regressor")
 NO_SEPARATOR = "\0"  # occurs in no text, so each line is one cell
 NAMED_SEPARATORS = {"tab": "\t", r"\t": "\t", "space": " ", "none": NO_SEPARATOR}
 
@@ -41,6 +41,9 @@ class ReadOptions:
     encoding: str | None = _option("the text encoding, such as cp1251")
     sheet: str | None = _option("the sheet of an xlsx file")
     only: Names = _option("a series to keep, by its name; it may repeat")
+    control: Names = _option("a column whose effect on the values is taken out; it may repeat")
+    regressor: Names = _option("a column whose effect may change between segments; it may repeat")
+    weight: str | None = _option("the column of inverse variances, such as exposures, or 'none'")
 
     def __post_init__(self) -> None:
         """Check each option, and store names as text."""
@@ -68,6 +71,11 @@ class ReadOptions:
             "".encode(self.encoding or "ascii")
         except LookupError:
             raise ValueError(f"unknown encoding {self.encoding!r}") from None
+
+    @property
+    def covariates(self) -> list[str]:
+        """The names of the controls and the regressors."""
+        return [*as_list(self.control), *as_list(self.regressor)]
 
     def named_columns(self, names: list[str]) -> list[str]:
         """Return the columns that `column` names, given the names in the file.

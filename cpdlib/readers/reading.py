@@ -159,6 +159,10 @@ def read(path: str | os.PathLike[str], **options: Any) -> Reading:
             The text encoding, such as "cp1251".
         sheet : str
             The name of the workbook's sheet.
+        control, regressor : str, int or list of these
+            Columns to keep beside each series, as `Track.controls` and `Track.regressors`.
+        weight : str or int
+            The column of `Track.weights`, or "none". Copy number takes one that is named weight.
 
     Returns
     -------
@@ -271,13 +275,15 @@ def _is_sequence(head: bytes, options: ReadOptions) -> bool:
 
 def _is_bare_bits(content: bytes, options: ReadOptions) -> bool:
     """Return whether each line is a 0 or a 1, and no option calls for the reader of tables."""
-    return options == ReadOptions() and genome.is_bit_column(content)
+    return options in (ReadOptions(), ReadOptions(weight="none")) and genome.is_bit_column(content)
 
 
 def _read_fasta(text: str, options: ReadOptions, notes: list[str]) -> list[Track]:
     """Parse the records of a FASTA file, and keep those that --only allows."""
     if options.column or options.returns:
         raise ValueError("a FASTA file has no columns and no returns")
+    if options.covariates or options.weight not in (None, "none"):
+        raise ValueError("a FASTA file has no columns for --control, --regressor or --weight")
     tracks = genome.parse_fasta(text, notes)
     names = [track.name for track in tracks]
     return list(compress(tracks, split.match_only(options, names, [[name] for name in names])))

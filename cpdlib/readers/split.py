@@ -4,8 +4,9 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -94,13 +95,17 @@ class Splitter:
         """Parse the table into a frame that is indexed by line.
 
         Its columns are "series", "chromosome", "label", "end" and "gene", and the values as 0, 1
-        and so on.
+        and so on. Any weights, controls and regressors follow.
         """
         layout, options = self.layout, self.options
         values = {j: self._parse_values(column) for j, column in enumerate(self.value_columns)}
         frame = pd.DataFrame(values, layout.lines).assign(
             series=_join_keys(layout), chromosome="", label=self.labels, end=np.nan, gene=""
         )
+        for column in (*layout.controls, *layout.regressors):
+            frame[_key(column)] = self._parse_companion(column)
+        if layout.weight:
+            frame["weight"] = self._parse_weights(layout.weight)
         if layout.chromosome:
             frame["chromosome"] = layout.chromosome.cells.str.removesuffix(".0").to_numpy()
             if end := find_by_role(layout.columns, "end"):
@@ -127,6 +132,53 @@ class Splitter:
             is_log2 = column.role == "log2"
             values[genome.find_uncovered_bins(values, is_log2, depths, notes)] = np.nan
         return values
+
+    def _parse_companion(self, column: Column) -> FloatArray:
+        """Parse a control or a regressor, whose marks for no data are those of the values."""
+        options = self.options
+        values = numbers.parse(column.cells, options.decimal, column.decimal, options.missing)
+        if options.missing != "none":
+            values[numbers.find_sentinels(values, False, self.notes)] = np.nan
+        return values
+
+    def _parse_weights(self, column: Column) -> FloatArray:
+        options = self.options
+        weights = numbers.parse(column.cells, options.decimal, column.decimal, options.missing)
+        if (weights < 0).any():
+            line = column.cells.index[int((weights < 0).argmax())]
+            raise ValueError(f"line {line}: the weight in {column.name!r} is negative")
+        self._note(f"The values were weighted by the column {column.name!r} (--weight none).")
+        return weights
+
+    def _with_companions(self, track: Track, rows: pd.DataFrame) -> Track:
+        """Add a track's weights, controls and regressors. A value that lacks any is missing.
+
+        Beside returns, a control or regressor that is above 0 throughout becomes returns too.
+        """
+        layout, index = self.layout, track.values.index
+        if not (layout.controls or layout.regressors or layout.weight):
+            return track
+        tables: dict[str, Any] = {}
+        for name, columns in [("controls", layout.controls), ("regressors", layout.regressors)]:
+            table = pd.DataFrame({column.name: rows[_key(column)] for column in columns})
+            for own in table:
+                if track.prices is not None and table[own].min() > 0:
+                    table[own] = table[own] / table[own].shift() - 1
+                    self._note(f"{own!r} was also taken as returns (--levels).")
+            if columns:
+                tables[name] = table.iloc[len(rows) - len(index) :].set_axis(index)
+        is_missing = np.zeros(len(index), bool)
+        for table in tables.values():
+            is_missing |= table.isna().any(axis=1).to_numpy()
+        if layout.weight:
+            tables["weights"] = rows["weight"].iloc[len(rows) - len(index) :].set_axis(index)
+            is_missing |= ~(tables["weights"] > 0).to_numpy()
+        if not (is_missing & track.values.notna()).any():
+            return replace(track, **tables)
+        self._note(
+            "A value counts as missing if it lacks a weight above 0, a control or a regressor."
+        )
+        return replace(track, values=track.values.mask(is_missing), **tables)
 
     def _takes_returns(self) -> bool:
         """Return whether the options ask for returns, or else whether all the values are prices."""
@@ -186,13 +238,15 @@ class Splitter:
             values = pd.Series(rows[j].to_numpy(), index, name=self.value_columns[j].name)
             if kind != "binary" and self._takes_returns():
                 returns = _simple_returns(values, rows.index)
-                tracks.append(Track(name, returns, sample, contig, prices=values.dropna()))
+                track = Track(name, returns, sample, contig, prices=values.dropna())
+                rows = rows[values.notna().to_numpy()]
             else:
                 ends = rows["end"] if rows["end"].notna().any() else None
                 genes = rows["gene"] if (rows["gene"] != "").any() else None
                 if contig is not None:
                     values.attrs[ON_GENOME] = True
-                tracks.append(Track(name, values, sample, contig, ends, genes, coordinates))
+                track = Track(name, values, sample, contig, ends, genes, coordinates)
+            tracks.append(self._with_companions(track, rows))
         return tracks
 
     def _name_track(self, key: str, chromosome: str, column: Column) -> tuple[str, str]:
@@ -245,6 +299,11 @@ class Splitter:
         """Add a note once, however many series give rise to it."""
         if text not in self.notes:
             self.notes.append(text)
+
+
+def _key(companion: Column) -> str:
+    """Return the name of a control or a regressor in the parsed frame."""
+    return f"companion {companion.name}"
 
 
 def _join_keys(layout: TableLayout) -> np.ndarray:

@@ -50,6 +50,10 @@ class Track:
         For copy number, the `unit` of the positions in base pairs, and their `origin`, 0 or 1.
     prices : pandas.Series or None
         The prices from which `values` were computed, if those are returns.
+    controls, regressors : pandas.DataFrame or None
+        The columns that these options name, with the labels of `values`.
+    weights : pandas.Series or None
+        The weights, with the same labels. A value that has no weight above 0 is missing.
 
     See Also
     --------
@@ -83,6 +87,9 @@ class Track:
     genes: "pd.Series[str] | None" = field(default=None, repr=False)
     coordinates: Coordinates | None = field(default=None, repr=False)
     prices: "pd.Series[float] | None" = field(default=None, repr=False)
+    controls: pd.DataFrame | None = field(default=None, repr=False)
+    regressors: pd.DataFrame | None = field(default=None, repr=False)
+    weights: "pd.Series[float] | None" = field(default=None, repr=False)
 
 
 def natural_key(name: str) -> list[tuple[int, str]]:

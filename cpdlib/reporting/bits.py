@@ -6,15 +6,21 @@ So it can take a whole chromosome. A season, a trend or a `model` needs `detect`
 
 import math
 import warnings
+from functools import partial
 from itertools import pairwise
+
+import numpy as np
 
 from cpdlib._core.series import observe_columns
 from cpdlib._core.wording import were
 from cpdlib.detection import binary, messages
+from cpdlib.detection.effects import Estimate, Sizes, shift_effects, with_location_error
 from cpdlib.detection.scale import decompose_on_best_scale
+from cpdlib.detection.tables import unit_of
 from cpdlib.epidemic.binary import Binary, observe_binary
 from cpdlib.epidemic.dyadic import DyadicTest, dyadic_test
 from cpdlib.epidemic.segment import Segment, locate_segment
+from cpdlib.partition.stepwise import neighbourhoods
 from cpdlib.readers.track import Track
 from cpdlib.reporting import records
 from cpdlib.reporting.records import Analysed, Record
@@ -32,10 +38,11 @@ def needs_detect(track: Track, kind: str, settings: Settings) -> bool:
     little to the share of G+C.
     """
     options, n = settings.options, track.values.count()
-    if binary.rules_out_rates(options):
+    has_companions = settings.covariates or settings.lags or track.weights is not None
+    if binary.rules_out_rates(options) or settings.at or has_companions:
         if n > _MAX_FOR_DETECT:
             raise ValueError(
-                f"{track.name}: --period, --trend yes and --model take at most"
+                f"{track.name}: --period, --trend yes, --model, --at and regressions take at most"
                 f" {_MAX_FOR_DETECT:,} zeros and ones, not {n:,}"
             )
         return True
@@ -51,6 +58,8 @@ def analyse(track: Track, kind: str, settings: Settings) -> Analysed:
     found = binary.find_rate_changes(data.bits, options)
     changes = binary.drop_small_rate_changes(data.bits, found.changes, options)
     record = records.of_series(track) | _changes_and_segments(data, changes)
+    inflation = found.inflation if settings.dependence else 1.0
+    records.add_effects(record, _effects(data, changes, inflation, record, settings.alpha))
 
     dependence, is_warning = _dependence(found.inflation, bool(settings.dependence))
     record["warnings"] = [dependence] if is_warning else []
@@ -104,6 +113,8 @@ def _changes_and_segments(data: Binary, changes: list[binary.RateChange]) -> Rec
                 "ci_low": low,
                 "ci_high": high,
                 **records.labels_of_set(index, low, high),
+                "given": False,
+                "significant": True,
                 "size": abs(shift) / math.sqrt(pooled * (1 - pooled)),
             }
         )
@@ -113,6 +124,32 @@ def _changes_and_segments(data: Binary, changes: list[binary.RateChange]) -> Rec
         ends = {"first": records.label(index, start), "last": records.label(index, stop - 1)}
         segments.append({"start": start, "stop": stop, **ends, "n": int(n[i]), "level": rates[i]})
     return {"changes": found, "segments": segments}
+
+
+def _effects(
+    data: Binary, changes: list[binary.RateChange], inflation: float, record: Record, alpha: float
+) -> list[Record]:
+    """Measure each change of rate, with the binomial variance times `inflation`."""
+
+    def rate(start: int, stop: int) -> Estimate:
+        n, ones = stop - start, int(np.count_nonzero(data.bits[start:stop]))
+        shrunk = (ones + 0.5) / (n + 1)  # so that a run of one value still has an error
+        return Estimate(ones / n, math.sqrt(inflation * shrunk * (1 - shrunk) / n))
+
+    def sizes(start: int, k: int, stop: int) -> Sizes:
+        k = min(max(k, start + 1), stop - 1)
+        before, after = rate(start, k), rate(k, stop)
+        shift = Estimate(after.value - before.value, math.hypot(before.error, after.error))
+        return Sizes(shift, base=before, correlation=-before.error / shift.error)
+
+    rows, name = [], record["name"]
+    intervals = neighbourhoods([change.k for change in changes], len(data))
+    for change, shown, (start, k, stop) in zip(changes, record["changes"], intervals, strict=True):
+        found = with_location_error(partial(sizes, start, stop=stop), k, change.profile)
+        for measure, effect in shift_effects(found, False, True, alpha).items():
+            about = {"location": shown["location"], "column": name, "measure": measure}
+            rows.append(records.plain(about | effect._asdict() | {"unit": unit_of(measure, name)}))
+    return rows
 
 
 def _dependence(inflation: float, is_allowed_for: bool) -> tuple[str, bool]:

@@ -17,9 +17,9 @@ from scipy import stats
 from cpdlib._core.series import TooFewPoints, observe
 from cpdlib.detection.detect import SHORTEST_SERIES, Detection, detect
 from cpdlib.detection.tuning import PVALUE_FLOOR
-from cpdlib.partition.segment import segment
+from cpdlib.partition.segment import WITH_WEIGHTS, segment
 from cpdlib.partition.time_index import TimeIndex
-from cpdlib.readers.reading import Reading, read
+from cpdlib.readers.reading import Reading
 from cpdlib.readers.track import Track
 from cpdlib.reporting import bits, copy_number, records
 from cpdlib.reporting.records import Analysed, Record
@@ -55,9 +55,11 @@ class Analysis:
     @classmethod
     def of(cls, path: str | Path, settings: Settings) -> "Analysis":
         """Read a file, and test each of its series."""
-        reading = read(path, **settings.read_options)
+        reading = settings.read(path, takes_weights=settings.model is None)
         groups = _group(reading, settings.joint, SHORTEST_SERIES)
         found = [_analyse(tracks, reading.kind, settings) for tracks in groups]
+        if settings.at and not any(group[0].result for group in found):
+            raise ValueError(f"{reading.name}: {found[0][0].record['skipped']}")
         _add_qvalues([group for group in found if group[0].result], reading.kind, settings)
         by_name = {each.track.name: each for group in found for each in group}
         return cls(reading, settings, [by_name[track.name] for track in reading.tracks])
@@ -73,7 +75,7 @@ class Analysis:
 
 def segment_findings(path: Path, settings: SegmentSettings) -> Record:
     """Read a file, partition each series, and return what `cpdlib segment --json` prints."""
-    reading = read(path, **settings.read_options)
+    reading = settings.read(path, takes_weights=settings.model in WITH_WEIGHTS)
     groups = _group(reading, settings.joint, shortest=2)
     found = {record["name"]: record for tracks in groups for record in _segment(tracks, settings)}
     series = [found[track.name] for track in reading.tracks]
@@ -130,10 +132,50 @@ def _detect(tracks: Sequence[Track], settings: Settings) -> list[Analysed]:
     """Run `detect` on one series, or on several jointly."""
     x = _series_or_table(tracks)
     try:
-        found = detect(x, **settings.detect_options)
+        found = detect(
+            x,
+            **settings.detect_options,
+            at=settings.at,
+            controls=_shared(tracks, "controls"),
+            weights=_shared(tracks, "weights"),
+        )
     except TooFewPoints as error:
         return [Analysed(t, records.of_series(t) | {"skipped": str(error)}) for t in tracks]
-    return [_from_detection(found, track, tracks) for track in tracks]
+    analysed = [_from_detection(found, track, tracks) for track in tracks]
+    if settings.regressor or settings.lags:
+        return _with_regression_phases(analysed, settings)
+    return analysed
+
+
+def _with_regression_phases(analysed: list[Analysed], settings: Settings) -> list[Analysed]:
+    """Describe the series by the best partition of their regression, in place of other phases."""
+    tracks = [each.track for each in analysed]
+    try:
+        phases = segment(
+            _series_or_table(tracks),
+            settings.model or "auto",
+            regressors=_shared(tracks, "regressors"),
+            lags=settings.lags,
+            weights=_shared(tracks, "weights"),
+        )
+    except TooFewPoints as error:
+        for each in analysed:
+            each.record["warnings"] = [*each.record["warnings"], f"No regression: {error}."]
+        return analysed
+    for each in analysed:
+        each.record["phases"] = records.of_partition(phases, each.track, tracks)["segments"]
+        each.record["regression"] = phases.explanation
+    return [replace(each, phases=phases) for each in analysed]
+
+
+def _shared(tracks: Sequence[Track], name: str) -> Any:
+    """Return the controls, regressors or weights of series that are analysed together."""
+    first, *others = (getattr(track, name) for track in tracks)
+    for other in others if first is not None else []:
+        if ((first != other) & first.notna() & other.notna()).to_numpy().any():
+            raise ValueError(f"--joint needs {name} that all the series share")
+        first = first.where(first.notna(), other)
+    return first
 
 
 def _from_detection(found: Detection, track: Track, tracks: Sequence[Track]) -> Analysed:
@@ -153,33 +195,38 @@ def _from_detection(found: Detection, track: Track, tracks: Sequence[Track]) -> 
         own = records.plain(records.own_fields(row, track, tracks))
         measures = {key: own[key] for key in ("level", "spread", "slope") if key in own}
         record["segments"].append(records.of_segment(track, row["start"], row["stop"]) | measures)
+    effects = _own_rows(found.effects, track, tracks)
+    estimates = {(each["location"], each["measure"]): each["estimate"] for each in effects}
     for i, row in enumerate(found.changes.drop(columns="confidence_set").to_dict("records")):
         change = records.plain(records.own_fields(row, track, tracks))
         before, after = record["segments"][i : i + 2]
-        if len(tracks) > 1:
-            change |= _slope_change_and_sd_ratio(before, after)
+        for measure in ("slope_change", "spread_ratio"):  # a joint result has only the clearest's
+            change[measure] = estimates.get((row["location"], measure), change[measure])
         change["size"] = _effect_size(change, (before, after), record, time_per_value)
         change |= records.labels_of_set(index, row["ci_low"], row["ci_high"])
+        change["significant"] = row["location"] in found.changepoints
         record["changes"].append(change)
+
+    records.add_effects(record, effects)
+    if found.coefficients is not None:
+        record["coefficients"] = _own_rows(found.coefficients, track, tracks)
 
     if track.prices is not None:
         _add_volatility(record, track, found.outliers)
     swings = not found.changepoints and found.correlation > STRONG_CORRELATION
-    if len(tracks) > 1 or track.chromosome or not (found.wanders or swings):
+    is_plain = len(tracks) == 1 and not track.chromosome and track.controls is None
+    if not (is_plain and (found.wanders or swings)):
         return Analysed(track, record, found)
-    phases = segment(track.values)
+    phases = segment(track.values, weights=track.weights)
     record["phases"] = records.of_partition(phases, track, tracks)["segments"]
     return Analysed(track, record, found, phases=phases)
 
 
-def _slope_change_and_sd_ratio(before: Record, after: Record) -> Record:
-    """Measure a change from one series' own segments.
-
-    A joint result holds these measures only for the series in which the change is clearest.
-    """
-    ratio = after["spread"] / before["spread"] if before["spread"] and after["spread"] else None
-    slope_change = (after.get("slope") or 0.0) - (before.get("slope") or 0.0)
-    return {"slope_change": slope_change, "spread_ratio": ratio}
+def _own_rows(table: pd.DataFrame, track: Track, tracks: Sequence[Track]) -> list[Record]:
+    """Return the rows of a result's table that concern one series, under that series' name."""
+    if len(tracks) > 1:
+        table = table[table["column"] == track.name]
+    return [records.plain(row) | {"column": track.name} for row in table.to_dict("records")]
 
 
 def _effect_size(
@@ -228,6 +275,9 @@ def _segment(tracks: list[Track], settings: SegmentSettings) -> list[Record]:
             penalty=settings.penalty,
             n_changes=settings.n_changes,
             min_size=settings.min_size,
+            regressors=_shared(tracks, "regressors"),
+            lags=settings.lags,
+            weights=_shared(tracks, "weights"),
         )
     except TooFewPoints as error:
         return [records.of_series(track) | {"skipped": str(error)} for track in tracks]
@@ -277,8 +327,8 @@ def _align(tracks: list[Track], file: str) -> list[Track]:
     if index.inferred_type == "string" or not are_sorted:
         index = _labels_in_file_order(tracks, len(index), file)
 
-    def reindexed(track: Track, cells: "pd.Series[Any] | None") -> "pd.Series[Any] | None":
-        """Put a further column of `track` on the shared labels."""
+    def reindexed(track: Track, cells: Any) -> Any:
+        """Put further columns of `track` on the shared labels."""
         return None if cells is None else cells.set_axis(track.values.index).reindex(index)
 
     return [
@@ -287,6 +337,9 @@ def _align(tracks: list[Track], file: str) -> list[Track]:
             values=t.values.reindex(index),
             ends=reindexed(t, t.ends),
             genes=reindexed(t, t.genes),
+            controls=reindexed(t, t.controls),
+            regressors=reindexed(t, t.regressors),
+            weights=reindexed(t, t.weights),
         )
         for t in tracks
     ]

@@ -8,20 +8,22 @@ from typing import Any
 
 import pandas as pd
 
-from cpdlib._core.result import show
+from cpdlib._core.result import show, show_pvalue, show_size
 from cpdlib._core.wording import listed
-from cpdlib.reporting.records import Record, own_changes
-from cpdlib.reporting.text import call_in_words
+from cpdlib.detection.tuning import PVALUE_FLOOR
+from cpdlib.reporting.records import Record, own_changes, significant
+from cpdlib.reporting.text import call_in_words, coefficient_in_words
 
 _CHANGE = ["location", "last_before", "first_after", "pvalue", "kind", "shift"]
 _CONFIDENCE = ["earliest", "latest"]
 _MEASURES = {"slope_change": "slope", "spread_ratio": "spread"}  # each with its kind of change
-_SHOWN = [*_CHANGE, *_MEASURES, *_CONFIDENCE]
+_SHOWN = [*_CHANGE, *_MEASURES, "interval", *_CONFIDENCE]
+_REMARKS = ("given", "controls")  # the diagnostics that go with the table
 
 
 def _status(series: Record) -> str:
     """Return "change", "no change", or the reason why a series was skipped."""
-    return str(series["skipped"] or ("change" if own_changes(series) else "no change"))
+    return str(series["skipped"] or ("change" if significant(own_changes(series)) else "no change"))
 
 
 def messages(findings: Record) -> list[str]:
@@ -36,7 +38,9 @@ def messages(findings: Record) -> list[str]:
             remarks.insert(0, f"Fitted: {series['explanation']}.")
         if series.get("outliers"):
             remarks.append(series["diagnostics"]["outliers"])
-        for remark in remarks:
+        remarks += [series["diagnostics"][key] for key in _REMARKS if key in series["diagnostics"]]
+        remarks += [coefficient_in_words(each) for each in series.get("coefficients", [])]
+        for remark in dict.fromkeys(remarks):
             named.setdefault(remark, []).append(series["name"])
     by_series = [f"{listed(names, 30)}: {remark}" for remark, names in named.items()]
     for sample in findings.get("samples", []):
@@ -44,21 +48,58 @@ def messages(findings: Record) -> list[str]:
             by_series.append(f"{sample['name']}, against its baseline: {listed(calls, 12)}.")
     tested = [series for series in findings["series"] if "qvalue" in series]
     alpha = findings["parameters"].get("alpha")
-    if weak := [s["name"] for s in tested if own_changes(s) and s["qvalue"] > alpha]:
+    if weak := [s["name"] for s in tested if significant(own_changes(s)) and s["qvalue"] > alpha]:
         by_series.append(f"{listed(weak, 30)}: Among {len(tested)} series, this may be chance.")
     return [*findings["assumed"], *by_series]
 
 
 def as_text(findings: Record) -> str:
     """Format the changes as an aligned table, without empty columns."""
-    rows = []
+    rows, alpha = [], findings["parameters"].get("alpha", 0.05)
     for series in findings["series"]:
         for change in own_changes(series) or [{}]:
-            fields = _relevant_fields(change)
+            fields = _relevant_fields(change) | _formatted_fields(change, alpha)
             cells = [_format_cell(fields.get(key, "")) for key in _SHOWN]
-            rows.append([series["name"], series["n"], _status(series), *cells])
+            rows.append([series["name"], series["n"], _result(series, change), *cells])
     table = pd.DataFrame(rows, columns=["series", "n", "result", *_SHOWN])
-    return table.loc[:, (table != "").any()].to_string(index=False) + "\n"
+    table = table.rename(columns={"interval": f"{100 * (1 - alpha):g}%_interval"})
+    return table.loc[:, (table != "").any()].to_string(index=False) + "\n" + _coefficients(findings)
+
+
+def _result(series: Record, change: Record) -> str:
+    """Return the status of a series, or for a given date its own."""
+    if change.get("given"):
+        return "change at given date" if change["significant"] else "no change at given date"
+    return _status(series)
+
+
+def _formatted_fields(change: Record, alpha: float) -> Record:
+    """Format a change's p-value and the interval of its size, if it has them."""
+    fields = {}
+    if "pvalue" in change:
+        fields["pvalue"] = show_pvalue(change["pvalue"], alpha * PVALUE_FLOOR)
+    low, high = change.get("low"), change.get("high")
+    if low is not None and high is not None:
+        fields["interval"] = show_size(0.0, low, high)[1]
+    return fields
+
+
+def _coefficients(findings: Record) -> str:
+    """Format a second table, if the segments have the coefficients of a regression."""
+    rows = []
+    for series in findings["series"]:
+        for part in series["segments"]:
+            for name in [key.removeprefix("coef_") for key in part if key.startswith("coef_")]:
+                cells = [
+                    part["first"],
+                    part["last"],
+                    name,
+                    part[f"coef_{name}"],
+                    part[f"se_{name}"],
+                ]
+                rows.append([series["name"], *map(_format_cell, cells)])
+    head = ["series", "first", "last", "coefficient", "estimate", "std_error"]
+    return f"\n{pd.DataFrame(rows, columns=head).to_string(index=False)}\n" if rows else ""
 
 
 def _relevant_fields(change: Record) -> Record:
@@ -82,7 +123,7 @@ def as_csv(files: Sequence[Record]) -> str:
     There is a row for each change, and one for each series or failed file that has none.
     """
     head = ["file", "series", "n", "result", *_CHANGE, *_CONFIDENCE, "warnings"]
-    head += [*_MEASURES, "size", "qvalue"]  # new columns go last
+    head += [*_MEASURES, "size", "qvalue", "low", "high", "given"]  # new columns go last
     rows = []
     for findings in files:
         name = findings.get("shown_as") or findings["input"]["name"]
@@ -90,9 +131,12 @@ def as_csv(files: Sequence[Record]) -> str:
             rows.append({"file": name, "result": f"failed: {findings['error']}"})
         for series in findings.get("series", []):
             about = {"file": name, "series": series["name"], "n": series["n"]}
-            about |= {"result": _status(series), "warnings": " ".join(series["warnings"])}
+            about |= {"warnings": " ".join(series["warnings"])}
             about["qvalue"] = series.get("qvalue", "")
-            rows += [about | change for change in own_changes(series) or [{}]]
+            rows += [
+                about | change | {"result": _result(series, change)}
+                for change in own_changes(series) or [{}]
+            ]
     return as_rows([head, *([row.get(key, "") for key in head] for row in rows)], ",")
 
 

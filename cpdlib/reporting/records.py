@@ -14,6 +14,7 @@ import pandas as pd
 from cpdlib import __version__
 from cpdlib._core.series import label_at
 from cpdlib.detection.detect import Detection
+from cpdlib.detection.tables import MEASURE_OF_KIND
 from cpdlib.epidemic.dyadic import DyadicTest
 from cpdlib.epidemic.segment import Segment
 from cpdlib.partition.result import Partition
@@ -58,6 +59,7 @@ def of_series(track: Track) -> Record:
         "n": int(track.values.count()),
         "skipped": None,
         "changes": [],
+        "effects": [],
         "segments": [],
         "diagnostics": {},
         "warnings": [],
@@ -121,6 +123,20 @@ def own_changes(series: Record) -> list[Record]:
     sides = zip(series["changes"], series["segments"], series["segments"][1:], strict=False)
     seen = [change for change, before, after in sides if before["n"] and after["n"]]
     return [c for c in seen if series["name"] in c.get("columns", [series["name"]])]
+
+
+def significant(changes: list[Record]) -> list[Record]:
+    """Leave out the changes at given dates that are not significant."""
+    return [change for change in changes if change.get("significant", True)]
+
+
+def add_effects(series: Record, effects: list[Record]) -> None:
+    """Store a series' effects, and give each change the interval of its kind's measure."""
+    series["effects"] = effects
+    by_key = {(each["location"], each["measure"]): each for each in effects}
+    for change in series["changes"]:
+        effect = by_key.get((change["location"], MEASURE_OF_KIND.get(change["kind"], "shift")), {})
+        change |= {"low": effect.get("low"), "high": effect.get("high")}
 
 
 def labels_of_set(index: pd.Index, low: int, high: int) -> Record:

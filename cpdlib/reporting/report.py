@@ -12,12 +12,15 @@ from IPython.display import display
 
 from cpdlib._core import checks
 from cpdlib._core.files import DATA
+from cpdlib._core.result import show_pvalue
 from cpdlib._core.wording import counted, listed, together
+from cpdlib.detection.tables import MEASURE_OF_KIND
+from cpdlib.detection.tuning import PVALUE_FLOOR
 from cpdlib.notebook import templating
 from cpdlib.readers.options import REPEATABLE
 from cpdlib.reporting import copy_number, figures, text
 from cpdlib.reporting.findings import Analysis
-from cpdlib.reporting.records import Analysed, Record, own_changes
+from cpdlib.reporting.records import Analysed, Record, own_changes, significant
 from cpdlib.reporting.settings import Settings
 
 # Limits that keep a report short.
@@ -105,7 +108,7 @@ class Report:
         series = self._findings["series"]
         html = _html(
             "tables.html",
-            changes=_changes_table(series),
+            changes=_changes_table(series, self._settings.alpha),
             segments=_segments_table(series, "segments"),
             phases=_segments_table(series, "phases"),
         )
@@ -209,7 +212,7 @@ def _flags(name: str, value: Any) -> list[str]:
     flag = f"--{name.replace('_', '-')}"
     if not isinstance(value, list):
         return [_SWITCHES.get((name, value), f"{flag}={value}")]
-    if name in REPEATABLE:
+    if name in (*REPEATABLE, "at"):
         return [f"{flag}={each}" for each in value]
     return [f"{flag}={','.join(map(str, value))}"]
 
@@ -219,7 +222,7 @@ def rank(series: Sequence[Analysed], alpha: float) -> list[Analysed]:
 
     def key(s: Analysed) -> tuple[bool, float]:
         """Return whether the series may be chance, and minus the size of its largest change."""
-        largest = max(map(text.size, s.record["changes"]), default=-1)
+        largest = max(map(text.size, significant(s.record["changes"])), default=-1)
         return s.record["qvalue"] > alpha, -largest
 
     return sorted((s for s in series if s.result), key=key)
@@ -256,9 +259,12 @@ def _describe_series(s: Analysed, alpha: float) -> dict[str, Any]:
     """Describe one series for description.html: its largest changes, and then its course."""
     record, prices = s.record, s.track.prices
     changes = record["changes"]
-    by_size = sorted(range(len(changes)), key=lambda i: -text.size(changes[i]))
-    sentences = [text.change_sentence(record, i, alpha) for i in sorted(by_size[:_MAX_SENTENCES])]
-    paragraphs = []
+    by_size = sorted(
+        range(len(changes)), key=lambda i: (not changes[i]["given"], -text.size(changes[i]))
+    )
+    shown_first = sorted(by_size[:_MAX_SENTENCES], key=lambda i: (not changes[i]["given"], i))
+    sentences = [text.change_sentence(record, i, alpha) for i in shown_first]
+    paragraphs = [text.coefficient_in_words(each) for each in record.get("coefficients", [])]
     if prices is not None:
         first, last = prices.iloc[[0, -1]]
         paragraphs.append(
@@ -274,7 +280,15 @@ def _describe_series(s: Analysed, alpha: float) -> dict[str, Any]:
             f"Over {_VOLATILITY_WINDOW} returns at a time, the volatility is under {low}"
             f" {text.per(record)} in the calmest tenth, and over {high} in the most volatile."
         )
-    if len(record.get("phases", [])) > 1:
+    if "regression" in record:
+        starts = [str(phase["first"]) for phase in record["phases"][1:]]
+        outcome = f"changes at {listed(starts, 12)}" if starts else "does not change"
+        regression = record["regression"].partition(" in each segment")[0]
+        paragraphs.append(
+            f"As a description and not a test, {regression} {outcome}. The table of phases gives"
+            " its coefficients."
+        )
+    elif len(record.get("phases", [])) > 1:
         starts = [str(phase["first"]) for phase in record["phases"][1:]]
         shown = together(starts) if len(starts) <= 12 else listed(starts, 12)
         paragraphs.append(
@@ -297,15 +311,16 @@ def _describe_joint(tested: list[Record], alpha: float) -> dict[str, Any]:
 def _overview_row(s: Analysed, alpha: float) -> Record:
     """Describe a series by its largest change, for the table in opening_many.html."""
     record, changes = s.record, s.record["changes"]
-    row = {"name": record["name"], "sparkline": figures.sparkline(s), "n_changes": len(changes)}
-    if not changes:
+    count = len(significant(changes))
+    row = {"name": record["name"], "sparkline": figures.sparkline(s), "n_changes": count}
+    if not count:
         return row | {"explanation": record.get("explanation")}
-    i = max(range(len(changes)), key=lambda i: text.size(changes[i]))
+    i = max(range(len(changes)), key=lambda i: (changes[i]["significant"], text.size(changes[i])))
     return row | {
         "change": f"At {changes[i]['first_after']}, {text.movement(record, i)}",
         "may_be_chance": record["qvalue"] > alpha,
         "size": "no noise" if changes[i]["size"] is None else f"{changes[i]['size']:,.1f}",
-        "qvalue": f"{record['qvalue']:.2g}",
+        "qvalue": show_pvalue(record["qvalue"], PVALUE_FLOOR * alpha),
     }
 
 
@@ -362,9 +377,10 @@ def _cautions(tested: list[Record], most: int) -> list[str]:
     ]
 
 
-def _changes_table(series: Sequence[Record]) -> _Table:
+def _changes_table(series: Sequence[Record], alpha: float) -> _Table:
     """Tabulate the changes of every series."""
-    head = ["Series", "Last before", "First after", "Change of", "Step in level", "p-value"]
+    head = ["Series", "Last before", "First after", "Change of", "Size", "p-value"]
+    head[4] += f", with its {100 * (1 - alpha):g}% interval"
     head.append("First after, with 95% confidence")
     rows = []
     for each in series:
@@ -373,12 +389,18 @@ def _changes_table(series: Sequence[Record]) -> _Table:
             kind = change["kind"]
             if kind == "spread":
                 kind = "volatility" if is_returns else "standard deviation"
-            shift = text.percent(change["shift"]) if is_returns else text.number(change["shift"])
+            estimate = change[MEASURE_OF_KIND.get(change["kind"], "shift")]
+            effect = {"estimate": estimate, "low": change["low"], "high": change["high"]}
+            if is_returns and change["kind"] != "spread":
+                effect = {key: value and 100 * value for key, value in effect.items()} | {
+                    "unit": "%"
+                }
+            size = text.with_interval(effect)
             keys = ("last_before", "first_after", "earliest", "latest")
             before, after, earliest, latest = (_position(each, change[key]) for key in keys)
-            pvalue = f"{change['pvalue']:.2g}"
-            interval = f"{earliest} to {latest}"
-            rows.append([each["name"], before, after, kind, shift, pvalue, interval])
+            pvalue = show_pvalue(change["pvalue"], PVALUE_FLOOR * alpha)
+            interval = "given" if change["given"] else f"{earliest} to {latest}"
+            rows.append([each["name"], before, after, kind, size, pvalue, interval])
     return _Table(head, rows)
 
 
@@ -392,14 +414,20 @@ def _segments_table(series: Sequence[Record], key: str) -> _Table:
     present = {name for each in series for part in each.get(key, []) for name in part}
     measures = _MEASURES_OF_RETURNS if "volatility" in present else _MEASURES
     measures = {name: measure for name, measure in measures.items() if name in present}
+    every_name = [name for each in series for part in each.get(key, []) for name in part]
+    terms = [name[5:] for name in dict.fromkeys(every_name) if name.startswith("coef_")]
     rows = []
     for each in series:
         for part in each.get(key, []):
             cells = {name: show(part.get(name)) for name, (_, show) in measures.items()}
             if key == "segments" and each.get("log_scale") and "slope" in cells:
                 cells["slope"] = text.slope(each, part)
+            for term in terms:
+                estimate, error = (text.number(part.get(f"{of}_{term}")) for of in ("coef", "se"))
+                cells[f"coef_{term}"] = f"{estimate} ± {error}" if estimate else ""
             rows.append([each["name"], text.region(part), f"{part['n']:,}", *cells.values()])
     headings = [heading for heading, _ in measures.values()]
+    headings += [f"{term} ± standard error" for term in terms]
     return _Table(["Series", "From and to", "Values", *headings], rows)
 
 

@@ -5,6 +5,7 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from cpdlib._core import checks
@@ -12,16 +13,19 @@ from cpdlib.readers.options import ReadOptions
 
 if TYPE_CHECKING:
     from cpdlib.detection.options import Options
+    from cpdlib.readers.reading import Reading
 
 
 @dataclass(frozen=True)
 class _Options(ReadOptions):
-    """The options that all commands share: those of the reader, and --joint."""
+    """The options that all commands share: those of the reader, --joint and --lags."""
 
     joint: bool = False
+    lags: int = 0
 
     def __post_init__(self) -> None:
         checks.flag("joint", self.joint)
+        checks.whole_number("lags", self.lags, 0)
         for name, value in asdict(ReadOptions(**self.read_options)).items():
             object.__setattr__(self, name, value)
 
@@ -29,6 +33,18 @@ class _Options(ReadOptions):
     def read_options(self) -> dict[str, Any]:
         """The keyword arguments for `read`."""
         return {option.name: getattr(self, option.name) for option in fields(ReadOptions)}
+
+    def read(self, path: str | Path, takes_weights: bool) -> "Reading":
+        """Read a file. Its own weights are left aside if the analysis cannot use them."""
+        from cpdlib.readers.reading import read
+
+        weight = self.weight or (None if takes_weights and not self.joint else "none")
+        return read(path, **self.read_options | {"weight": weight})
+
+    @property
+    def has_weights(self) -> bool:
+        """Whether a column of weights was named."""
+        return self.weight not in (None, "none")
 
     @classmethod
     def among(cls, values: Mapping[str, Any]) -> Self:
@@ -52,6 +68,7 @@ class Settings(_Options):
     period: Any = "auto"
     min_step: float = 0.0
     min_size: int | None = None
+    at: Any = None
 
     def __post_init__(self) -> None:
         from cpdlib.models import MODELS
@@ -60,6 +77,12 @@ class Settings(_Options):
         checks.whole_number("seed", self.seed, 0)
         if self.model is not None:
             checks.one_of("model", self.model, MODELS)
+            if self.has_weights:
+                raise ValueError("--weight cannot be used with --model, whose likelihood has none")
+            if (self.regressor or self.lags) and self.model != "normal":
+                raise ValueError(f"--regressor and --lags cannot be used with --model {self.model}")
+        times = self.at if isinstance(self.at, list | tuple) else [self.at]
+        object.__setattr__(self, "at", [str(time) for time in times if time is not None] or None)
         object.__setattr__(self, "period", _parse_periods(self.period))
         periods = self.options.periods
         object.__setattr__(self, "period", "auto" if periods is None else list(periods) or None)
@@ -96,10 +119,12 @@ class SegmentSettings(_Options):
     penalty: float | str | None = None
     n_changes: int | None = None
     min_size: int | None = None
-    lags: int = 0
 
     def __post_init__(self) -> None:
-        from cpdlib.partition.segment import check_options
+        from cpdlib.partition.segment import check_model_takes, check_options
 
         super().__post_init__()
         check_options(self.model, self.penalty, self.n_changes, self.min_size, self.lags)
+        check_model_takes(self.model, bool(self.regressor), self.lags > 0, self.has_weights)
+        if self.control:
+            raise ValueError("--control is for detect and report; segment takes --regressor")

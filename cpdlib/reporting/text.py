@@ -6,11 +6,13 @@ Everything here is plain text, which the templates escape.
 import math
 import re
 
+from cpdlib._core.result import show_pvalue, show_size
 from cpdlib._core.wording import counted, headcount, together
+from cpdlib.detection.tables import MEASURE_OF_KIND
 from cpdlib.detection.tuning import PVALUE_FLOOR
 from cpdlib.reporting import copy_number
 from cpdlib.reporting.findings import STRONG_CORRELATION
-from cpdlib.reporting.records import Record, own_changes
+from cpdlib.reporting.records import Record, own_changes, significant
 
 # The methods cite these by key, as in "[pelt]".
 _REFERENCES = {
@@ -50,10 +52,25 @@ _REFERENCES = {
         " and powerful approach to multiple testing. Journal of the Royal Statistical Society"
         " Series B 57, 289–300. doi:10.1111/j.2517-6161.1995.tb02031.x"
     ),
+    "its": (
+        "Lopez Bernal, J., Cummins, S. and Gasparrini, A. (2017). Interrupted time series"
+        " regression for the evaluation of public health interventions: a tutorial. International"
+        " Journal of Epidemiology 46(1), 348–355. doi:10.1093/ije/dyw098"
+    ),
+    "regression": (
+        "Bai, J. and Perron, P. (2003). Computation and analysis of multiple structural change"
+        " models. Journal of Applied Econometrics 18, 1–22."
+    ),
     "mic": (
         "Chen, J., Gupta, A. K. and Pan, J. (2006). Information criterion and change point problems"
         " for regular models. Sankhya 68, 252–282."
     ),
+}
+_MEASURE_NAMES = {
+    "shift": "shift is",
+    "relative_shift": "relative shift is",
+    "slope_change": "change of slope is",
+    "spread_ratio": "ratio of the standard deviations is",
 }
 _METHOD_FOR_VALUES = (
     "Candidate models were fitted to each series: levels or lines over elapsed time, with a season"
@@ -67,7 +84,8 @@ _METHOD_FOR_VALUES = (
     " p-values [sequential]. For independent values with no change, the chance that any is reported"
     " is at most {alpha:g}, and otherwise roughly so. A p-value is the largest among the tests that"
     " led to its change, and {floor:g} is the smallest that can occur. Each location has a 95%"
-    " confidence set from the drop in evidence around it. Flat levels are 20% trimmed means."
+    " confidence set from the drop in evidence around it. Flat levels are {means}. The interval"
+    " of a size is by generalised least squares, widened for the uncertainty of the location."
 )
 _METHOD_FOR_BITS = (
     "Changes of rate were found by penalised optimal partitioning of the Bernoulli likelihood, with"
@@ -88,13 +106,13 @@ def headline(findings: Record) -> str:
         return _copy_number_headline(findings)
     if len(tested) == 1:
         (series,) = tested
-        found = headcount(len(series["changes"]), "change")
+        found = headcount(len(significant(series["changes"])), "change")
         unit = "returns" if findings["kind"] == "returns" else "values"
         return f"{found} found in {series['n']:,} {unit}{_apart_from(series)}."
     if findings["parameters"]["joint"]:
-        found = headcount(len(tested[0]["changes"]), "common change")
+        found = headcount(len(significant(tested[0]["changes"])), "common change")
         return f"{found} found in the {len(tested)} series{_apart_from(tested[0])}."
-    changed = [series for series in tested if series["changes"]]
+    changed = [series for series in tested if significant(series["changes"])]
     if not changed:
         moves = any(_apart_from(series) for series in tested)
         return f"No {'abrupt ' if moves else ''}change found in the {len(tested)} series tested."
@@ -161,7 +179,45 @@ def change_sentence(series: Record, i: int, alpha: float) -> str:
     """Say where change i lies, what happened there, and how sure that is."""
     change = series["changes"][i]
     what = f"{_between(change)}, {movement(series, i)} ({_pvalue(change, alpha)})."
-    return what + _confidence_set(change)
+    if not change["significant"]:
+        what = f"{_between(change)}, there was no significant change ({_pvalue(change, alpha)})."
+    return what + _sizes(series, change, alpha) + _confidence_set(change)
+
+
+def _sizes(series: Record, change: Record, alpha: float) -> str:
+    """Give the sizes that suit a change's kind, with their intervals, as a further sentence."""
+    wanted = {MEASURE_OF_KIND.get(change["kind"], "shift")}
+    if change["given"]:
+        wanted |= {"shift", "slope_change"}
+    said = []
+    for effect in series["effects"]:
+        is_wanted = effect["measure"].removeprefix("relative_") in wanted
+        if (
+            effect["location"] == change["location"]
+            and is_wanted
+            and effect["estimate"] is not None
+        ):
+            said.append(f"{_MEASURE_NAMES[effect['measure']]} {with_interval(effect)}")
+    if not said:
+        return ""
+    return f" With {100 * (1 - alpha):g}% intervals, the {' and the '.join(said)}."
+
+
+def with_interval(effect: Record) -> str:
+    """Format an estimate with any interval, as in "-270 (-340 to -199)"."""
+    numbers = [
+        math.nan if effect[key] is None else effect[key] for key in ("estimate", "low", "high")
+    ]
+    estimate, interval = show_size(*numbers)
+    sign = "%" if effect.get("unit") == "%" else ""
+    return f"{estimate}{sign} ({interval}{sign})" if interval else f"{estimate}{sign}"
+
+
+def coefficient_in_words(coefficient: Record) -> str:
+    """Say what one unit of a control adds."""
+    if coefficient["estimate"] is None:
+        return f"The effect of {coefficient['control']} cannot be told from the trend."
+    return f"One unit more of {coefficient['control']} adds {with_interval(coefficient)}."
 
 
 def joint_sentence(tested: list[Record], i: int, alpha: float) -> str:
@@ -178,6 +234,8 @@ def joint_sentence(tested: list[Record], i: int, alpha: float) -> str:
 
 def _between(change: Record) -> str:
     """Name the labels on each side of a change."""
+    if change["given"]:
+        return f"At the given date, {change['first_after']}"
     return f"Between {change['last_before']} and {change['first_after']}"
 
 
@@ -275,18 +333,18 @@ def percent(value: float | None) -> str:
 
 def _pvalue(change: Record, alpha: float) -> str:
     """Format a change's p-value, as an upper bound if it is the smallest possible."""
-    p = change["pvalue"]
-    if p < 1e-300:
-        return "p < 1e-300"
-    relation = "≤" if math.isclose(p, PVALUE_FLOOR * alpha, rel_tol=0.01) else "="
-    return f"p {relation} {p:.2g}"
+    shown = show_pvalue(change["pvalue"], PVALUE_FLOOR * alpha)
+    return f"p = {shown}" if shown[0].isdigit() else f"p {shown}"
 
 
 def methods(findings: Record) -> tuple[str, list[str]]:
     """Describe the methods in a paragraph, and list the references that it cites by number."""
     tested = [series for series in findings["series"] if not series["skipped"]]
     by_counts = {"explanation" not in series for series in tested}
-    main = [_main_method(findings["parameters"], each) for each in sorted(by_counts)]
+    is_weighted = any("weights" in series["diagnostics"] for series in tested)
+    means = "means" if findings["parameters"]["at"] else "20% trimmed means"
+    means = "weighted means" if is_weighted else means
+    main = [_main_method(findings["parameters"], each, means) for each in sorted(by_counts)]
     paragraph = " ".join([*main, *_further_methods(findings)])
     cited = list(dict.fromkeys(re.findall(r"\[(\w+)\]", paragraph)))
     for i, key in enumerate(cited, 1):
@@ -294,7 +352,7 @@ def methods(findings: Record) -> tuple[str, list[str]]:
     return paragraph, [_REFERENCES[key] for key in cited]
 
 
-def _main_method(options: Record, by_counts: bool) -> str:
+def _main_method(options: Record, by_counts: bool, means: str) -> str:
     """Describe how the changes were found and tested: from counts of ones, or by `detect`."""
     if by_counts:
         method = _METHOD_FOR_BITS
@@ -307,7 +365,9 @@ def _main_method(options: Record, by_counts: bool) -> str:
     if not options["dependence"]:
         dependence = "The values were taken to be independent."
     alpha = options["alpha"]
-    return method.format(alpha=alpha, floor=PVALUE_FLOOR * alpha, dependence=dependence)
+    return method.format(
+        alpha=alpha, floor=PVALUE_FLOOR * alpha, dependence=dependence, means=means
+    )
 
 
 def _further_methods(findings: Record) -> list[str]:
@@ -327,6 +387,15 @@ def _further_methods(findings: Record) -> list[str]:
             f"The likelihood of the {options['model']} model was tried too, by the modified"
             " information criterion [mic]."
         )
+    if options["at"]:
+        said.append(
+            "Each given date was tested as an interrupted time series [its], by generalised least"
+            " squares with no allowance for a search."
+        )
+    if options["control"]:
+        said.append(
+            "The linear effect of the controls was estimated with the changes, and removed."
+        )
     if options["min_shift"]:
         said.append(
             f"Steps under {options['min_shift']:g} robust standard deviations were dropped."
@@ -342,7 +411,12 @@ def _further_methods(findings: Record) -> list[str]:
         )
     if findings["kind"] == "returns":
         said.append("Volatility is the standard deviation of the returns, less any set aside.")
-    if any("phases" in each for each in series):
+    if any("regression" in each for each in series):
+        said.append(
+            "Phases are the best partition into regressions [regression], which describes and does"
+            " not test."
+        )
+    elif any("phases" in each for each in series):
         said.append(
             "Phases are the best partition by cpdlib segment, which describes and does not test."
         )
