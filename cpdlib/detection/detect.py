@@ -392,7 +392,7 @@ def _result(given: Columns, readings: Readings, outcome: Outcome, options: Optio
             segments = _with_distributions(segments, detrended, options.scanner.model)
     diagnostics, warnings = messages.describe(outcome, options, readings, given.n_missing)
     curve = evidence.evidence_curve(fit.model.for_ranks, outcome.significant, len(data))
-    fitted = data.as_given(fit.fitted())
+    fitted = data.as_given(fit.around(fit.by_row("trend")))
     if readings.data is not given:
         filled = fitted.interpolate() if readings.n_interpolated else fitted.ffill()
         fitted = filled.where(given.as_given(given.values).notna().to_numpy())

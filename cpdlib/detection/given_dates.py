@@ -12,7 +12,7 @@ from scipy import special
 
 from cpdlib._core.types import FloatArray
 from cpdlib.detection import effects, selection, tuning
-from cpdlib.detection.gls import SHIFT, SLOPE_CHANGE, Coefficients, Regression
+from cpdlib.detection.gls import SHIFT, SLOPE_CHANGE, Regression
 from cpdlib.detection.kinds import ClassifiedChange, discoveries
 from cpdlib.detection.location import Profile
 from cpdlib.detection.options import Options
@@ -114,9 +114,10 @@ def test(fit: PiecewiseFit, options: Options) -> PiecewiseFit:
 
 def _wald_test(fit: PiecewiseFit, i: int, column: int) -> tuple[float, str]:
     """Test the step of change i, with any ramp, and name the kind that is clearer."""
-    found = _coefficients(fit, i, column)
-    if found is None:
+    if not all(len(side.trend) for side in fit.estimates[column][i : i + 2]):
         return 1.0, "level"
+    start, k, stop = fit.boundaries[i : i + 3]
+    found = fit.regressions[column].of_change(start, k, stop, fit.changes[i].terms)
     tested = [SHIFT, SLOPE_CHANGE] if fit.model.fit.linear else [SHIFT]
     tested = [j for j in tested if not np.isnan(found.values[j])]
     if not tested:
@@ -129,27 +130,16 @@ def _wald_test(fit: PiecewiseFit, i: int, column: int) -> tuple[float, str]:
     return pvalue, "slope" if tested[int(np.abs(z).argmax())] == SLOPE_CHANGE else "level"
 
 
-def _coefficients(fit: PiecewiseFit, i: int, column: int) -> Coefficients | None:
-    """Fit change i in one column, unless a side of it has no value there."""
-    if not all(len(side.trend) for side in fit.estimates[column][i : i + 2]):
-        return None
-    start, k, stop = fit.boundaries[i : i + 3]
-    return fit.regressions[column].of_change(start, k, stop, fit.changes[i].terms)
-
-
 def expected(fit: PiecewiseFit) -> FloatArray:
-    """Return the fit that would hold without each given change, up to the next change."""
-    effect = np.full(fit.data.values.shape, np.nan)
-    time = fit.model.decomposition.time
-    for i, (_, k, stop) in enumerate(
-        zip(fit.boundaries, fit.boundaries[1:], fit.boundaries[2:], strict=False)
-    ):
-        for column, row in enumerate(effect):
-            if fit.changes[i].is_given and (found := _coefficients(fit, i, column)):
-                values = np.nan_to_num(found.values) * found.unit
-                row[k:stop] = values[SHIFT]
-                if fit.model.fit.linear:
-                    row[k:stop] += values[SLOPE_CHANGE] * (
-                        time[k:stop] - time[k - 1 : k + 1].mean()
-                    )
-    return np.where(np.isnan(effect), np.nan, fit.fitted(less=np.nan_to_num(effect)))
+    """Carry the level or line before each given date on, up to the next change, with its season."""
+    trend, time = np.full(fit.data.values.shape, np.nan), fit.model.decomposition.time
+    for i in [i for i, change in enumerate(fit.changes) if change.is_given]:
+        start, k, stop = fit.boundaries[i : i + 3]
+        for j, series in enumerate(fit.series):
+            before = fit.estimates[j][i]
+            if len(before.trend):
+                move = before.slope * (time[k:stop] - series.time[series.span(start, k)][-1])
+                last = before.trend[-1]
+                trend[j, k:stop] = last * np.exp(move) if fit.measured[j].is_logged else last + move
+    filled = np.where(np.isnan(trend) | np.isnan(fit.data.values), fit.by_row("trend"), trend)
+    return np.where(np.isnan(trend), np.nan, fit.around(filled))

@@ -256,14 +256,10 @@ class PiecewiseFit:
             row[:] = row[series.rows[np.maximum(latest, 0)]]
         return np.where(np.isnan(self.data.values), np.nan, table)
 
-    def fitted(self, less: FloatArray | float = 0.0) -> FloatArray:
-        """Return the trend with its season and the effect of the controls.
-
-        `less` is first taken from the trend, on the scale on which each column is measured.
-        """
-        trend, logged = self.by_row("trend"), [column.is_logged for column in self.measured]
+    def around(self, trend: FloatArray) -> FloatArray:
+        """Add the season and the effect of the controls to a trend, such as `by_row("trend")`."""
+        trend, logged = trend.copy(), [column.is_logged for column in self.measured]
         trend[logged] = np.log(trend[logged])
-        trend -= less
         for row, column in zip(trend, self.measured, strict=True):
             if column.correction is not None:
                 row += column.correction
