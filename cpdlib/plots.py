@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import pairwise
@@ -12,6 +13,7 @@ import pandas as pd
 
 from cpdlib._core.files import STYLE
 from cpdlib._core.types import FloatArray
+from cpdlib._core.wording import in_full
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -52,25 +54,63 @@ def canvas(ax: Axes | None) -> Iterator[Axes]:
         if ax is None:
             _, ax = plt.subplots()
         yield ax
+        plain_ticks(ax)
         if ax.get_legend_handles_labels()[0]:
             legend_above(ax)
 
 
 def legend_above(ax: Axes) -> None:
     """Put the legend above the axes, where it hides no data, and move the title up."""
-    formatter = ax.yaxis.get_major_formatter()
-    formatter.set_locs(ax.get_yticks().tolist())
-    corner = (0.12, 1) if formatter.get_offset() else (0, 1)  # clear of a factor such as 1e6
     ax.legend(
         loc="lower left",
-        bbox_to_anchor=corner,
-        ncols=7,
+        bbox_to_anchor=(0, 1),
+        ncols=_legend_shape(ax)[1],
         borderaxespad=0,
         columnspacing=1,
         handlelength=1.4,
         handletextpad=0.5,
     )
-    ax.set_title(ax.get_title("left"), pad=22)
+    set_title(ax, ax.get_title("left"))
+
+
+def _legend_shape(ax: Axes) -> tuple[int, int]:
+    """Return the rows and columns in which the legend's entries fit the width of the axes."""
+    labels = ax.get_legend_handles_labels()[1]
+    inches = sum(0.38 + 0.065 * len(label) for label in labels)
+    available = 1.1 * ax.get_position(original=True).width * ax.figure.bbox.width / ax.figure.dpi
+    rows = max(math.ceil(inches / max(available, 0.1)), 1)
+    return rows, max(math.ceil(len(labels) / rows), 1)
+
+
+def set_title(ax: Axes, title: str) -> None:
+    """Set the title, which is never read as a formula, above any legend."""
+    pad = 8 + 14 * _legend_shape(ax)[0] if ax.get_legend() else None
+    ax.set_title(title, pad=pad, parse_math=False)
+
+
+def plain_ticks(ax: Axes) -> None:
+    """Write out the large numbers on linear axes, which would get a factor such as 1e6."""
+    from matplotlib.ticker import FuncFormatter, ScalarFormatter
+
+    def written(value: float, _: int) -> str:
+        rounded = float(f"{value:.12g}")
+        return in_full(rounded, words=abs(rounded) >= 1e7).replace("-", "\N{MINUS SIGN}")
+
+    for axis in (ax.xaxis, ax.yaxis):
+        formatter, largest = axis.get_major_formatter(), np.abs(axis.get_view_interval()).max()
+        if type(formatter) is ScalarFormatter:
+            formatter.set_useOffset(False)
+            formatter.set_powerlimits((-8, 15))
+            if 1e4 <= largest < 1e15:
+                axis.set_major_formatter(FuncFormatter(written))
+
+
+def whole_ticks(ax: Axes, where: Any) -> None:
+    """Put the horizontal ticks at whole numbers, if the labels are such, as years are."""
+    from matplotlib.ticker import MaxNLocator
+
+    if where.dtype.kind in "iuf" and not np.any(np.asarray(where) % 1):
+        ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
 
 
 def abscissa(index: pd.Index) -> tuple[Any, str]:
@@ -117,6 +157,7 @@ def points(ax: Axes, series: pd.Series[float]) -> None:
     size = 1 if dense else 4
     values = series.to_numpy()[present]
     ax.plot(where[present], values, ".", color="0.45", markersize=size, rasterized=dense)
+    whole_ticks(ax, where)
     ax.set_xlabel(name, parse_math=False)
     ax.set_ylabel(str(series.name or "value"), parse_math=False)
 

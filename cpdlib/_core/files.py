@@ -3,6 +3,7 @@
 import glob
 import os
 import secrets
+import shutil
 import sys
 from collections.abc import Iterable
 from pathlib import Path
@@ -40,11 +41,13 @@ def write_out(text: str) -> None:
 def write_atomically(path: Path, text: str) -> None:
     """Replace a file in one step, so that a reader sees the old text or the new, never a part.
 
-    A symbolic link is replaced, not followed.
+    A symbolic link is replaced, not followed. A file keeps its permissions.
     """
     draft = path.with_name(f".{secrets.token_hex(8)}.part")
     try:
         with draft.open("x", encoding="utf-8", newline="", errors="replace") as file:
+            if path.is_file():
+                shutil.copymode(path, draft)
             file.write(text)
             file.flush()
             os.fsync(file.fileno())

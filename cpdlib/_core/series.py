@@ -68,6 +68,14 @@ def label_at(index: pd.Index, position: int) -> Any:
     return label.item() if isinstance(label, np.generic) else label
 
 
+def are_years(labels: pd.Index) -> bool:
+    """Tell whether numeric labels are years: by their name, or as whole numbers that could be."""
+    name = str(labels.name).lower()
+    if labels.dtype.kind != "i" or not len(labels) or re.search("row|index|pos|base", name):
+        return "year" in name
+    return "year" in name or bool(labels.min() >= 1500 and labels.max() <= 2200)
+
+
 def as_times(labels: pd.Index) -> "pd.Index[Any] | None":
     """Convert labels to a DatetimeIndex, a TimedeltaIndex or floats, or else return None.
 

@@ -1,6 +1,7 @@
 """Write counts and lists in plain English."""
 
 from collections.abc import Sequence
+from decimal import Decimal
 
 
 def counted(n: int, noun: str) -> str:
@@ -27,3 +28,13 @@ def were(n: int, noun: str) -> str:
 def together(phrases: Sequence[str]) -> str:
     """Join phrases as in "a, b and c"."""
     return " and ".join(filter(None, [", ".join(phrases[:-1]), *phrases[-1:]]))
+
+
+def in_full(value: float, words: bool = True) -> str:
+    """Write a number with commas, or with `words` such as million, and only if extreme as 1e-09."""
+    if value and not 1e-7 <= abs(value) < 1e15:
+        return f"{value:.12g}"
+    for power, word in [(12, "trillion"), (9, "billion"), (6, "million")]:
+        if words and abs(value) >= 10**power and float(f"{value:.4g}") == value:
+            return f"{value / 10**power:.4g} {word}"
+    return f"{Decimal(f'{value + 0.0:.15g}'):,f}"

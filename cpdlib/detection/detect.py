@@ -348,6 +348,11 @@ def detect(
     return _result(given, readings, find_changes(readings.data, options), options)
 
 
+def picture_of(found: Detection) -> plots.Fitted:
+    """Return the parts of a result's fit, such as its trend without the season."""
+    return found._picture  # noqa: SLF001
+
+
 def _require_enough(data: Columns, options: Options) -> None:
     """Refuse data too short for two segments, or for two cycles of a given period."""
     data.rows.require(max(SHORTEST_SERIES, 2 * options.min_size), "detect")

@@ -15,7 +15,7 @@ from scipy import special
 from cpdlib._core.order import median
 from cpdlib._core.types import FloatArray
 from cpdlib.detection import tuning
-from cpdlib.detection.gls import BASE, SHIFT, SLOPE_CHANGE, Coefficients
+from cpdlib.detection.gls import BASE, ROUNDING, SHIFT, SLOPE_CHANGE, Coefficients
 from cpdlib.detection.kinds import ClassifiedChange
 from cpdlib.detection.location import Profile
 from cpdlib.detection.options import Options
@@ -50,6 +50,7 @@ class Estimate(NamedTuple):
     def among(cls, found: Coefficients, i: int) -> "Estimate":
         """Pick one coefficient of a regression."""
         error = math.nan if np.isnan(found.values[i]) else math.sqrt(found.covariance[i, i])
+        error = 0.0 if error < ROUNDING else error
         return cls(float(found.values[i]) * found.unit, error * found.unit, float(found.df[i]))
 
     def quantile(self, alpha: float) -> float:
@@ -175,7 +176,8 @@ def _sizes(
         Estimate.among(found, BASE),
         Estimate(0.0),
     )
-    base = base._replace(value=base.value + fit.medians[column])
+    level = base.value + fit.medians[column]
+    base = base._replace(value=level if abs(level) > ROUNDING * found.unit else 0.0)
     sds = np.sqrt(np.diag(found.covariance)[[BASE, SHIFT]])
     correlation = float(found.covariance[BASE, SHIFT] / (sds.prod() or 1))
 

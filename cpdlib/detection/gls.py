@@ -25,6 +25,7 @@ from cpdlib.partition.regression import LeastSquares
 
 BASE, SHIFT, SLOPE_CHANGE, _SLOPE = range(4)  # the coefficients of a change
 _EXACT = 1e-13  # of the values' range: a smaller sd is rounding error
+ROUNDING = 1e-11  # and so is a smaller coefficient or standard error
 
 
 class Coefficients(NamedTuple):
@@ -181,5 +182,6 @@ class Regression:
         is_known = [fit.determines(row) for row in np.eye(len(fit.coefficients))]
         at_estimate, at_higher = (np.diag(covariances[i]) + 1e-300 for i in (0, -1))
         log_variance_error = 2 / df + np.log(at_higher / at_estimate) ** 2
-        values = np.where(is_known, fit.coefficients, np.nan)
+        values = np.where(np.abs(fit.coefficients) < ROUNDING, 0.0, fit.coefficients)
+        values = np.where(is_known, values, np.nan)
         return Coefficients(values, covariances[0], 2 / log_variance_error, self.series.unit)

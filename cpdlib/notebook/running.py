@@ -70,6 +70,7 @@ class Kernel(KernelManager):
         super().__init__(client_factory=AsyncKernelClient)
         self._folder = TemporaryDirectory(ignore_cleanup_errors=True)
         self._clients: list[Any] = []
+        self._is_killed = False
 
     @property
     def kernel_spec(self) -> KernelSpec:
@@ -83,6 +84,14 @@ class Kernel(KernelManager):
     def start_kernel(self, **options: Any) -> None:
         folder = self._folder.name
         super().start_kernel(**options, cwd=folder, env=environment(Path(folder)))
+        if self._is_killed:
+            self.kill()
+
+    def kill(self) -> None:
+        """End the kernel's process, now or once it has started. Any thread may call this."""
+        self._is_killed = True
+        if process := getattr(self.provisioner, "process", None):
+            process.kill()
 
     def client(self, **options: Any) -> Any:
         self._clients.append(super().client(**options))
@@ -119,6 +128,8 @@ class KernelPool:
 
     def __init__(self) -> None:
         self._idle: SimpleQueue[Kernel] = SimpleQueue()
+        self._busy: set[Kernel] = set()
+        self._is_ending = False
 
     @contextmanager
     def borrow(self) -> Iterator[Kernel]:
@@ -128,14 +139,24 @@ class KernelPool:
         except Empty:
             kernel = Kernel()
         is_clean = False
+        self._busy.add(kernel)
         try:
+            if self._is_ending:
+                raise RuntimeError("the run was stopped")
             yield kernel
             is_clean = kernel.reset()
         finally:
+            self._busy.discard(kernel)
             if is_clean:
                 self._idle.put(kernel)
             else:
                 kernel.close()
+
+    def kill_busy(self) -> None:
+        """Make every notebook that is running fail at once, and lend no more kernels."""
+        self._is_ending = True
+        for kernel in list(self._busy):
+            kernel.kill()
 
     def close(self) -> None:
         """Stop every idle kernel."""

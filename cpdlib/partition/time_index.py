@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from cpdlib._core.series import Observations, as_times
+from cpdlib._core.series import Observations, are_years, as_times
 from cpdlib._core.types import FloatArray
 from cpdlib.partition import tuning
 
@@ -97,7 +97,7 @@ def _from_labels(labels: pd.Index) -> TimeIndex | None:
     error = np.abs(gaps / interval - counts)
     is_grid = bool(np.all(error <= tuning.SPACING_TOLERANCE * np.sqrt(counts)))
     is_even = is_grid and counts.max() == 1
-    is_years = is_numeric and "year" in str(labels.name).lower()
+    is_years = is_numeric and are_years(labels)
     if is_even and counts.min() == 0:  # labels that repeat may be coarse ones
         return None
     if is_even and is_numeric:

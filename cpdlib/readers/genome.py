@@ -141,10 +141,23 @@ def find_uncovered_bins(
 def infer_coordinates(
     bins: pd.DataFrame, position: Column, columns: list[Column], notes: list[str]
 ) -> Coordinates:
-    """Infer the unit of the positions, and whether they count from 0 or from 1.
+    """Infer the unit and the origin of the positions, and the width of bins that have no end.
 
-    `bins` has the columns "chromosome", "label" and "end", where the label is the bin's start.
+    `bins` has the columns "series", "chromosome", "end" and "label", which is the bin's start.
     """
+    found = _infer_unit_and_origin(bins, position, columns, notes)
+    gaps = bins.groupby(["series", "chromosome"])["label"].diff().abs().dropna()
+    if "start" in position.name.lower() and bins["end"].isna().all() and gaps.any():
+        usual = gaps.mode().iloc[0]
+        if 2 * (gaps == usual).sum() > len(gaps):  # as in Control-FREEC's windows
+            return found._replace(width=max(round(usual * found.unit), 1))
+    return found
+
+
+def _infer_unit_and_origin(
+    bins: pd.DataFrame, position: Column, columns: list[Column], notes: list[str]
+) -> Coordinates:
+    """Infer all but the width of the bins."""
     if unit := _infer_unit(bins, position):
         notes.append(f"The positions were taken to be in {unit}.")
         return Coordinates(_UNITS[unit])

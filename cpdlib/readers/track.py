@@ -12,6 +12,7 @@ class Coordinates(NamedTuple):
 
     unit: int = 1  # in base pairs
     origin: int = 1  # the number of the first base
+    width: int = 1  # of a bin, in base pairs, if the file gives only evenly spaced starts
 
     def span(self, first: float, last: float, last_is_end: bool) -> tuple[int, int]:
         """Convert a range of positions to base pairs from 1, with both ends included.
@@ -20,7 +21,7 @@ class Coordinates(NamedTuple):
         that end, so its number needs no shift.
         """
         start = max(round(first * self.unit) + 1 - self.origin, 1)
-        end = round(last * self.unit) + (0 if last_is_end else 1 - self.origin)
+        end = round(last * self.unit) + (0 if last_is_end else self.width - self.origin)
         return start, max(start, end)
 
 
@@ -47,7 +48,8 @@ class Track:
     genes : pandas.Series or None
         The genes in each copy-number bin, in the order of `values`, if the file names them.
     coordinates : Coordinates or None
-        For copy number, the `unit` of the positions in base pairs, and their `origin`, 0 or 1.
+        For copy number, the `unit` of the positions in base pairs, their `origin`, 0 or 1, and
+        the `width` of bins that have only a start.
     prices : pandas.Series or None
         The prices from which `values` were computed, if those are returns.
     controls, regressors : pandas.DataFrame or None

@@ -11,13 +11,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from cpdlib.readers.track import Track
 from cpdlib.reporting import records
 from cpdlib.reporting.records import Analysed, Record
 
 MIN_LOG2 = 0.2  # the smallest call: one copy gained in three cells of ten
 _ALPHA = 0.05  # the chance that noise alone gives a sample any call, by a Bonferroni bound
 _MIN_RATIO = 2.0**-10  # a smaller ratio to the baseline is raised to this, so 0 has a logarithm
-_NOT_GENES = {"", "Antitarget", "Background"}
+_NOT_GENES = {"", "Antitarget", "Background", "CGH", "-", "."}  # CNVkit's placeholders
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,30 @@ class Baseline:
         return (
             math.log2(max(level / self.level, _MIN_RATIO)) if self.is_ratio else level - self.level
         )
+
+
+def add_log2(tracks: Sequence[Track], series: Sequence[Record]) -> None:
+    """Give each segment its level as a log2 ratio, which SEG needs.
+
+    A sample's values are taken for plain ratios if none is negative, and their name or their
+    median says so. Depths or copy numbers, whose median is far above 1, are divided by it.
+    """
+    by_name: dict[str, list[tuple[Track, Record]]] = {}
+    for track, record in zip(tracks, series, strict=True):
+        by_name.setdefault(track.sample, []).append((track, record))
+    for pairs in by_name.values():
+        values = np.concatenate([track.values.dropna().to_numpy(np.float64) for track, _ in pairs])
+        name, middle = str(pairs[0][0].values.name).lower(), np.median(values) if len(values) else 0
+        is_ratio = (
+            "log" not in name and ("ratio" in name or middle > 0.5) and not np.any(values < 0)
+        )
+        neutral = (
+            Baseline(float(middle), True)
+            if is_ratio and middle > 1.75
+            else Baseline(float(is_ratio), bool(is_ratio))
+        )
+        for part in [part for _, record in pairs for part in record["segments"] if part["n"]]:
+            part["log2"] = neutral.log2(part["level"])
 
 
 def is_sex_chromosome(name: str) -> bool:

@@ -21,10 +21,10 @@ from cpdlib._core.files import STYLE
 from cpdlib.detection.detect import Detection
 from cpdlib.detection.evidence import evidence_threshold
 from cpdlib.notebook import templating
-from cpdlib.reporting import text
+from cpdlib.reporting import text, words
 from cpdlib.reporting.records import Analysed, Record
 
-_MAX_TITLE = 80  # characters
+_MAX_TITLE = 70  # characters
 _LOG_RANGE = 8  # prices or evidence that span more than this factor get a logarithmic axis
 _PLAIN = FuncFormatter(lambda value, _: f"{value:,g}")
 _CALL_COLOURS = {"gain": "C1", "loss": "C0", "no call": "0.1"}
@@ -50,23 +50,19 @@ def _new_figure(title: str, *heights: float) -> Iterator[_Drawing]:
     # A user's names may be long, or hold letters that the font lacks. Neither merits a warning.
     with matplotlib.style.context(STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|constrained_layout")
-        figure = Figure(figsize=(8.5, sum(heights)))
+        figure = Figure(figsize=(7.2, sum(heights)))
         grid = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)
         drawing = _Drawing(list(grid[:, 0]))
         yield drawing
         top = drawing.panels[0]
-        top.set_title(title[:_MAX_TITLE], pad=22 if top.get_legend() else None, parse_math=False)
+        plots.set_title(top, words.shortened(title, _MAX_TITLE))
         for ax in drawing.panels:
-            ax.set_xlabel(ax.get_xlabel()[:_MAX_TITLE], parse_math=False)
-            ax.set_ylabel(_shorten(ax.get_ylabel(), 36), parse_math=False)
+            ax.set_xlabel(words.shortened(ax.get_xlabel(), _MAX_TITLE), parse_math=False)
+            ax.set_ylabel(words.shortened(ax.get_ylabel(), 30), parse_math=False)
+            plots.plain_ticks(ax)
         png = io.BytesIO()
         figure.savefig(png, dpi=150, metadata={"Software": None})
     drawing.image = Image(png.getvalue(), format="png")
-
-
-def _shorten(label: str, most: int) -> str:
-    """Cut a label to `most` characters, with an ellipsis."""
-    return label if len(label) <= most else f"{label[: most - 1]}…"
 
 
 def _abscissa(s: Analysed) -> tuple[Any, str]:
@@ -89,9 +85,25 @@ def series(s: Analysed, title: str) -> Image | None:
         (ax,) = drawing.panels
         if isinstance(s.result, Detection):
             s.result.plot(ax)
+            if n_columns == 1:
+                _mark_turning_points(s, ax)
+            else:
+                names = words.short_names([label.get_text() for label in ax.get_yticklabels()])
+                shown = [words.shortened(name, 24) for name in names.values()]
+                ax.set_yticks(ax.get_yticks(), shown, parse_math=False)
         else:
             _draw_rates(s, ax)
     return drawing.image
+
+
+def _mark_turning_points(s: Analysed, ax: Axes) -> None:
+    """Ring the ends of the phases, whose levels the opening quotes."""
+    if phases := s.moving_course:
+        positions = [phases[0].first, *(phase.last for phase in phases)]
+        levels = [phases[0].start_level, *(phase.end_level for phase in phases)]
+        style: dict[str, Any] = {"color": "0.1", "fillstyle": "none", "markersize": 8, "zorder": 4}
+        ax.plot(_abscissa(s)[0][positions], levels, "o", label="end of a phase", **style)
+        plots.legend_above(ax)
 
 
 def _count_columns(found: Detection) -> int:
@@ -110,6 +122,7 @@ def _draw_prices_and_returns(s: Analysed, found: Detection, above: Axes, below: 
         above.set_yscale("log")
         above.yaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter=_PLAIN)
         above.yaxis.set_minor_formatter(NullFormatter())
+    _mark_turning_points(s, above)
     plots.changes(above, s.track.values, found.changepoints)
     found.plot(below)
     below.yaxis.set_major_formatter(PercentFormatter(1))
@@ -128,9 +141,11 @@ def _draw_rates(s: Analysed, ax: Axes) -> None:
 
 
 def phases(s: Analysed, title: str) -> Image | None:
-    """Draw the main phases of a series that drifts."""
+    """Draw the phases of a series' regression."""
     assert s.phases is not None
-    with _new_figure(f"{title[:40]}: main phases (a description, not a test)", 2.7) as drawing:
+    with _new_figure(
+        f"{words.shortened(title, 25)}: the regression (a description, not a test)", 2.7
+    ) as drawing:
         (ax,) = drawing.panels
         s.phases.plot(ax)
         for drawn in ax.collections:
@@ -166,6 +181,7 @@ def _draw_evidence(s: Analysed, found: Detection, ax: Axes) -> None:
     if curve.max() > _LOG_RANGE * threshold:
         ax.set_yscale("symlog", linthresh=10)
         ax.yaxis.set_major_formatter(_PLAIN)
+    plots.whole_ticks(ax, where)
     ax.set(xlabel=name, ylabel="evidence", ylim=(0, 1.15 * max(threshold, curve.max())))
     plots.legend_above(ax)
 
@@ -213,6 +229,7 @@ def chromosome(s: Analysed, sample: Record) -> Image | None:
         for change in s.record["changes"]:
             ends = where[change["ci_low"] - 1], where[change["ci_high"]]
             ax.axvspan(*ends, color="0.5", alpha=0.2, linewidth=0)
+        plots.whole_ticks(ax, where)
         ax.set_xlabel(name)
     return drawing.image
 

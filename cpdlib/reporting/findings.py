@@ -14,18 +14,19 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from cpdlib import plots
 from cpdlib._core.series import TooFewPoints, observe
-from cpdlib.detection.detect import SHORTEST_SERIES, Detection, detect
+from cpdlib.detection.detect import SHORTEST_SERIES, Detection, detect, picture_of
 from cpdlib.detection.tuning import PVALUE_FLOOR
 from cpdlib.partition.segment import WITH_WEIGHTS, segment
 from cpdlib.partition.time_index import TimeIndex
 from cpdlib.readers.reading import Reading
 from cpdlib.readers.track import Track
-from cpdlib.reporting import bits, copy_number, records
+from cpdlib.reporting import bits, copy_number, course, records
 from cpdlib.reporting.records import Analysed, Record
 from cpdlib.reporting.settings import SegmentSettings, Settings
+from cpdlib.reporting.story import STRONG_CORRELATION, Story
 
-STRONG_CORRELATION = 0.5  # above this autocorrelation, a series swings visibly without any change
 _JUMP_WARNING = (
     "A lone extreme return is a jump in the price. --levels tests the prices themselves."
 )
@@ -62,6 +63,12 @@ class Analysis:
             raise ValueError(f"{reading.name}: {found[0][0].record['skipped']}")
         _add_qvalues([group for group in found if group[0].result], reading.kind, settings)
         by_name = {each.track.name: each for group in found for each in group}
+        if reading.kind == "copy-number":
+            copy_number.add_log2(reading.tracks, [by_name[t.name].record for t in reading.tracks])
+        for each in by_name.values():
+            if each.result and reading.kind != "copy-number":
+                story = Story(each.record, each.labels, settings.alpha, reading.kind)
+                each.record.update(story.told())
         return cls(reading, settings, [by_name[track.name] for track in reading.tracks])
 
     @property
@@ -81,6 +88,8 @@ def segment_findings(path: Path, settings: SegmentSettings) -> Record:
     series = [found[track.name] for track in reading.tracks]
     if all(record["skipped"] for record in series):
         raise ValueError(f"{reading.name}: {series[0]['skipped']}")
+    if reading.kind == "copy-number":
+        copy_number.add_log2(reading.tracks, series)
     if reading.kind == "returns" and settings.model == "auto":
         series[0]["warnings"].append(_RETURNS_WARNING)
     return records.of_file(reading, settings, series)
@@ -213,13 +222,44 @@ def _from_detection(found: Detection, track: Track, tracks: Sequence[Track]) -> 
 
     if track.prices is not None:
         _add_volatility(record, track, found.outliers)
+    if not track.chromosome:
+        _add_course(record, track, picture_of(found).rescaled(list(tracks).index(track), 0, 1))
     swings = not found.changepoints and found.correlation > STRONG_CORRELATION
     is_plain = len(tracks) == 1 and not track.chromosome and track.controls is None
-    if not (is_plain and (found.wanders or swings)):
-        return Analysed(track, record, found)
-    phases = segment(track.values, weights=track.weights)
-    record["phases"] = records.of_partition(phases, track, tracks)["segments"]
-    return Analysed(track, record, found, phases=phases)
+    if is_plain and (found.wanders or swings):
+        phases = segment(track.values, weights=track.weights)
+        record["phases"] = records.of_partition(phases, track, tracks)["segments"]
+    return Analysed(track, record, found)
+
+
+def _add_course(record: Record, track: Track, fit: plots.Fitted) -> None:
+    """Add the main rises and falls, and the level at both ends of any segment in which it moves.
+
+    For returns it is that of the prices, but for the first, which has no return.
+    """
+    trend = fit.trend.to_numpy(np.float64)
+    is_moving = record["wanders"] or "slope" in record["segments"][0]
+    levels = values = trend
+    is_steady = is_moving and not (record["wanders"] or record["changes"])
+    if track.prices is not None:
+        prices = track.prices.iloc[1:]
+        if len(prices) < len(trend):  # a joint analysis has added the others' labels
+            prices = prices.reindex(track.values.index)
+        levels = values = prices.to_numpy(np.float64)
+        is_steady = False
+    elif is_moving:
+        for part in record["segments"]:
+            own = fit.trend.iloc[part["start"] : part["stop"]].dropna().tolist() or [None]
+            part |= {"start_level": own[0], "end_level": own[-1]}
+        seasonal = 0 if fit.seasonal is None else fit.seasonal.to_numpy(np.float64) - trend
+        values = fit.kept.to_numpy(np.float64) - seasonal
+        if course.is_smooth(values):
+            levels = values
+    elif not any(c["kind"] == "level" for c in records.significant(records.own_changes(record))):
+        return
+    phases = course.phases_of(levels, is_steady)
+    record["course"] = [phase._asdict() for phase in phases]
+    record["is_erratic"] = course.is_erratic(phases, levels, values)
 
 
 def _own_rows(table: pd.DataFrame, track: Track, tracks: Sequence[Track]) -> list[Record]:

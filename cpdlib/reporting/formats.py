@@ -141,7 +141,7 @@ def as_csv(files: Sequence[Record]) -> str:
 
 
 def as_seg(findings: Record) -> str:
-    """Format the segments as IGV's SEG, in base pairs from 1 with both ends included."""
+    """Format the segments as IGV's SEG: log2 ratios, and base pairs from 1 with both ends."""
     if findings["kind"] != "copy-number":
         raise ValueError(
             "SEG is for copy-number tables, and this file has no column of chromosomes"
@@ -152,7 +152,7 @@ def as_seg(findings: Record) -> str:
             if s["n"]:
                 span = s.get("start_bp", s["first"]), s.get("end_bp", s["last"])
                 rows.append(
-                    [series["sample"], series["chromosome"], *span, s["n"], round(s["level"], 4)]
+                    [series["sample"], series["chromosome"], *span, s["n"], round(s["log2"], 4)]
                 )
     return as_rows(rows, "\t")
 

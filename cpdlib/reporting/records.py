@@ -6,6 +6,7 @@ docs/files.md describes their keys.
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,8 @@ from cpdlib.partition.result import Partition
 from cpdlib.readers.options import ReadOptions
 from cpdlib.readers.reading import Reading
 from cpdlib.readers.track import Track
+from cpdlib.reporting.course import Phase
+from cpdlib.reporting.words import Labels
 
 FORMAT_VERSION = 1
 Record = dict[str, Any]
@@ -34,7 +37,20 @@ class Analysed:
     record: Record
     result: Detection | DyadicTest | None = None  # series that are tested jointly share one
     segment: Segment | None = None  # the changed segment of zeros and ones
-    phases: Partition | None = None  # of a series that drifts
+    phases: Partition | None = None  # of its regression
+
+    @cached_property
+    def labels(self) -> Labels:
+        """Its labels, as the report writes them."""
+        return Labels(self.track.values.index, self.record.get("unit_bp"))
+
+    @property
+    def moving_course(self) -> list[Phase]:
+        """Its phases, if it has several clear ones, and its level moves between the changes too."""
+        course, segments = self.record.get("course", []), self.record["segments"]
+        is_moving = self.track.prices is not None or any("start_level" in each for each in segments)
+        is_told = is_moving and len(course) > 1 and not self.record["is_erratic"]
+        return [Phase(**each) for each in course] if is_told else []
 
 
 def of_file(reading: Reading, settings: ReadOptions, series: list[Record]) -> Record:

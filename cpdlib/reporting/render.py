@@ -12,8 +12,8 @@ from cpdlib._core import cluster
 from cpdlib._core.files import NOTEBOOKS
 from cpdlib.notebook import pages, running, templating
 from cpdlib.notebook.running import KernelPool
-from cpdlib.readers.reading import read
 from cpdlib.readers.source import MOST_BYTES
+from cpdlib.reporting.findings import Analysis
 from cpdlib.reporting.records import Record
 from cpdlib.reporting.settings import Settings
 
@@ -26,10 +26,17 @@ class Rendered(NamedTuple):
     findings: Record
 
 
+def absolute(path: Path) -> Path:
+    """Make a path absolute. A symbolic link keeps its own name."""
+    return path.parent.resolve() / path.name
+
+
 def render(path: Path, settings: Settings, kernels: KernelPool | None = None) -> Rendered:
     """Make the report on one file, without writing it."""
-    name = read(path, **settings.read_options).name  # bad input is refused before a kernel starts
-    parameters = {"path": str(path.resolve())} | asdict(settings)
+    name = settings.read(path).name  # bad input is refused before a kernel starts
+    if settings.covariates or settings.has_weights or settings.at:  # as are faults in these
+        Analysis.of(path, settings)
+    parameters = {"path": str(absolute(path))} | asdict(settings)
     with TemporaryDirectory() as folder:
         notebook = running.execute(
             NOTEBOOKS / "report.ipynb", Path(folder) / "report.ipynb", parameters, False, kernels

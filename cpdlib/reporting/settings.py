@@ -34,7 +34,7 @@ class _Options(ReadOptions):
         """The keyword arguments for `read`."""
         return {option.name: getattr(self, option.name) for option in fields(ReadOptions)}
 
-    def read(self, path: str | Path, takes_weights: bool) -> "Reading":
+    def read(self, path: str | Path, takes_weights: bool = True) -> "Reading":
         """Read a file. Its own weights are left aside if the analysis cannot use them."""
         from cpdlib.readers.reading import read
 

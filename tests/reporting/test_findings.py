@@ -12,8 +12,9 @@ from numpy.testing import assert_allclose
 import cpdlib as cpd
 from cpdlib import cli
 from cpdlib.detection.evidence import evidence_threshold
-from cpdlib.reporting import figures, text
+from cpdlib.reporting import figures
 from cpdlib.reporting.findings import Analysis
+from cpdlib.reporting.methods import methods
 from cpdlib.reporting.report import Report, opening, rank
 from cpdlib.reporting.settings import Settings
 
@@ -48,7 +49,7 @@ def genome():
     table["log2"] = np.random.default_rng(0).normal(0.3, 0.1, 600)
     table.loc[200:299, "log2"] += 0.58
     table.loc[140:144, "log2"] -= 2
-    table.loc[140:144, "gene"] = ["A", "A,B", "Antitarget", "B", "B"]
+    table.loc[140:144, "gene"] = ["A", "A,B", "Antitarget", "CGH", "B"]
     table.loc[500:, "log2"] -= 20
     return table
 
@@ -86,7 +87,7 @@ def test_an_extreme_chromosome_does_not_flatten_the_plot(analyse, monkeypatch):
     [
         (DATA / "layouts/no_coverage_run.cnr", [], (1, 480_000)),
         (DATA / "layouts/bare_chromosomes.bedgraph", [], (10_001, 30_000)),
-        (DATA / "layouts/ratio_with_minus_one.txt", [], (1, 295_001)),
+        (DATA / "layouts/ratio_with_minus_one.txt", [], (1, 300_000)),
         (ROOT / "data/coriell.csv", ["--only=GM13330:4"], (670_000, 184_000_000)),
     ],
 )
@@ -115,16 +116,16 @@ def test_volatility_is_the_standard_deviation_in_percent(analyse):
 @pytest.mark.parametrize(
     ("course", "said"),
     [
-        (lambda t, noise: noise, r"values\.$"),
-        (lambda t, noise: noise + t / 10, "apart from a steady rise"),
-        (lambda t, noise: noise + 5 * np.sin(t * np.pi / 6), "apart from a season"),
-        (lambda t, noise: np.cumsum(noise), "a level that drifts"),
+        (lambda t, noise: noise, r"stayed around \S+ throughout\.$"),
+        (lambda t, noise: noise + t / 10, "rose from .* steady, at about 0.09"),
+        (lambda t, noise: noise + 5 * np.sin(t * np.pi / 6), "apart from a pattern that repeats"),
+        (lambda t, noise: np.cumsum(noise), "fell from .* drifts at random"),
     ],
 )
 def test_no_change_never_stands_alone_above_a_moving_series(analyse, course, said):
     x = course(np.arange(240), np.random.default_rng(1).normal(size=240))
     analysis = analyse(pd.DataFrame({"x": x}))
-    assert re.match(f"No change.*{said}", text.headline(analysis.findings))
+    assert re.search(said, " ".join(analysis.findings["series"][0]["summary"]))
     phases = [phase["start"] for phase in analysis.findings["series"][0].get("phases", [])]
     assert phases[1:] == (cpd.segment(x).changepoints if "drifts" in said else [])
 
@@ -186,7 +187,7 @@ def test_every_section_draws_and_its_command_repeats_it(monkeypatch, name, setti
     assert any(isinstance(each, figures.Image) for each in shown)
     command = re.search("cpdlib (report [^<]*)", shown[-1]["text/html"])[1]
     assert Settings.among(vars(cli._parser().parse_args(command.split()))) == Settings(**settings)
-    paragraph, references = text.methods(report._findings)
+    paragraph, references = methods(report._findings)
     assert re.findall(r"\[(\w+)\]", paragraph) == [str(i + 1) for i in range(len(references))]
 
 

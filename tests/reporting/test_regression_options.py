@@ -63,7 +63,7 @@ def test_the_report_takes_every_option(table, monkeypatch):
     for section in (report.findings, report.tables, report.methods, report.provenance):
         section()
     page = " ".join(shown)
-    for part in ("2021-01-03", "One unit more of reference", "lag1", "weighted means", "--at=2021"):
+    for part in ("given date", "One unit more of reference", "lag1", "weighted means", "--at=2021"):
         assert part in page
 
 

@@ -6,7 +6,10 @@ import json
 import os
 import re
 import shutil
+import signal
 import subprocess
+import sys
+import time
 from contextlib import closing
 from pathlib import Path
 
@@ -132,7 +135,8 @@ def test_the_notebook_under_plain_papermill(parameters, message):
         with pytest.raises(papermill.PapermillExecutionError, match=message):
             run()
     else:
-        assert "2 changes found in 5,600 values" in json.dumps(run())
+        page = json.dumps(run())
+        assert page.index("2 changes found in 5,600 values") < page.index("min_shift = 0.0")
 
 
 def test_seg_and_csv(capsys):
@@ -161,7 +165,11 @@ def rendered(monkeypatch):
             done.append(path)
             raise KeyboardInterrupt
         done.append(path)
-        return Rendered("page", '"not-in-page"', Analysis.of(path, settings).findings)
+        return Rendered(
+            f'<meta content="cpdlib"><title>{path}',
+            '"not-in-page"',
+            Analysis.of(path, settings).findings,
+        )
 
     monkeypatch.setattr(batch, "render", render)
     monkeypatch.setenv("NUMBA_NUM_THREADS", "1")
@@ -272,3 +280,99 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(ZeroDivisionError):
         files.write_atomically(tmp_path / "f", "new")
     assert [path.read_text(encoding="utf-8") for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_earlier_results_outlive_a_batch_that_fails_or_is_stopped(rendered):
+    files = [write_step("a.csv"), write_step("b.csv")]
+    assert cli.main(["report", *files, "-o", "out"]) == 0
+    before = Path("out/b.report.json").read_bytes()
+    Path("b.csv").write_text("")
+    assert cli.main(["report", *files, "-o", "out"]) == 2
+    assert "b.csv,x,60,change,30" in Path("out/changes.csv").read_text(encoding="utf-8")
+    assert cli.main(["report", write_step("stop.csv"), "a.csv", "-o", "out", "--seed", "1"]) == 130
+    assert Path("out/b.report.json").read_bytes() == before
+    index = Path("out/index.html").read_text(encoding="utf-8")
+    assert all(
+        part in index for part in ('"a.report.html"', '"b.report.html"', "rose by", "Not done")
+    )
+
+
+@pytest.mark.parametrize("options", [[], ["-o", "."]])
+def test_reports_on_inputs_of_one_name_are_both_kept(rendered, options):
+    january, february = write_step("jan/sales.csv"), write_step("feb/sales.csv")
+    for path in (january, february, write_step(january, at=10), february):
+        assert cli.main(["report", path, *options]) == 0
+    pages = sorted(page.read_text(encoding="utf-8") for page in Path().glob("sales*.html"))
+    assert sorted(page.partition("<title>")[2][:3] for page in pages) == ["feb", "jan"]
+    assert cli.main(["report", february, "-o", "sales.report.html"]) == 0
+    assert "feb" in Path("sales.report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("suffix", ["html", "ipynb", "json"])
+def test_a_batch_keeps_a_file_that_it_did_not_write(rendered, suffix):
+    Path(f"a.report.{suffix}").write_text('{"mine": 1}')
+    assert cli.main(["report", write_step("a.csv"), "-o", "."]) == 0
+    assert Path(f"a.report.{suffix}").read_text(encoding="utf-8") == '{"mine": 1}'
+    assert len(list(Path().glob("a-*.report.*"))) == 3
+
+
+def test_a_locked_table_is_named_and_the_index_is_written(rendered, monkeypatch, capsys):
+    def replace(draft, target, replace=Path.replace):
+        if target.name == "changes.csv":
+            raise PermissionError(13, "in use")
+        return replace(draft, target)
+
+    monkeypatch.setattr(Path, "replace", replace)
+    assert cli.main(["report", write_step("a.csv"), "-o", "out"]) == 1
+    assert "changes.csv could not be replaced" in capsys.readouterr().err
+    assert "a.report.html" in Path("out/index.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs links and permissions")
+def test_a_link_keeps_its_name_and_a_page_its_permissions():
+    page = Path("latest.report.html")
+    for target in ("monday.csv", "tuesday.csv"):
+        Path("latest.csv").unlink(missing_ok=True)
+        Path("latest.csv").symlink_to(write_step(target))
+        assert cli.main(["report", "latest.csv"]) == 0
+        assert "day.csv" not in page.read_text(encoding="utf-8")
+        assert (page.stat().st_mode & 0o777 == 0o604) == (target == "tuesday.csv")
+        page.chmod(0o604)
+    assert list(Path().glob("*.html")) == [page]
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs signals")
+@pytest.mark.parametrize("options", [[], ["-o", "out"]])
+def test_ctrl_c_ends_with_one_line(options):
+    """The notebook never ends by itself, so the test ends only if its kernel is killed."""
+    notebook = running.read(ROOT / "notebooks/report.ipynb")
+    notebook.cells[1].source = f"open({str(Path('started').absolute())!r}, 'w')\nwhile True: pass"
+    nbformat.write(notebook, "report.ipynb")
+    code = (
+        "import pathlib, signal, sys; from cpdlib import cli; from cpdlib.reporting import render;"
+        " signal.signal(signal.SIGINT, signal.default_int_handler);"
+        " render.NOTEBOOKS = pathlib.Path(); sys.exit(cli.main())"
+    )
+    command = [sys.executable, "-c", code, "report", write_step("a.csv"), *options]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        while not Path("started").exists() and process.poll() is None:
+            time.sleep(0.1)
+        process.send_signal(signal.SIGINT)
+        assert process.communicate(timeout=120)[1] == "cpdlib: interrupted\n"
+    assert process.returncode == 130
+    assert not list(Path().rglob("a.report*"))
+
+
+@pytest.mark.parametrize("command", ["detect", "segment --changes 2"])
+def test_seg_holds_log2_ratios_and_whole_bins(command, capsys):
+    ratios = np.repeat([1, 1.5, 1], 40) * np.random.default_rng(0).lognormal(0, 0.03, 120)
+    rows = [f"1\t{1 + 5000 * i}\t{ratio}" for i, ratio in enumerate(ratios)]
+    Path("ratio.txt").write_text("\n".join(["Chromosome\tStart\tRatio", *rows]))
+    assert cli.main([*command.split(), "ratio.txt", "--seg"]) == 0
+    rows = [line.split("\t") for line in capsys.readouterr().out.splitlines()[1:]]
+    assert [row[2:4] for row in rows] == [
+        ["1", "200000"],
+        ["200001", "400000"],
+        ["400001", "600000"],
+    ]
+    assert [float(row[5]) for row in rows] == pytest.approx([0, np.log2(1.5), 0], abs=0.03)

@@ -1,0 +1,194 @@
+"""The files of one report: their names, whose they are, and how they are replaced.
+
+A report never replaces that on another input, nor a file that cpdlib did not write. It gets a
+suffix in its name instead.
+"""
+
+import hashlib
+import json
+import os
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from cpdlib import __version__
+from cpdlib._core.files import write_atomically
+from cpdlib.notebook.running import NotebookFailed
+from cpdlib.readers import source
+from cpdlib.readers.reading import checksum
+from cpdlib.reporting.records import Record
+from cpdlib.reporting.render import Rendered, absolute
+from cpdlib.reporting.settings import Settings
+
+# Text by which cpdlib knows its own files.
+NOTEBOOK_MARK = '"not-in-page"'  # a tag that only the report's notebook has
+PAGE_MARK = 'content="cpdlib"'  # the generator that the template page.html names
+_RESULT_MARK = '"format_version"'
+_SOURCE = '<meta name="cpdlib-source" content="{}">'
+
+
+@dataclass(frozen=True)
+class Job:
+    """An input file, and the path of its report."""
+
+    path: Path
+    page: Path
+    in_batch: bool = False
+
+    @property
+    def notebook(self) -> Path:
+        """The path of the executed notebook."""
+        return self.page.with_suffix(".ipynb")
+
+    @property
+    def result_file(self) -> Path:
+        """The path of the findings, which only a batch writes."""
+        return self.page.with_suffix(".json")
+
+    @property
+    def failed_notebook(self) -> Path:
+        """The path for the notebook of a failed run, which leaves an earlier good one intact."""
+        return self.page.with_suffix(".failed.ipynb")
+
+    @property
+    def files(self) -> list[Path]:
+        """Every file that the job may write."""
+        return [self.page, self.notebook, self.failed_notebook] + [self.result_file] * self.in_batch
+
+    def write(self, rendered: Rendered) -> Record:
+        """Replace each file in one step, and return the findings.
+
+        The findings come last, with the page's checksum, and so show that the job finished.
+        """
+        page, findings = rendered.page, rendered.findings
+        if not self.in_batch:  # which has no result file to name its input
+            page = page.replace("<title>", self._source_mark() + "\n<title>", 1)
+        self.page.parent.mkdir(parents=True, exist_ok=True)
+        write_atomically(self.notebook, rendered.notebook)
+        write_atomically(self.page, page)
+        if self.in_batch:
+            findings = findings | {
+                "source": _id(absolute(self.path)),
+                "page_sha256": checksum(self.page),
+            }
+            write_atomically(self.result_file, json.dumps(findings, indent=1))
+        self.failed_notebook.unlink(missing_ok=True)
+        return findings
+
+    def kept(self, error: Exception) -> Exception:
+        """Save the notebook of a failed run, and return the error with that file named."""
+        if not (isinstance(error, NotebookFailed) and error.notebook):
+            return error
+        self.page.parent.mkdir(parents=True, exist_ok=True)
+        write_atomically(self.failed_notebook, error.notebook)
+        return NotebookFailed(f"{error} See {self.failed_notebook}")
+
+    def stored(self) -> Record:
+        """Read the result file, or return an empty record if it is missing or damaged."""
+        return read_result(self.result_file)
+
+    def is_up_to_date(self, settings: Settings) -> bool:
+        """Tell whether the report is whole, and its input, options and version are unchanged."""
+        findings = self.stored()
+        if (findings.get("parameters"), findings.get("cpdlib_version")) != (
+            asdict(settings),
+            __version__,
+        ):
+            return False
+        if not (self.page.is_file() and self.notebook.is_file() and self.path.is_file()):
+            return False
+        if self.path.stat().st_size > source.MOST_BYTES:
+            return False
+        stored = findings["input"]["sha256"], findings.get("page_sha256")
+        return stored == (checksum(self.path), checksum(self.page))
+
+    def is_free(self) -> bool:
+        """Tell whether each of its files is absent, or belongs to a report on this very input."""
+        page, stored = _text(self.page), self.stored()
+        is_written_page = self.page.is_file() and stored.get("page_sha256") == checksum(self.page)
+        marks = {self.notebook: NOTEBOOK_MARK, self.failed_notebook: NOTEBOOK_MARK}
+        marks |= {} if is_written_page else {self.page: PAGE_MARK}
+        marks |= {self.result_file: _RESULT_MARK} if self.in_batch else {}
+        if any(is_foreign(path, mark) for path, mark in marks.items()):
+            return False
+        paths = {absolute(self.path), self.path.resolve()}  # release 0.2 followed a link
+        if _SOURCE.partition("{")[0] in page:
+            return self._source_mark() in page
+        if "source" in stored:
+            return stored["source"] in map(_id, paths)
+        if self.notebook.exists():  # which papermill gave the input's path
+            return any(
+                json.dumps(str(path), ensure_ascii=False) in _text(self.notebook) for path in paths
+            )
+        return not self.page.exists()
+
+    def _source_mark(self) -> str:
+        """Name the input by its path from the page, so that the two can be moved together."""
+        path = absolute(self.path)
+        with suppress(ValueError):  # it may be on another drive
+            path = Path(os.path.relpath(path, self.page.parent.resolve()))
+        return _SOURCE.format(_id(path))
+
+
+def plan(paths: Sequence[Path], folder: Path, in_batch: bool) -> list[Job]:
+    """Name each report after its input, with a suffix if that name is not free."""
+    jobs, taken = [], set()
+    for path in paths:
+        suffixes = dict.fromkeys(["", f"-{_id(path.resolve())}", f"-{_id(absolute(path))}"])
+        tried = [
+            Job(path, folder / f"{_safe_stem(path)}{s}.report.html", in_batch) for s in suffixes
+        ]
+        free = [job for job in tried if job.page.name.lower() not in taken and job.is_free()]
+        if not free:
+            raise ValueError(
+                f"{tried[-1].page} is not cpdlib's report on {path}, and would be overwritten;"
+                " choose another -o"
+            )
+        job = next((job for job in free if job.page.exists()), free[0])
+        taken.add(job.page.name.lower())
+        jobs.append(job)
+    return jobs
+
+
+def read_result(path: Path) -> Record:
+    """Read a result file, or return an empty record if it is missing or damaged."""
+    try:
+        findings = json.loads(_text(path))
+    except ValueError:
+        return {}
+    is_ours = isinstance(findings, dict) and {"format_version", "input", "series"} <= set(findings)
+    return dict(findings) if is_ours else {}
+
+
+def is_foreign(path: Path, mark: str) -> bool:
+    """Tell whether `path` exists without the `mark` that shows that cpdlib wrote it."""
+    return os.path.lexists(path) and mark not in _text(path)
+
+
+def refuse_if_foreign(path: Path, mark: str) -> None:
+    """Raise a ValueError if `path` is a file that cpdlib did not write."""
+    if is_foreign(path, mark):
+        raise ValueError(
+            f"{path} was not written by cpdlib, and would be overwritten; choose another -o"
+        )
+
+
+def _text(path: Path) -> str:
+    """Read a file, or return "" if that fails."""
+    try:
+        return path.read_text(encoding="utf-8", errors="replace")
+    except OSError:
+        return ""
+
+
+def _safe_stem(path: Path) -> str:
+    """Reduce a file's name to a stem that is safe on any system."""
+    stem = Path(path.name.removesuffix(".gz")).stem
+    return re.sub(r"[^\w-]+", "_", stem).strip("_-")[:60] or "file"
+
+
+def _id(path: Path) -> str:
+    """Hash a path, to tell apart inputs of the same name."""
+    return hashlib.sha256(bytes(path)).hexdigest()[:10]

@@ -1,0 +1,177 @@
+"""The opening tells what a series did, in plain words, and no mix of series breaks a report."""
+
+import json
+import re
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import turing_series
+
+import cpdlib as cpd
+from cpdlib.reporting import course, formats, text, words
+from cpdlib.reporting.findings import Analysis
+from cpdlib.reporting.report import Report
+from cpdlib.reporting.settings import Settings
+
+TERMS = "autocorrel|GARCH|ARMA|innovation|dependen|q-value|p-value|log scale|None"
+JARGON = rf"--\w|\w=|\b({TERMS}|nan\b)|\d[eE][+-]\d"
+KINDS = {
+    "level": lambda rng, t: rng.normal(size=len(t)),
+    "step": lambda rng, t: rng.normal(9, 1, len(t)) + 4 * (t > 0.5),
+    "line": lambda rng, t: 30 * t + rng.normal(size=len(t)),
+    "bend": lambda rng, t: -60 * np.abs(t - 0.4) + rng.normal(size=len(t)),
+    "growth": lambda rng, t: 1e9 * np.exp(5 * t + 0.05 * rng.normal(size=len(t))),
+    "log walk": lambda rng, t: np.exp(0.3 * rng.normal(size=len(t)).cumsum()),
+    "season": lambda rng, t: 5 * np.sin(np.arange(len(t)) * np.pi / 3) + rng.normal(size=len(t)),
+    "spread": lambda rng, t: rng.normal(size=len(t)) * (1 + 6 * (t > 0.5)),
+    "bits": lambda rng, t: 1.0 * (rng.random(len(t)) < 0.1 + 0.8 * (t > 0.5)),
+    "constant": lambda rng, t: np.full(len(t), rng.choice([0, 1, 7.5])),
+    "exact steps": lambda rng, t: 3.0 * (t > 0.3),
+    "too short": lambda rng, t: np.where(np.arange(len(t)) < rng.integers(5), 1.5, np.nan),
+    "late start": lambda rng, t: np.where(t > 0.7, rng.normal(size=len(t)), np.nan),
+}
+
+
+def plain(html):
+    return " ".join(re.sub("<[^>]*>", "", html).split())
+
+
+def sections(path, monkeypatch, names=("findings", "tables"), **options):
+    shown = []
+    monkeypatch.setattr("cpdlib.reporting.report.display", lambda what, **_: shown.append(what))
+    report = Report({"path": str(path), **options}, ())
+    for name in names:
+        getattr(report, name)()
+    return report, [each["text/html"] for each in shown if isinstance(each, dict)]
+
+
+def summary(x, tmp_path, **options):
+    x.to_csv(tmp_path / "x.csv")
+    return Analysis.of(tmp_path / "x.csv", Settings(**options)).findings["series"][0]["summary"]
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_any_mix_of_series_gives_text_tables_and_json(seed, tmp_path, monkeypatch):
+    rng = np.random.default_rng([23, seed])
+    n = int(rng.choice([12, 40, 90]))
+    index = [
+        pd.RangeIndex(1900, 1900 + n, name="year"),
+        pd.date_range("2001", periods=n, freq=str(rng.choice(["MS", "QE", "D", "h"])), name="date"),
+    ][seed % 2]
+    kinds = rng.choice(list(KINDS), rng.integers(1, 5), replace=False)
+    table = pd.DataFrame({kind: KINDS[kind](rng, np.linspace(0, 1, n)) for kind in kinds}, index)
+    table["spare"] = np.nan if table.count().max() else 1.0
+    table.stack().rename_axis([index.name, "sample"]).rename("value").to_csv(tmp_path / "x.csv")
+    options = {"joint": bool((table.count() >= 6).sum() > 1 and rng.random() < 0.4)}
+    if table.count().max() == n and rng.random() < 0.25:
+        options["at"] = index[n // 2]
+    names = ["findings", "tables", "checks", "methods", "provenance"] + ["plots"] * (seed % 8 == 0)
+    report, (opening, tables, *_) = sections(tmp_path / "x.csv", monkeypatch, names, **options)
+    assert not re.search(JARGON, plain(opening))
+    assert not re.search(r"\b(None|nan)\b", plain(tables))
+    findings = json.loads(json.dumps(report._findings, allow_nan=False))
+    assert text.headline(findings).endswith(".")
+    assert len(formats.as_csv([findings]).splitlines()) > len(findings["series"])
+    assert "nan" not in (formats.as_text(findings) + " ".join(formats.messages(findings))).split()
+    assert all(len(series.get("summary", [])) <= 3 for series in findings["series"])
+
+
+def test_a_step_is_told_with_its_size_interval_and_date(tmp_path):
+    assert summary(cpd.datasets.nile(), tmp_path) == [
+        "Flow fell by 24%, or 270, around 1899, from 1,111 to 841"
+        " (95% interval for the fall: 19% to 29%, or 199 to 340)."
+    ]
+
+
+def test_irelands_debt_is_told_by_its_phases(tmp_path):
+    x = pd.Series(
+        turing_series()["debt_ireland"].x, pd.RangeIndex(2000, 2021, name="year"), name="debt"
+    )
+    first, *_, last = summary(x, tmp_path)
+    assert re.fullmatch(
+        r"Debt rose from 23.6 to 120, .* between 200[67] and 2012, and then fell .*", first
+    )
+    assert last.startswith("Chance cannot explain a turn upward")
+
+
+@pytest.mark.parametrize("returns", [False, True])
+def test_the_crash_of_oil_leads_and_not_its_volatility(tmp_path, returns):
+    first = summary(cpd.datasets.oil_prices()["2000":][::5], tmp_path, returns=returns)[0]
+    assert re.search(r"\b14\d\b.*2008", first)
+    assert re.search(r"fell (from 14\d )?to 3\d", first)
+
+
+def test_a_vague_date_is_given_in_years(tmp_path):
+    months = pd.date_range("1950", periods=700, freq="MS", name="date")
+    x = np.random.default_rng(3).normal(size=700) + 0.35 * (np.arange(700) >= 350)
+    assert re.search(
+        r"at some time between \d{4} and \d{4},",
+        summary(pd.Series(x, months, name="x"), tmp_path)[0],
+    )
+
+
+def test_the_tables_agree_on_direction_and_print_months(tmp_path, monkeypatch):
+    time = np.arange(120)
+    x = 50 + time - 20 * (time >= 60) + np.random.default_rng(0).normal(size=120)
+    pd.Series(x, pd.date_range("2000", periods=120, freq="MS", name="date"), name="y").to_csv(
+        tmp_path / "x.csv"
+    )
+    _, (_, html) = sections(tmp_path / "x.csv", monkeypatch)
+    assert '<span style="white-space:nowrap">January 2005</span>' in html
+    assert not re.search(r"\d{4}-\d\d-01", html)
+    cells = [plain(cell) for cell in re.findall("<td>(.*?)</td>", html)]
+    before, after = [
+        cell.split(" to ") for cell in cells if re.fullmatch(r"[\d.]+ to [\d.]+", cell)
+    ][:2]
+    assert float(after[0]) - float(before[1]) == pytest.approx(-19, abs=1.5)
+    assert cells[3].startswith("-")
+    assert sum(cell.endswith(" a month") for cell in cells) == 2
+
+
+def test_a_course_ends_at_its_peaks_troughs_and_bends():
+    levels = np.interp(range(200), [0, 80, 100, 150, 199], [10, 12, 100, 30, 80])
+    levels[40] = np.nan
+    found = [(phase.last, phase.direction) for phase in course.phases_of(levels)]
+    assert found == [(80, 0), (100, 1), (150, -1), (199, 1)]
+
+
+@pytest.mark.parametrize(
+    ("value", "scale", "written"),
+    [
+        (1107000, np.inf, "1.11 million"),
+        (13753, np.inf, "13,800"),
+        (1e5 + 0.26, 0.5, "100,000.26"),
+        (-1.234e-5, 1, "-0.0000123"),
+        (-0.0, 1, "0"),
+    ],
+)
+def test_numbers_are_written_out(value, scale, written):
+    assert words.number(value, scale) == written
+
+
+def test_long_names_lose_what_they_share():
+    names = [
+        f"Emissions of carbon dioxide, {place}, tonnes per person" for place in ("Chile", "Peru")
+    ]
+    assert list(words.short_names(names).values()) == ["Chile", "Peru"]
+    alike = ["x" * 40 + middle + "y" * 40 for middle in "ab"]
+    assert len(set(words.short_names(alike).values())) == 2
+
+
+@pytest.mark.parametrize("width", [4, 7, 12])
+def test_axes_are_plain_and_the_legend_leaves_the_title_clear(width):
+    years = pd.RangeIndex(2000, 2021, name="year")
+    x = pd.Series(
+        1e6 + 1e4 * np.random.default_rng(0).normal(size=21) + 1e5 * (years > 2012), years
+    )
+    figure, ax = plt.subplots(figsize=(width, 3), layout="constrained")
+    ax.set_title("A title", loc="left")
+    cpd.detect(x, at=2005).plot(ax)
+    figure.canvas.draw()
+    assert all(label.get_text().isdigit() for label in ax.get_xticklabels())
+    assert "1,000,000" in [label.get_text() for label in ax.get_yticklabels()]
+    (title,) = (each for each in ax.get_children() if getattr(each, "get_text", str)() == "A title")
+    assert not title.get_window_extent().overlaps(ax.get_legend().get_window_extent())
+    plt.close(figure)
