@@ -53,7 +53,7 @@ def draw(rng: Rng, measure: str, noise: str, z: float) -> tuple[FloatArray, int,
 
 
 def coverage(case: tuple[str, str, str, float], n_draws: int) -> dict[str, Any]:
-    """Return how often the change is measured, how often its interval holds, and the bias."""
+    """Return how often the change is measured, how often its interval holds, and the median bias."""
     how, measure, noise, z = case
     covered, ratios = [], []
     for rng in np.random.default_rng([22, int(z), len(noise), len(measure)]).spawn(n_draws):
@@ -67,7 +67,11 @@ def coverage(case: tuple[str, str, str, float], n_draws: int) -> dict[str, Any]:
             ratios.append(
                 np.divide(*(np.log(pair) if measure == "spread_ratio" else pair)) if z else 1
             )
-    bias = f"{np.mean(ratios) - 1:+.2f} ± {np.std(ratios) / np.sqrt(len(ratios)):.2f}"
+    # The median's standard error comes from the quantiles that lie one binomial sd from it.
+    low, middle, high = np.nanquantile(
+        ratios, 0.5 + np.array([-0.5, 0, 0.5]) / np.sqrt(len(ratios))
+    )
+    bias = f"{middle - 1:+.2f} ± {(high - low) / 2:.2f}"
     return {"measured": len(covered) / n_draws, "coverage": f"{rate(covered):.2f}", "bias": bias}
 
 

@@ -3,6 +3,7 @@
 A pandas argument is aligned with a pandas `x` by label, and anything else by position.
 """
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Integral
@@ -15,7 +16,7 @@ from cpdlib._core.result import show
 from cpdlib._core.series import (
     Columns,
     Covariates,
-    TooFewPoints,
+    UnsuitableSeries,
     as_pandas,
     as_times,
     label_at,
@@ -138,12 +139,16 @@ def require_independent(covariates: Covariates, option: str) -> None:
     values, names = covariates
     for name, series in zip(names, values, strict=True):
         if series.min() == series.max():
-            raise ValueError(f"{name!r} in {option} is constant; the fit has its own constant")
+            raise UnsuitableSeries(
+                f"{name!r} in {option} is constant; the fit has its own constant"
+            )
     standard = standardise(values).values
     unexplained = np.abs(np.diag(np.linalg.qr(standard.T, "r"))) / np.sqrt(standard.shape[1])
     for j in np.flatnonzero(unexplained < _COLLINEAR):
         others = listed([repr(name) for name in names[:j]], 6)
-        raise ValueError(f"{names[j]!r} in {option} is collinear with {others}; leave one out")
+        raise UnsuitableSeries(
+            f"{names[j]!r} in {option} is collinear with {others}; leave one out"
+        )
 
 
 class Standardised(NamedTuple):
@@ -178,7 +183,7 @@ def rows_at(at: Any, x: Any, data: Columns, min_size: int) -> tuple[int, ...]:
         row = int(np.searchsorted(positions, position))
         if not 0 < row < len(data):
             first, last = (show(label_at(index, end)) for end in positions[[0, -1]])
-            raise TooFewPoints(
+            raise UnsuitableSeries(
                 f"at={show(time)} is outside the series: it must come after {first}, and no later"
                 f" than {last}"
             )
@@ -186,7 +191,7 @@ def rows_at(at: Any, x: Any, data: Columns, min_size: int) -> tuple[int, ...]:
     rows = sorted(by_row)
     for row, before, after in zip(rows, [0, *rows], [*rows[1:], len(data)], strict=False):
         if (count := min(row - before, after - row)) < min_size:
-            raise TooFewPoints(
+            raise UnsuitableSeries(
                 f"at={show(by_row[row])} leaves a segment of {counted(count, 'value')}, but"
                 f" min_size is {min_size}"
             )
@@ -200,22 +205,26 @@ def _location(time: Any) -> int:
 
 
 def _position_of_label(time: Any, index: pd.Index) -> int:
-    """Find the first label at or after `time`. Labels that do not rise must match it exactly."""
+    """Find the first label at or after `time`. Labels that are not times must match it exactly."""
     times = index if index.dtype.kind in "iuf" and _is_number(time) else as_times(index)
-    if times is not None and times.is_monotonic_increasing:
-        try:
-            return int(times.searchsorted(_like(time, times)))
-        except (TypeError, ValueError, OverflowError):
-            example = show(label_at(index, 0))
-            raise ValueError(
-                f"at={time!r} is not a label like those of x, such as {example}"
-            ) from None
-    texts = [show(label) for label in index]
-    if texts.count(show(time)) != 1:
+    if times is None or (
+        isinstance(time, str) and index.inferred_type == "string" and time in index
+    ):
+        texts = [show(label) for label in index]
+        if texts.count(show(time)) != 1:
+            raise ValueError(f"at={time!r} must be the label of exactly one value of x")
+        return texts.index(show(time))
+    if not times.is_monotonic_increasing:
+        raise ValueError("at needs labels that rise; put x in order with .sort_index()")
+    example = show(label_at(index, 0))
+    if isinstance(time, str) and re.match(r"\s*\d\d?[./-]\d\d?[./-]\d", time):
         raise ValueError(
-            f"the labels of x are not rising times, so at={time!r} must be one of them"
+            f"at={time!r} may begin with the day or the month; write it like {example}"
         )
-    return texts.index(show(time))
+    try:
+        return int(times.searchsorted(_like(time, times)))
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError(f"at={time!r} is not a label like those of x, such as {example}") from None
 
 
 def _is_number(time: Any) -> bool:
@@ -237,9 +246,11 @@ def _like(time: Any, times: pd.Index) -> Any:
         return pd.Timedelta(time)
     if not isinstance(times, pd.DatetimeIndex):
         return float(time)
-    if isinstance(time, pd.Period):
-        time = time.start_time
+    if isinstance(time, pd.Period) or re.search(r"(?i)q[1-4]|[1-4]q", str(time)):
+        time = pd.Period(time).start_time
     stamp = pd.Timestamp(str(time) if _is_number(time) else time)
     if stamp.tz is None:
         return stamp.tz_localize(times.tz, ambiguous=True, nonexistent="shift_forward")
+    if times.tz is None:  # whose zone is unknown
+        raise TypeError
     return stamp.tz_convert(times.tz)

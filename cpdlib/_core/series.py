@@ -122,8 +122,12 @@ def _numbers_as_dates(numbers: FloatArray) -> pd.DatetimeIndex | None:
     return None
 
 
-class TooFewPoints(ValueError):
-    """The error for a short series. It has its own class so that a batch can skip the series."""
+class UnsuitableSeries(ValueError):
+    """An error that concerns one series, so that a file's other series can still be analysed."""
+
+
+class TooFewPoints(UnsuitableSeries):
+    """The error for a short series."""
 
 
 def too_few(purpose: str, least: int, n: int, n_missing: int) -> TooFewPoints:

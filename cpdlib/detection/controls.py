@@ -11,7 +11,7 @@ import numpy as np
 from cpdlib._core.covariates import standardise
 from cpdlib._core.series import Columns
 from cpdlib._core.types import FloatArray
-from cpdlib.detection import tuning
+from cpdlib.detection import recording, tuning
 from cpdlib.detection.effects import Estimate
 from cpdlib.detection.gls import SHIFT, SLOPE_CHANGE, Regression, SharedFit, allowing_for_noise
 from cpdlib.detection.options import Options
@@ -29,21 +29,22 @@ def _standardised(data: Columns) -> FloatArray:
     return standardise(data.covariates.values).values if data.covariates else data.values[:0]
 
 
-def adjusted(data: Columns, slopes: FloatArray) -> Columns:
-    """Return the values that the data would have if each control stayed at its mean."""
+def adjusted(data: Columns, slopes: FloatArray, values: FloatArray) -> FloatArray:
+    """Return what the values would be if each of the controls in `data` stayed at its mean."""
     if not data.covariates:
-        return data
-    values = data.values - slopes @ _standardised(data)
+        return values
+    rest = values - slopes @ _standardised(data)
     # An exact relation leaves only rounding errors, which have patterns.
-    grid = 1e-11 * np.nanmax(np.abs(data.values), axis=1, keepdims=True) + 1e-300
-    return replace(data, values=np.round(values / grid) * grid)
+    high, low = (end(values, axis=1, keepdims=True) for end in (np.nanmax, np.nanmin))
+    grid = 1e-11 * (high - low) + 1e-15 * np.maximum(high, -low) + 1e-300
+    return np.asarray(np.round(rest / grid) * grid)
 
 
 def estimate_slopes(data: Columns, options: Options) -> FloatArray:
     """Estimate each column's slopes together with its changes, season and noise."""
     if not data.covariates:
         return np.zeros((len(data.values), 0))
-    columns = [replace(data, values=x[np.newaxis]) for x in data.values]
+    columns = [replace(data, values=x[np.newaxis]) for x in recording.dither(data)]
     return np.array([_slopes_of_column(column, options) for column in columns])
 
 
@@ -70,7 +71,7 @@ def _slopes_of_column(column: Columns, options: Options) -> FloatArray:
     for start in starts:
         slopes = unit * start
         for _ in range(tuning.CONTROL_ROUNDS):
-            values = adjusted(column, slopes[np.newaxis])
+            values = replace(column, values=adjusted(column, slopes[np.newaxis], column.values))
             decomposition = decompose_column(values, index, options.periods, options.model_space)
             move, is_settled = _refit(decomposition, controls, unit)
             slopes = slopes + move

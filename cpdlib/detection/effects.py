@@ -127,13 +127,13 @@ def shift_effects(
         relative = Effect(factor.estimate - 1, factor.std_error, factor.low - 1, factor.high - 1)
         return {"shift": relative.times(sizes.base.value), "relative_shift": relative.times(100)}
     found = {"shift": sizes.shift.effect(alpha)}
-    if is_positive and sizes.base.value > 0:
+    if is_positive and sizes.base.value > sizes.shift.quantile(alpha) * sizes.base.error:
         found["relative_shift"] = _relative_shift(sizes, alpha).times(100)
     return found
 
 
 def _relative_shift(sizes: Sizes, alpha: float) -> Effect:
-    """Divide the shift by its base. Fieller's interval is unbounded if that base may be 0."""
+    """Divide the shift by its base, with Fieller's interval, which needs a base clearly above 0."""
     base, t = sizes.base.value, sizes.shift.quantile(alpha)
     ratio, of_shift, of_base = (
         sizes.shift.value / base,
@@ -143,8 +143,6 @@ def _relative_shift(sizes: Sizes, alpha: float) -> Effect:
     covariance = sizes.correlation * of_shift * of_base
     variance = max(of_shift**2 - 2 * ratio * covariance + (ratio * of_base) ** 2, 0)
     curvature = 1 - (t * of_base) ** 2
-    if curvature <= 0:
-        return Effect(ratio, math.sqrt(variance), min(ratio, -1.0), math.inf)
     offset = t**2 * (ratio * of_base**2 - covariance) / curvature
     margin = math.sqrt(offset**2 + t**2 * variance / curvature)
     low = max(ratio + offset - margin, min(ratio, -1.0))
@@ -194,7 +192,7 @@ def _sizes(
         factor = _trimming_factor(before, after) if fit.is_trimmed[column] else 1.0
         shift = Estimate(after.level - before.level, factor * shift.error, shift.df)
         base = Estimate(before.level, factor * base.error)
-    spread = _log_spread_ratio(before, after, fit.dependence)
+    spread = _log_spread_ratio(before, after, fit.dependence, fit.is_coarse[column])
     return Sizes(shift, slope_change, spread, base, correlation)
 
 
@@ -210,13 +208,18 @@ def _trimming_factor(before: SegmentEstimates, after: SegmentEstimates) -> float
 
 
 def _log_spread_ratio(
-    before: SegmentEstimates, after: SegmentEstimates, dependence: bool
+    before: SegmentEstimates, after: SegmentEstimates, dependence: bool, is_coarse: bool
 ) -> Estimate:
     """Estimate the log of the ratio of two winsorised sd, with its error from their influence."""
     if not (before.spread > 0 and after.spread > 0):
         return Estimate(math.nan)
     counts = np.array([len(before.noise), len(after.noise)])
-    influence = np.concatenate([_influence_on_log_sd(side.noise) for side in (before, after)])
+    if is_coarse:  # and so not winsorised
+        influence = np.concatenate(
+            [((s.noise - s.noise.mean()) / s.spread) ** 2 / 2 for s in (before, after)]
+        )
+    else:
+        influence = np.concatenate([_influence_on_log_sd(side.noise) for side in (before, after)])
     rho = lag1_autocorrelation(influence) if dependence else 0.0
     # Few values understate the kurtosis, so it is taken to be at least the normal one.
     variance = max(float(influence.var()), 0.5) * (1 + rho) / (1 - rho)

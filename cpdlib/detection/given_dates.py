@@ -8,7 +8,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
 from cpdlib._core.types import FloatArray
 from cpdlib.detection import effects, selection, tuning
@@ -33,10 +33,12 @@ def _may_lie_at(change: ClassifiedChange, k: int, fit: PiecewiseFit) -> bool:
     start, stop = fit.boundaries[i - 1], fit.boundaries[i + 1]
     if not start < k < stop:
         return False
-    own, at_k = (test.statistic(start, j, stop) for j in (change.k, k))
+    candidates, evidence = test.profile(start, k, stop, test.all_terms, 1)
+    own, at_k = 2 * np.interp([change.k, k], candidates, evidence, math.inf, math.inf)
     is_rival = change.kind in ("level", "slope") and own - at_k < min(
         at_k, test.penalty.next_change(0)
     )
+    is_rival = is_rival and not all(fit.is_binary)  # whose likelihood is known
     return bool(is_rival or change.profile.drop_at(k) <= tuning.SAME_CHANGE_DROP)
 
 
@@ -127,7 +129,19 @@ def _wald_test(fit: PiecewiseFit, i: int, column: int) -> tuple[float, str]:
     correlations = found.covariance[np.ix_(tested, tested)] / np.outer(errors, errors)
     statistic = z @ np.linalg.lstsq(correlations, z)[0] / len(z)
     pvalue = float(special.fdtrc(len(z), found.df[tested].min(), statistic))
+    if fit.is_binary[column] and not (
+        fit.model.fit.linear or fit.measured[column].season.periods or fit.data.covariates
+    ):
+        pvalue = max(pvalue, _fisher_pvalue(fit, column, start, k, stop))
     return pvalue, "slope" if tested[int(np.abs(z).argmax())] == SLOPE_CHANGE else "level"
+
+
+def _fisher_pvalue(fit: PiecewiseFit, column: int, start: int, k: int, stop: int) -> float:
+    """Return Fisher's exact p-value for two values, below which a t test cannot be trusted."""
+    x = fit.data.values[column]
+    sides = x[start:k], x[k:stop]
+    table = [[np.sum(side == end) for end in (np.nanmin(x), np.nanmax(x))] for side in sides]
+    return float(stats.fisher_exact(np.array(table)).pvalue)
 
 
 def expected(fit: PiecewiseFit) -> FloatArray:

@@ -157,7 +157,8 @@ class Regression:
         """Return the variance of each innovation in `span`, and the degrees of freedom for that.
 
         It follows the model of the variance. If the two sides of the change still differ by
-        Levene's test, each gets its own scale, as in Welch's test. A jump in a random walk is one
+        Levene's test, the wider gets its own scale, as in Welch's test. The other keeps the pooled
+        one, since a side without any event would have none. A jump in a random walk is one
         innovation, which later moves say little about, so there the scale stays pooled.
         """
         relative_sd = self.series.relative_sd
@@ -170,7 +171,7 @@ class Regression:
         gap = sides[0].mean() - sides[1].mean()
         differ = gap**2 > 4 * np.var(np.concatenate(sides)) * np.sum(1 / counts)
         if differ and free.min() > 0 and not self.series.noise.like_a_walk:
-            scales = np.array([side @ side for side in sides]) / free + _EXACT**2
+            scales = np.maximum(np.array([side @ side for side in sides]) / free, pooled)
             shares = scales / counts / np.sum(scales / counts)
             df = 1 / float(np.sum(shares**2 / free))
         return np.repeat(scales, counts) * relative_sd[span] ** 2, df

@@ -104,9 +104,19 @@ def _given(fit: PiecewiseFit, options: Options) -> _Message | None:
             if change.pvalue <= options.alpha and not change.is_reported:
                 verdict += ", but below the size asked for"
             said.append(f"The change at {_labels(fit, [change.k])} {verdict}.")
+    near = [
+        change.k
+        for change in fit.changes
+        if not change.is_given
+        and any(abs(change.k - k) < 2 * options.min_size for k in options.given)
+    ]
+    if near:
+        said.append(f"The change at {_labels(fit, near)} is so near that few values test the date.")
     if not said:
         return None
-    return _Message(" ".join([*said, "A given date is tested with no allowance for a search."]))
+    return _Message(
+        " ".join([*said, "A given date is tested with no allowance for a search."]), bool(near)
+    )
 
 
 def _shift(fit: PiecewiseFit) -> _Message | None:
@@ -120,6 +130,8 @@ def _shift(fit: PiecewiseFit) -> _Message | None:
     means = "20% trimmed means" if any(fit.is_trimmed) else "means"
     if fit.data.weights is not None:
         means = "weighted means"
+    if fit.dependence and any(change.is_given for change in fit.changes):
+        means += ", by generalised least squares,"
     return _Message(f"A shift compares the {means} of the segments before and after a change.")
 
 
@@ -132,6 +144,10 @@ def _controls(outcome: Outcome, options: Options) -> _Message | None:
         f"The effect of {listed(fit.data.covariates.names, 6)} was taken out. Levels are those at"
         " the controls' means, and a value that lacks a control counts as missing."
     )
+    if any(
+        np.isnan(each.of_shared().values[: fit.slopes.shape[1]]).any() for each in fit.regressions
+    ):
+        text += " A coefficient of NaN cannot be told from the trend, the season or the changes."
     if dropped := [k for k in outcome.in_controls if k not in options.given]:
         text += f" They may explain the change at {_labels(fit, dropped)}, which is not reported."
     if given := [k for k in outcome.in_controls if k in options.given]:

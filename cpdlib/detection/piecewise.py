@@ -16,6 +16,7 @@ from cpdlib._core.types import FloatArray, IntArray
 from cpdlib.detection import tuning
 from cpdlib.detection.gls import Regression
 from cpdlib.detection.kinds import ClassifiedChange
+from cpdlib.detection.recording import has_recurring_value
 from cpdlib.detection.scale import Measured
 from cpdlib.detection.selection import SelectedModel
 from cpdlib.detection.whitening import WhitenedSeries
@@ -42,11 +43,11 @@ class SegmentEstimates(NamedTuple):
 
 
 def _estimate_segment(
-    series: WhitenedSeries, span: slice, is_binary: bool, is_trimmed: bool, log_scale: bool
+    series: WhitenedSeries, span: slice, is_coarse: bool, is_trimmed: bool, log_scale: bool
 ) -> SegmentEstimates:
     """Fit a level or a line, and measure the noise around it.
 
-    The estimates of the sd are robust, unless the series has only two values. With weights, they
+    The estimates of the sd are robust, unless the series `is_coarse`. With weights, they
     are for a value of average weight.
     """
     values, time, pattern = series.values[span], series.time[span], series.relative_sd[span]
@@ -67,9 +68,10 @@ def _estimate_segment(
     if series.noise.like_a_walk and len(values) > 2:
         noise = differences(values, weights) / np.sqrt(1 + series.skipped[span][1:])
     noise = noise - median(noise)
+    noise[np.abs(noise) < 1e-14 * np.abs(values).max()] = 0  # ties, but for rounding
     spread = reported_sd(noise)
-    if is_binary:
-        spread = float(np.std(values - line))
+    if is_coarse and not series.noise.like_a_walk:
+        spread = float(np.std(noise))
     if log_scale:
         values, line, trend = np.exp([values, line, trend])
         level, pattern = math.exp(level), pattern * (trend / trend.max())
@@ -87,11 +89,6 @@ def _estimate_segment(
         noise=noise,
         detrended=values - (trend - level),
     )
-
-
-def has_two_values(series: WhitenedSeries) -> bool:
-    low, high = series.values.min(), series.values.max()
-    return bool(np.all((series.values == low) | (series.values == high)))
 
 
 def reported_sd(residuals: FloatArray) -> float:
@@ -163,23 +160,34 @@ class PiecewiseFit:
     @cached_property
     def is_binary(self) -> list[bool]:
         """By column, whether it has only two values."""
-        return [has_two_values(series) for series in self.series]
+        return [bool(np.isin(x, [x.min(), x.max()]).all()) for x in self._recorded]
+
+    @cached_property
+    def is_coarse(self) -> list[bool]:
+        """By column, whether a few values make up most of it, so that robust estimates mislead."""
+        pairs = zip(self.is_binary, self._recorded, strict=True)
+        return [is_binary or has_recurring_value(x) for is_binary, x in pairs]
+
+    @cached_property
+    def _recorded(self) -> list[FloatArray]:
+        """Each column's values as they were given, without its outliers."""
+        return [x[s.rows] for x, s in zip(self.data.values, self.model.for_ranks, strict=True)]
 
     @cached_property
     def is_trimmed(self) -> list[bool]:
         """By column, whether its flat levels are trimmed means, and not least-squares ones.
 
-        Trimming would drop the rarer of two values, and suits neither weights nor a given date.
+        Trimming would drop rare events, and suits neither weights nor a given date.
         """
         is_plain = self.data.weights is None and not any(c.is_given for c in self.changes)
-        return [is_plain and not is_binary for is_binary in self.is_binary]
+        return [is_plain and not is_coarse for is_coarse in self.is_coarse]
 
     def estimate(self, column: int, start: int, stop: int) -> SegmentEstimates:
         """Fit one column between two rows."""
         series = replace(self.series[column], relative_sd=self.model.for_ranks[column].relative_sd)
-        is_binary, is_logged = self.is_binary[column], self.measured[column].is_logged
+        is_coarse, is_logged = self.is_coarse[column], self.measured[column].is_logged
         span = series.span(start, stop)
-        return _estimate_segment(series, span, is_binary, self.is_trimmed[column], is_logged)
+        return _estimate_segment(series, span, is_coarse, self.is_trimmed[column], is_logged)
 
     @cached_property
     def estimates(self) -> list[list[SegmentEstimates]]:

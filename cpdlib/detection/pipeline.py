@@ -15,6 +15,7 @@ Held and interpolated values have been left out before stage 1, by `recording.tr
 """
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -49,7 +50,7 @@ def find_changes(data: Columns, options: Options) -> Outcome:
     # 1. Remove any controls, dither rounded values, choose a scale, remove the season, and fit the
     # candidate models with their changes. Outliers are imputed there, and left out from stage 4.
     slopes = controls.estimate_slopes(data, options)
-    scaled = decompose_on_best_scale(controls.adjusted(data, slopes), options)
+    scaled = decompose_on_best_scale(data, options, partial(controls.adjusted, data, slopes))
     decomposition = scaled.tested
 
     def estimate(model: SelectedModel, changes: list[ClassifiedChange]) -> Outcome:

@@ -7,6 +7,7 @@ trends or drifts in log x is measured there, in relative terms.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -66,12 +67,17 @@ class _Logarithm(NamedTuple):
         return math.log(n) * (0.5 + (self.origin != 0))
 
 
-def decompose_on_best_scale(data: Columns, options: Options) -> Scaled:
-    """Dither any rounded values, choose each column's scale, and decompose the data on it."""
-    dithered, index = recording.dither(data), TimeIndex.of(data.rows)
+def decompose_on_best_scale(
+    data: Columns, options: Options, adjust: Callable[[FloatArray], FloatArray] = np.asarray
+) -> Scaled:
+    """Dither any rounded values, choose each column's scale, and decompose the data on it.
+
+    `adjust` takes out the effect of any controls, which would hide the rounding if it came first.
+    """
+    dithered, index = adjust(recording.dither(data)), TimeIndex.of(data.rows)
     chosen = [
         _choose_scale(replace(data, values=x[np.newaxis]), given, index, options)
-        for x, given in zip(dithered, data.values, strict=True)
+        for x, given in zip(dithered, adjust(data.values), strict=True)
     ]
     columns = [each.tested for each in chosen]
     return Scaled(Decomposition.join(data, columns), [each.measured[0] for each in chosen])

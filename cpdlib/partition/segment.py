@@ -76,7 +76,8 @@ def segment(
         counts as missing. pandas objects are aligned by label, and others by position.
     lags : int, default 0
         Also regress each value on so many rows before it. That finds changes of autocorrelation,
-        frequency or amplitude. The first `lags` values, and those after a gap, count as missing.
+        frequency or amplitude. The first `lags` values, and those after a missing one, count as
+        missing.
     weights : array_like or Series, optional
         Each value's inverse variance, up to a factor. A weight of 0 makes a value missing. They
         are scaled to a mean of 1, and suit "auto", "mean", "robust", "normal" and "line".

@@ -80,7 +80,7 @@ def infer(columns: list[Column], options: ReadOptions, notes: list[str]) -> Tabl
     names = options.named_columns([column.name for column in columns])
     requested = list(dict.fromkeys(find_by_name(columns, name) for name in names))
 
-    layout = _choose_companions(TableLayout(columns, requested, chromosome), options)
+    layout = _choose_companions(TableLayout(columns, requested, chromosome), options, notes)
     layout = _choose_sample(layout, options)
     layout = _choose_label(layout, options)
     if not options.sample and any(key.n_distinct > 1 for key in layout.keys):
@@ -127,7 +127,7 @@ def _replace_columns(layout: TableLayout, new: dict[Column, Column]) -> TableLay
     )
 
 
-def _choose_companions(layout: TableLayout, options: ReadOptions) -> TableLayout:
+def _choose_companions(layout: TableLayout, options: ReadOptions, notes: list[str]) -> TableLayout:
     """Set the controls, regressors and weights. Copy number takes a column that is named weight."""
 
     def named(option: str, names: Names) -> tuple[Column, ...]:
@@ -142,10 +142,13 @@ def _choose_companions(layout: TableLayout, options: ReadOptions) -> TableLayout
     weights = () if options.weight == "none" else named("weight", options.weight)
     if layout.chromosome and not options.weight:
         weights = tuple(
-            c
-            for c in layout.unused
-            if c.name.lower() == "weight" and c.is_within(0, np.inf) and c.finite.any()
+            c for c in layout.unused if c.name.lower() == "weight" and c.type == "number"
         )
+        if weights and not (weights[0].is_within(0, np.inf) and weights[0].finite.any()):
+            notes.append(
+                f"{weights[0].name!r} was not used, as it is negative or all 0 (--weight)."
+            )
+            weights = ()
     return replace(
         layout,
         controls=named("control", options.control),

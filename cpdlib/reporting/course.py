@@ -18,7 +18,9 @@ _SMOOTH = 0.02  # with less noise than this, the values need no smoothing
 
 # These are shares of the largest move. It is split where it is so far from a straight line, if the
 # series then stays within the second share on one side.
-_BEND, _SLOW = 0.3, 0.27
+_BEND, _SLOW = 0.3, 0.33
+
+NEARLY = 0.75  # a move of this share of the largest is as much the story
 
 # A course is mere ups and downs with so many phases, or with the second number of them if it spans
 # under this share of the values' range.
@@ -58,7 +60,9 @@ def phases_of(levels: FloatArray, is_steady: bool = False) -> list[Phase]:
     if not is_steady:
         knots = _turning_points(y)
         for _ in range(2):  # as at the two ends of an S-shaped rise
-            knots = _with_bend(knots, positions, y)
+            largest = np.abs(np.diff(y[knots])).max()
+            leading = [(i, j) for i, j in pairwise(knots) if abs(y[j] - y[i]) >= NEARLY * largest]
+            knots = sorted({*knots, *(_bend(i, j, positions, y) for i, j in leading)})
     phases = []
     for i, j in pairwise(knots):
         direction = int(np.sign(y[j] - y[i])) if abs(y[j] - y[i]) > _LEVEL else 0
@@ -87,13 +91,12 @@ def _turning_points(y: FloatArray) -> list[int]:
     return sorted(set(knots))
 
 
-def _with_bend(knots: list[int], positions: IntArray, y: FloatArray) -> list[int]:
-    """Split the largest move where it lies furthest from a straight line, if that is far."""
-    i, j = max(pairwise(knots), key=lambda ends: abs(y[ends[1]] - y[ends[0]]))
+def _bend(i: int, j: int, positions: IntArray, y: FloatArray) -> int:
+    """Return where the move from i to j passes between slow and fast, or i if it does not."""
     distances = np.abs(y[i:j] - np.interp(positions[i:j], positions[[i, j]], y[[i, j]]))
     bend, move = i + int(distances.argmax()), abs(y[j] - y[i])
     is_slow = min(np.ptp(y[i : bend + 1]), np.ptp(y[bend : j + 1])) < _SLOW * move
-    return sorted({*knots, bend}) if distances.max() > _BEND * move and is_slow else knots
+    return bend if distances.max() > _BEND * move and is_slow else i
 
 
 def is_erratic(phases: list[Phase], levels: FloatArray, values: FloatArray) -> bool:

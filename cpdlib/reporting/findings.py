@@ -15,7 +15,7 @@ import pandas as pd
 from scipy import stats
 
 from cpdlib import plots
-from cpdlib._core.series import TooFewPoints, observe
+from cpdlib._core.series import UnsuitableSeries, observe
 from cpdlib.detection.detect import SHORTEST_SERIES, Detection, detect, picture_of
 from cpdlib.detection.tuning import PVALUE_FLOOR
 from cpdlib.partition.segment import WITH_WEIGHTS, segment
@@ -59,7 +59,7 @@ class Analysis:
         reading = settings.read(path, takes_weights=settings.model is None)
         groups = _group(reading, settings.joint, SHORTEST_SERIES)
         found = [_analyse(tracks, reading.kind, settings) for tracks in groups]
-        if settings.at and not any(group[0].result for group in found):
+        if (settings.at or settings.control) and not any(group[0].result for group in found):
             raise ValueError(f"{reading.name}: {found[0][0].record['skipped']}")
         _add_qvalues([group for group in found if group[0].result], reading.kind, settings)
         by_name = {each.track.name: each for group in found for each in group}
@@ -148,7 +148,7 @@ def _detect(tracks: Sequence[Track], settings: Settings) -> list[Analysed]:
             controls=_shared(tracks, "controls"),
             weights=_shared(tracks, "weights"),
         )
-    except TooFewPoints as error:
+    except UnsuitableSeries as error:
         return [Analysed(t, records.of_series(t) | {"skipped": str(error)}) for t in tracks]
     analysed = [_from_detection(found, track, tracks) for track in tracks]
     if settings.regressor or settings.lags:
@@ -167,7 +167,7 @@ def _with_regression_phases(analysed: list[Analysed], settings: Settings) -> lis
             lags=settings.lags,
             weights=_shared(tracks, "weights"),
         )
-    except TooFewPoints as error:
+    except UnsuitableSeries as error:
         for each in analysed:
             each.record["warnings"] = [*each.record["warnings"], f"No regression: {error}."]
         return analysed
@@ -319,7 +319,7 @@ def _segment(tracks: list[Track], settings: SegmentSettings) -> list[Record]:
             lags=settings.lags,
             weights=_shared(tracks, "weights"),
         )
-    except TooFewPoints as error:
+    except UnsuitableSeries as error:
         return [records.of_series(track) | {"skipped": str(error)} for track in tracks]
     about = {key: records.plain(getattr(found, key)) for key in _PARTITION_KEYS}
     if not found.exact:

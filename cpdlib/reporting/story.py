@@ -10,7 +10,7 @@ from functools import cached_property, partial
 
 from cpdlib._core.wording import counted, together
 from cpdlib.reporting import words
-from cpdlib.reporting.course import Phase
+from cpdlib.reporting.course import NEARLY, Phase
 from cpdlib.reporting.records import Record, own_changes, significant
 from cpdlib.reporting.words import Labels, number, percent, rough_percent
 
@@ -19,6 +19,7 @@ _DOMINANT = 0.7  # a step of this share of the largest rise or fall is the story
 _VAGUE = 0.15  # a confidence set over this share of the series gets no best date
 _TAME = 2  # prices within this factor are less of a story than a change of volatility
 _NO_NAME = re.compile(r"(?i)(column |v)\d+|values?|obs_value|[xy]")
+_OF_THE_COURSE = ("level", "slope", "rate")  # the kinds of change that move the level
 _VERBS = {1: "rose", -1: "fell"}
 
 
@@ -116,7 +117,10 @@ class Story:
             return not self._is_moving
         if self.series["is_erratic"] and self._is_moving:
             return False
-        return bool(abs(change["shift"] or 0) >= _DOMINANT * max(abs(p.move) for p in self._phases))
+        main, steps = max(self._phases, key=lambda phase: abs(phase.move)), [change]
+        if self._is_moving and not self.series["wanders"]:  # lines that move mainly by jumps
+            steps = [c for c in self._changes if main.first < c["location"] <= main.last] or steps
+        return bool(abs(sum(c["shift"] or 0 for c in steps)) >= _DOMINANT * abs(main.move))
 
     # --- The course ---
 
@@ -126,9 +130,11 @@ class Story:
         if self.series["is_erratic"]:
             return [f"{self._ups_and_downs(phases)}, with no lasting rise or fall"]
         i = max(range(len(phases)), key=lambda i: abs(phases[i].move))
+        if i and abs(phases[i - 1].move) >= NEARLY * abs(phases[i].move):
+            i -= 1  # so that both are told at once
         main, before, after = phases[i], phases[:i], phases[i + 1 :]
         old, new = (number(level, main.move) for level in (main.start_level, main.end_level))
-        precision = self.labels.precision_for(main.first, main.last)
+        precision = self._precision(main)
         first, last = (self.labels.named(end, precision) for end in (main.first, main.last))
         told = f"{_VERBS[1 if main.move > 0 else -1]} from {old} to {new}"
         if main.start_level > 0 and min(phase.end_level for phase in phases) >= 0:
@@ -145,6 +151,12 @@ class Story:
         sentence = "; ".join(rest)
         return [told, sentence[0].upper() + sentence[1:]] if rest else [told]
 
+    def _precision(self, phase: Phase) -> str:
+        """Choose how finely to date a phase. Among many years, the day does not matter."""
+        own = self.labels.precision_for(phase.first, phase.last)
+        overall = self.labels.precision_for(self._phases[0].first, self._phases[-1].last)
+        return "month" if overall == "year" and own in ("day", "time") else own
+
     def _several(self, phases: list[Phase], previous: Phase | None) -> str:
         if len(phases) > 3:
             *earlier, last = phases
@@ -158,7 +170,7 @@ class Story:
 
     def _phase(self, phase: Phase, previous: Phase | None) -> str:
         """Tell one phase, whose start the reader already knows."""
-        end = self.labels.named(phase.last, self.labels.precision_for(phase.first, phase.last))
+        end = self.labels.named(phase.last, self._precision(phase))
         if not phase.direction:
             return f"changed little until {end}"
         verb = _VERBS[phase.direction]
@@ -197,10 +209,10 @@ class Story:
         """Say which parts of the course chance cannot explain."""
         series, named = self.series, self._nouns(changes)
         wanders = self._is_prices or (series["wanders"] and "slope" not in series["segments"][0])
-        if any(change["kind"] in ("level", "slope", "rate") for change in changes):
+        if any(change["kind"] in _OF_THE_COURSE for change in changes):
             return f"Chance cannot explain {named}"
         told = "No sudden jump or turn stands out from its usual ups and downs"
-        if wanders:
+        if wanders and len(self._phases) > 1:
             told = "A series that drifts at random can move like this"
         elif not series["wanders"] and (slope := series["segments"][0].get("slope")):
             pace = slope_in_words(series, abs(slope) if not series["log_scale"] else slope).lstrip(
@@ -216,10 +228,12 @@ class Story:
         """Name the two or three largest changes in the order of time, and count the others."""
         shown = changes if len(changes) <= 3 else changes[:2]
         shown = [change for change in shown if importance(change)[0]] or shown[:1]
+        shown = [change for change in shown if change["kind"] in _OF_THE_COURSE] or shown
         nouns = [self._noun(change) for change in sorted(shown, key=lambda c: c["location"])]
         if n_others := len(changes) - len(shown):
-            nouns.append(counted(n_others, "smaller change"))
-        return together(nouns) if nouns else ""
+            nouns.append(counted(n_others, "other change"))
+        named = together(nouns) if nouns else ""
+        return re.sub(r"\((?=-?\d)", f"({self._confidence} interval: ", named, count=1)
 
     def _noun(self, change: Record) -> str:
         """Name a change, as in "a sudden fall of 28% (21% to 34%) in September 2001"."""
@@ -229,7 +243,12 @@ class Story:
             if old * new < 0:
                 return f"a turn {'upward' if new > 0 else 'downward'} {when}"
             pace = "quickening" if abs(new) > abs(old) else "slowing"
-            return f"a {pace} of the {'rise' if old + new > 0 else 'fall'} {when}"
+            nouns = (
+                ("rate of growth", "rate of decline")
+                if self.series["log_scale"]
+                else ("rise", "fall")
+            )
+            return f"a {pace} of the {nouns[old + new <= 0]} {when}"
         if kind == "spread":
             return f"a change {when} ({self._spreads(change)})"
         if kind == "shape" or change["shift"] is None:

@@ -16,6 +16,7 @@ _CAUTIONS = {
     "rival": "Another explanation fits the data nearly as well, and would give other changes.",
     "drift": "A slow drift would explain the data about as well as these steps do.",
     "recording": "Many values only repeat or join earlier readings, so each reading counted once.",
+    "given": "Another change lies so near a given date that few values are left to test that date.",
     "controls": "The controls move at a given date too, which may distort the size found there.",
     "dependence": "High values tend to follow high ones, which makes changes harder to judge.",
     "volatility": "Calm and turbulent spells alternate, so a lasting change is hard to be sure of.",
@@ -56,10 +57,19 @@ def headline(findings: Record) -> str:
     alpha = findings["parameters"]["alpha"]
     first = ranked(tested, alpha)[0]
     has_change = first["qvalue"] <= alpha and significant(own_changes(first))
-    if not has_change or findings["parameters"]["at"]:
+    moving = [series for series in tested if series.get("course") and not series["is_erratic"]]
+    if findings["parameters"]["at"] or not (has_change or moving):
         return count(findings)
+    if not has_change:
+        first = max(moving, key=_movement)
     name = words.short_names([series["name"] for series in tested])[first["name"]]
-    return f"{count(findings)} Most clearly, {name} {first['main_finding']}."
+    return f"{count(findings)} The clearest finding is that {name} {first['main_finding']}."
+
+
+def _movement(series: Record) -> float:
+    """Return the largest move of a series' course, as a share of the larger of its two ends."""
+    ends = [(phase["start_level"], phase["end_level"]) for phase in series["course"]]
+    return float(max(abs(new - old) / (max(abs(old), abs(new)) or 1) for old, new in ends))
 
 
 def count(findings: Record) -> str:

@@ -179,6 +179,7 @@ MONTHS = pd.date_range("2000", periods=40, freq="MS")
         (MONTHS.to_period(), pd.Period("2001-01")),
         (MONTHS.strftime("%Y-%m-%d"), np.datetime64("2001-01-01")),
         (MONTHS.strftime("%Y%m").astype(int), 200101),
+        (MONTHS, "2001Q1"),
         (MONTHS.strftime("%b %Y"), "Jan 2001"),
         (pd.to_timedelta(range(40), "h"), "11.5h"),
         (np.arange(1900, 1980, 2), "1923"),
@@ -252,6 +253,7 @@ YEARS = pd.Series(np.random.default_rng(0).normal(size=30), range(1990, 2020))
         ({"at": 1990}, "outside the series: it must come after 1990, and no later than 2019"),
         ({"at": 2020}, "outside the series"),
         ({"at": 2019}, "leaves a segment of 1 value"),
+        ({"at": "01/04/2000"}, "may begin with the day or the month"),
         ({"at": "soon"}, "not a label like those of x"),
         ({"weights": -np.ones(30)}, "must not be negative, but that at 1990"),
         ({"weights": np.zeros(30)}, "no value of x has a weight above 0"),
@@ -288,3 +290,48 @@ def test_every_awkward_series_takes_each_option(option):
         assert (table["estimate"] <= table["high"]).all(), name
         assert set(found.effects["location"]) == set(found.changes["location"]), name
         assert "changepoints" in repr(found), name
+
+
+def test_at_refuses_labels_that_fall_and_a_zone_that_they_lack():
+    x = pd.Series(np.random.default_rng(0).normal(size=40), MONTHS)
+    with pytest.raises(ValueError, match="sort_index"):
+        cpd.detect(x[::-1], at="2001")
+    with pytest.raises(ValueError, match="not a label like those of x"):
+        cpd.detect(x, at="2001-01-01 00:00+09:00")
+
+
+@pytest.mark.parametrize("rate", [0.1, 0.5])
+def test_a_short_run_without_events_is_no_change_at_a_given_date(rate):
+    rng = np.random.default_rng(0)
+    for x in (rng.random(200) < rate, rng.poisson(rate, 200)):
+        assert cpd.detect(np.r_[x, 0, 0, 0], at=200).changepoints == []
+    fisher = stats.fisher_exact([[3, 0], [0, 3]]).pvalue
+    assert cpd.detect([0, 0, 0, 1, 1, 1], at=3).changes["pvalue"][0] == pytest.approx(fisher)
+
+
+@pytest.mark.parametrize("with_control", [False, True])
+@pytest.mark.parametrize("are_bits", [False, True])
+def test_rare_events_are_measured_by_their_means(with_control, are_bits):
+    rng, rates = np.random.default_rng(3), np.repeat([0.15, 0.55], 300)
+    x = rng.random(600) < rates if are_bits else rng.poisson(rates)
+    found = cpd.detect(x, controls=rng.normal(size=600) if with_control else None)
+    (k,) = found.changepoints
+    assert effect(found, "shift").estimate == pytest.approx(x[k:].mean() - x[:k].mean(), abs=0.02)
+    assert effect(found, "spread_ratio").estimate == pytest.approx(
+        x[k:].std() / x[:k].std(), rel=0.05
+    )
+
+
+def test_a_date_beside_an_exact_step_does_not_hide_it():
+    found = cpd.detect(3 + 2.0 * (np.arange(120) >= 60), at=58)
+    assert found.changepoints == [60]
+    assert "so near" in " ".join(found.warnings)
+
+
+@pytest.mark.parametrize(("offset", "unit"), [(1e12, 1), (0, 1e160), (0, 1e-160)])
+def test_controls_and_lags_work_in_any_unit(offset, unit):
+    rng = np.random.default_rng(0)
+    control = rng.normal(size=120)
+    x = offset + unit * (control + rng.normal(size=120) + 5 * (np.arange(120) >= 60))
+    assert cpd.detect(x, controls=unit * control).changepoints == [60]
+    assert cpd.segment(x, regressors=unit * control, lags=1).changepoints == [60]

@@ -119,7 +119,7 @@ def test_volatility_is_the_standard_deviation_in_percent(analyse):
         (lambda t, noise: noise, r"stayed around \S+ throughout\.$"),
         (lambda t, noise: noise + t / 10, "rose from .* steady, at about 0.09"),
         (lambda t, noise: noise + 5 * np.sin(t * np.pi / 6), "apart from a pattern that repeats"),
-        (lambda t, noise: np.cumsum(noise), "fell from .* drifts at random"),
+        (lambda t, noise: np.cumsum(noise), "fell from .* (drifts at random|usual ups and downs)"),
     ],
 )
 def test_no_change_never_stands_alone_above_a_moving_series(analyse, course, said):

@@ -121,7 +121,7 @@ def test_the_tables_agree_on_direction_and_print_months(tmp_path, monkeypatch):
     _, (_, html) = sections(tmp_path / "x.csv", monkeypatch)
     assert '<span style="white-space:nowrap">January 2005</span>' in html
     assert not re.search(r"\d{4}-\d\d-01", html)
-    cells = [plain(cell) for cell in re.findall("<td>(.*?)</td>", html)]
+    cells = [plain(cell) for cell in re.findall("<td[^>]*>(.*?)</td>", html)]
     before, after = [
         cell.split(" to ") for cell in cells if re.fullmatch(r"[\d.]+ to [\d.]+", cell)
     ][:2]

@@ -96,7 +96,7 @@ class LinearModelCost(StandardisedCost):
         self._floors = variance_floors(self) if self._own_variance else [0.0] * len(sds)
         if not self._own_variance:
             self.least_dispersion = self.rounding**2
-            self.unit = float(self.scales[0]) ** 2 if len(sds) == 1 else 1.0
+            self.unit = float(self.scales[0]) * float(self.scales[0]) if len(sds) == 1 else 1.0
 
     def _least_squares(self, column: int, rows: IntArray) -> LeastSquares:
         """Fit some rows, with the values and regressors multiplied by the roots of the weights."""
