@@ -53,7 +53,7 @@ def draw(rng: Rng, measure: str, noise: str, z: float) -> tuple[FloatArray, int,
 
 
 def coverage(case: tuple[str, str, str, float], n_draws: int) -> dict[str, Any]:
-    """Return how often the change is measured, how often its interval holds, and the median bias."""
+    """Return the shares of changes measured and of intervals that hold, and the median bias."""
     how, measure, noise, z = case
     covered, ratios = [], []
     for rng in np.random.default_rng([22, int(z), len(noise), len(measure)]).spawn(n_draws):

@@ -52,6 +52,8 @@ class Profile(NamedTuple):
 
     def at_every_row(self) -> "Profile":
         """Interpolate between the candidates."""
+        if len(self.candidates) > self.candidates[-1] - self.candidates[0]:
+            return self
         rows = np.arange(self.candidates[0], self.candidates[-1] + 1)
         return Profile(rows, np.interp(rows, self.candidates, self.evidence))
 

@@ -143,7 +143,7 @@ class _ModelSearch:
                 self._alternate(fit, dependence=True)
 
     def _alternate(self, fit: ModelFit, dependence: bool) -> tuple[int, ...]:
-        """Partition under the noise, and refit the noise, in turn until a partition recurs."""
+        """Partition under the noise, and refit the noise, in turn until either recurs."""
         data, linear = self._data, fit.linear
         for _ in range(tuning.MODEL_ROUNDS):
             sd, phi, theta = np.array(fit.noises).T
@@ -156,6 +156,11 @@ class _ModelSearch:
                 break
             fits = self.evaluate(changepoints, linear)
             fit = fits.best if dependence else fits.white
+            new_sd, *new_arma = np.array(fit.noises).T
+            ratio = self._space.penalty(data.x, linear).next_change(fit.n_changes) / penalty
+            is_settled = np.abs(ratio * (new_sd / sd) ** 2 - 1).max() < tuning.PENALTY_TOLERANCE
+            if is_settled and np.array_equal(new_arma, [phi, theta]):
+                break
         return changepoints
 
     def evaluate(self, changepoints: tuple[int, ...], linear: bool) -> _Fits:
