@@ -108,7 +108,7 @@ def _parser() -> argparse.ArgumentParser:
 def _add_file_and_output(parser: argparse.ArgumentParser) -> None:
     """Add the input file and the choice of output format."""
     parser.add_argument(
-        "file", type=Path, metavar="FILE", help="a table, as text, gzip or xlsx, or FASTA"
+        "file", type=Path, metavar="FILE", help="a table, as text, xlsx, Parquet or JSON, or FASTA"
     )
     outputs = parser.add_argument_group("output (default: a table)").add_mutually_exclusive_group()
     forms = {"json": "everything", "csv": "a row for each change", "seg": "segments, for IGV"}

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from cpdlib._core.files import STYLE
+from cpdlib._core.series import as_times
 from cpdlib._core.types import FloatArray
 from cpdlib._core.wording import in_full
 
@@ -118,8 +119,8 @@ def abscissa(index: pd.Index) -> tuple[Any, str]:
 
     Ascending dates or numbers are used as they are. Other labels are replaced by positions.
     """
-    if isinstance(index, pd.PeriodIndex):
-        index = index.to_timestamp()
+    if isinstance(index, pd.PeriodIndex) and (times := as_times(index)) is not None:
+        index = times.rename(index.name)
     dated = isinstance(index, pd.DatetimeIndex)
     numbered = pd.api.types.is_numeric_dtype(index) and not pd.api.types.is_bool_dtype(index)
     if (dated or numbered) and index.is_monotonic_increasing:

@@ -2,10 +2,12 @@
 
 import math
 import os
+import secrets
 import threading
 import warnings
 from collections.abc import Callable
 from concurrent.futures import Executor, ThreadPoolExecutor
+from functools import partial
 from operator import methodcaller
 from typing import Any
 
@@ -137,9 +139,18 @@ def _distribute(
     if not hasattr(executor, "submit"):
         raise ValueError(f"executor must be a concurrent.futures executor, not {executor!r}")
     size = math.ceil(n / _MAX_TASKS)
-    wait = cluster.result if cluster.is_client(executor) else methodcaller("result")
+    submit: Callable[..., Any] = executor.submit
+    wait: Callable[[Any], Any] = methodcaller("result")
+    if cluster.is_client(executor):
+        submit, wait = partial(cluster.submit, executor), cluster.result
     futures = [
-        executor.submit(_replicate, function, seed, range(start, min(start + size, n)))
+        submit(
+            _replicate_once,
+            secrets.token_hex(8),
+            function,
+            seed,
+            range(start, min(start + size, n)),
+        )
         for start in range(0, n, size)
     ]
     try:
@@ -147,6 +158,14 @@ def _distribute(
     finally:  # after an error or an interrupt, do not wait for the rest
         for future in futures:
             future.cancel()
+
+
+def _replicate_once(_: str, *arguments: Any) -> list[Any]:
+    """Run `_replicate` as a task that its first argument makes unique.
+
+    Dask gives equal tasks one key, so a later call would get those that an earlier one cancels.
+    """
+    return _replicate(*arguments)
 
 
 def _replicate(function: Replication, seed: np.random.SeedSequence, indices: range) -> list[Any]:

@@ -101,12 +101,19 @@ def _aligned(given: Any, option: str, x: Any, data: Columns) -> tuple[FloatArray
 
 
 def _has_labels(x: Any) -> bool:
-    return isinstance(as_pandas(x), pd.Series | pd.DataFrame)
+    converted = as_pandas(x)
+    if not isinstance(converted, pd.Series | pd.DataFrame):
+        return False
+    return converted is x or not isinstance(converted.index, pd.RangeIndex)  # which it was given
 
 
 def _named_series(given: Any, option: str, n: int) -> list[tuple[Any, Any]]:
     """Split a table, a mapping or a list of series into single series, with any names."""
-    given = as_pandas(given)
+    converted = as_pandas(given)
+    if converted is not given and not _has_labels(given):  # such as a polars table without times
+        table = pd.DataFrame(converted)
+        return [(name or None, column.to_numpy()) for name, column in table.items()]
+    given = converted
     if isinstance(given, str | bytes):
         raise ValueError(f"{option} must hold numbers, and not the name {given!r}; pass the column")
     if isinstance(given, pd.DataFrame | Mapping):

@@ -7,12 +7,13 @@ import os
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.compiler_lock import global_compiler_lock
 
 from cpdlib._core.files import PACKAGE
 
@@ -36,9 +37,12 @@ def kernel(function: F) -> F:
     """
     try:
         function.__qualname__ += f"_{_digest(Path(inspect.getfile(function)))}"
-        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
+        dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
     except (OSError, RuntimeError):  # there is no source to read, or nowhere to write
-        return cast(F, numba.njit(**_OPTIONS)(function))
+        dispatcher = numba.njit(**_OPTIONS)(function)
+    if hasattr(dispatcher, "compile"):  # it is a plain function if Numba is turned off
+        dispatcher.compile = partial(_compile_aloud, dispatcher.compile)
+    return cast(F, dispatcher)
 
 
 def inline(function: F) -> F:
@@ -96,8 +100,7 @@ class _Announcer(event.Listener):
     announced = False
 
     def on_start(self, started: Any) -> None:
-        module = started.data["dispatcher"].py_func.__module__
-        if self.announced or not module.startswith("cpdlib."):
+        if self.announced:
             return
         self.announced = True
         try:
@@ -111,4 +114,10 @@ class _Announcer(event.Listener):
         pass
 
 
-event.register("numba:compile", _Announcer())
+_ANNOUNCER = _Announcer()
+
+
+def _compile_aloud(compile_kernel: Callable[[Any], Any], signature: Any) -> Any:
+    """Load or compile a kernel. Only meanwhile is there a listener, so no other code meets it."""
+    with global_compiler_lock, event.install_listener("numba:compile", _ANNOUNCER):
+        return compile_kernel(signature)

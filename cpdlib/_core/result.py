@@ -3,6 +3,7 @@
 import math
 import sys
 import textwrap
+from datetime import time
 from html import escape
 from typing import Any
 
@@ -13,8 +14,8 @@ def show(value: Any) -> str:
     """Format a value: a float to six significant digits, and a date without its midnight."""
     if isinstance(value, float):
         return f"{value:.6g}"
-    if isinstance(value, pd.Timestamp) and value == value.normalize():
-        return value.strftime("%Y-%m-%d")
+    if isinstance(value, pd.Timestamp) and value.time() == time() and not value.nanosecond:
+        return value.date().isoformat()
     return str(value)
 
 
@@ -98,4 +99,7 @@ class Result:
             for name, value in rows.items()
         )
         rest = "".join(f"<b>{name}</b>{t.to_html(index=False)}" for name, t in tables.items())
-        return f"<b>{escape(title)}</b><table>{body}</table>{rest}"
+        html = f"<b>{escape(title)}</b><table>{body}</table>{rest}"
+        if "$" in html or "\\" in html:  # which Jupyter would read as a formula
+            return f'<div class="tex2jax_ignore mathjax_ignore">{html}</div>'
+        return html

@@ -43,6 +43,11 @@ class Observations:
             "first_after": label_at(self.index, after),
         }
 
+    def count(self, start: int = 0, stop: int | None = None) -> int:
+        """Count the caller's values in a slice of `values`, where one may have been repeated."""
+        positions = self.positions[start:stop]
+        return min(len(positions), 1) + int(np.count_nonzero(np.diff(positions)))
+
     def bounds(self, start: int, stop: int) -> dict[str, Any]:
         """Convert a slice of `values` to the caller's. Neighbouring slices leave no gap."""
         return {
@@ -69,11 +74,14 @@ def label_at(index: pd.Index, position: int) -> Any:
 
 
 def are_years(labels: pd.Index) -> bool:
-    """Tell whether numeric labels are years: by their name, or as whole numbers that could be."""
+    """Tell whether numeric labels are years: by their name, or by their range if that is vague."""
     name = str(labels.name).lower()
-    if labels.dtype.kind != "i" or not len(labels) or re.search("row|index|pos|base", name):
-        return "year" in name
-    return "year" in name or bool(labels.min() >= 1500 and labels.max() <= 2200)
+    if re.search("year|^(yr|jahr|ann[ée]e|a[nñ]+o|jaar|rok|год|年)$", name):
+        return True
+    is_vague = bool(re.fullmatch(r"none|t|time|date|period|column \d+", name))
+    if labels.dtype.kind != "i" or not len(labels) or not is_vague:
+        return False
+    return bool(labels.min() >= 1500 and labels.max() <= 2200)
 
 
 def as_times(labels: pd.Index) -> "pd.Index[Any] | None":
@@ -153,12 +161,28 @@ def observe(x: ArrayLike) -> Observations:
 
 
 def as_pandas(x: Any) -> Any:
-    """Convert an xarray object to pandas, with its labels. Anything else is returned as it is."""
-    if type(x).__module__.partition(".")[0] != "xarray" or len(x.dims) not in (1, 2):
+    """Convert an xarray or polars object to pandas, with its labels. Anything else is kept."""
+    library = type(x).__module__.partition(".")[0]
+    if library == "polars" and type(x).__name__ in ("Series", "DataFrame"):
+        return _from_polars(x)
+    if library != "xarray" or len(x.dims) not in (1, 2):
         return x
     if not hasattr(x, "to_series"):  # a Dataset
         return x.reset_coords(drop=True).to_dataframe()
     return x.to_series() if x.ndim == 1 else x.to_pandas()
+
+
+def _from_polars(x: Any) -> Any:
+    """Convert a polars object. It has no index, so a table's one column of times becomes that."""
+    table = x if hasattr(x, "columns") else x.to_frame()
+    try:
+        converted = table.to_pandas()
+    except ImportError:  # of pyarrow
+        converted = pd.DataFrame(table.to_dict(as_series=False))
+    if table is not x:
+        return converted.iloc[:, 0].rename(x.name or None)
+    times = [name for name, dtype in table.schema.items() if dtype.is_temporal()]
+    return converted.set_index(times[0]) if len(times) == 1 else converted
 
 
 def as_numbers(x: Any) -> NDArray[Any]:
@@ -238,8 +262,11 @@ class Columns:
         if not mask.any():
             return self
         values = np.where(mask, np.nan, self.values)
-        kept = ~np.isnan(values).all(axis=0)
-        values = np.ascontiguousarray(values[:, kept])
+        return replace(self, values=values).take(np.flatnonzero(~np.isnan(values).all(axis=0)))
+
+    def take(self, kept: IntArray) -> "Columns":
+        """Return the given rows, in rising order. A row may come more than once."""
+        values = np.ascontiguousarray(self.values[:, kept])
         rows = replace(self.rows, values=values[0], positions=self.rows.positions[kept])
         weights, covariates = self.weights, self.covariates
         if weights is not None:

@@ -20,6 +20,7 @@ from cpdlib.detection.recording import Readings
 from cpdlib.fitting import segment_table
 from cpdlib.models import MODELS
 from cpdlib.models.base import Model
+from cpdlib.partition.outliers import repeat_heavy_outliers
 from cpdlib.partition.time_index import TimeIndex
 from cpdlib.partition.tuning import CALENDAR_TOLERANCE, MIN_SIZE
 
@@ -343,6 +344,7 @@ def detect(
     given = observe_with(x, weights, controls, "controls")
     _require_enough(given, options)
     readings = recording.true_readings(given) if options.dependence else Readings(given)
+    readings = readings._replace(data=repeat_heavy_outliers(readings.data))
     options = replace(options, given=rows_at(at, x, readings.data, options.min_size))
     _require_separable(readings.data, options.given)
     return _result(given, readings, find_changes(readings.data, options), options)
@@ -398,7 +400,7 @@ def _result(given: Columns, readings: Readings, outcome: Outcome, options: Optio
     diagnostics, warnings = messages.describe(outcome, options, readings, given.n_missing)
     curve = evidence.evidence_curve(fit.model.for_ranks, outcome.significant, len(data))
     fitted = data.as_given(fit.around(fit.by_row("trend")))
-    if readings.data is not given:
+    if readings.n_held or readings.n_interpolated:
         filled = fitted.interpolate() if readings.n_interpolated else fitted.ffill()
         fitted = filled.where(given.as_given(given.values).notna().to_numpy())
     noise_sds = dict(zip(data.names, fit.noise_sds, strict=True))
@@ -413,7 +415,7 @@ def _result(given: Columns, readings: Readings, outcome: Outcome, options: Optio
         correlation=max(noise.correlation for noise in fit.model.fit.noises),
         model=options.scanner.model.name if options.scanner else "skewnormal",
         alpha=options.alpha,
-        n=len(data),
+        n=data.rows.count(),
         n_missing=given.n_missing,
         changes=tables.changes(fit, measured),
         effects=tables.effects(fit, measured),

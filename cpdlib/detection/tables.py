@@ -28,7 +28,8 @@ MEASURE_OF_KIND = {"level": "shift", "slope": "slope_change", "spread": "spread_
 
 def segments(fit: PiecewiseFit) -> pd.DataFrame:
     """Tabulate the segments, with the measures of every column."""
-    counts = np.diff(fit.used_rows.searchsorted(fit.boundaries)).tolist()
+    _, firsts = np.unique(fit.data.rows.positions[fit.used_rows], return_index=True)
+    counts = np.diff(fit.used_rows[firsts].searchsorted(fit.boundaries)).tolist()
     rows, slope_unit = [], fit.model.decomposition.index.slope_unit
     for i, (start, stop) in enumerate(pairwise(fit.boundaries)):
         row = fit.data.rows.bounds(start, stop) | {"n": counts[i]}

@@ -1,6 +1,7 @@
 """Robust estimates of scale and level, and the Hampel filter that is built on them."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 from scipy import ndimage
 
 from cpdlib._core.order import median
+from cpdlib._core.series import Columns
 from cpdlib._core.types import BoolArray, FloatArray
 from cpdlib.partition import tuning
 
@@ -99,6 +101,29 @@ def hampel_filter(
             expected, in_transit = _sharpen_jumps(x, medians, sd, min_run)
     is_outlier = is_outlier | in_transit
     return Filtered(np.where(is_outlier, expected, x), is_outlier, in_transit)
+
+
+def repeat_heavy_outliers(data: Columns) -> Columns:
+    """Turn each outlier that has the weight of many rows into a run, which can be a segment.
+
+    A row of a bedGraph may span a megabase where its neighbours span a kilobase. The repeats share
+    the row's weight and keep its position.
+    """
+    weights = data.weights
+    if weights is None or data.covariates or len(data) < tuning.MIN_LENGTH_FOR_OUTLIERS:
+        return data
+    is_heavy = weights >= tuning.HEAVY_ROW * running_median(weights, tuning.MIN_SIZE)
+    is_outlier = np.zeros(len(data), bool)
+    for x in data.values if is_heavy.any() else []:
+        present = ~np.isnan(x)
+        limit = tuning.WINSOR_LIMIT * difference_sd(x, weights)
+        filtered = hampel_filter(x[present], tuning.MIN_SIZE, limit, weights[present])
+        is_outlier[present] |= filtered.is_outlier
+    if not np.any(is_heavy & is_outlier):
+        return data
+    counts = np.where(is_heavy & is_outlier, tuning.MIN_SIZE_ROBUST, 1)
+    shared = weights / counts * counts.mean()
+    return replace(data, weights=shared).take(np.repeat(np.arange(len(data)), counts))
 
 
 def _local_sd(x: FloatArray, weights: FloatArray | None) -> FloatArray:

@@ -24,6 +24,7 @@ from cpdlib.partition.costs.squares import LineCost, MeanCost, RobustCost
 from cpdlib.partition.costs.tabulated import TabulatedCost, first_candidates
 from cpdlib.partition.decomposition import with_seasons
 from cpdlib.partition.exact_search import Solution, pelt, up_to_n_changes, with_n_changes
+from cpdlib.partition.outliers import repeat_heavy_outliers
 from cpdlib.partition.penalty import default_partition, estimate_dispersion
 from cpdlib.partition.regression import weighted_mean
 from cpdlib.partition.result import Partition, Path
@@ -141,6 +142,7 @@ def segment(
         data, design = with_design(data, int(lags), linear=model == "line")
         cost = LinearModelCost(data, design, "mean" if is_auto else model)
     elif is_auto and len(data) >= LineCost.min_size:
+        data = repeat_heavy_outliers(data)
         choice = auto.choose(data, min_size)
         cost = choice.cost
     else:
@@ -169,7 +171,7 @@ def segment(
         penalty=None if solution.penalty is None else float(solution.penalty) * cost.unit,
         cost=cost.reported(solution.cost),
         exact=solution.exact,
-        n=len(data),
+        n=data.rows.count(),
         n_missing=data.n_missing,
         changes=changes,
         segments=segments,
@@ -263,7 +265,10 @@ def _tabulate(
 ) -> tuple[pd.DataFrame, pd.DataFrame, FloatArray]:
     """Fit each segment, and return the tables of segments and changes, and the fitted values."""
     intervals = list(pairwise([0, *changepoints, len(data)]))
-    segments = [data.rows.bounds(start, stop) | {"n": stop - start} for start, stop in intervals]
+    segments = [
+        data.rows.bounds(start, stop) | {"n": data.rows.count(start, stop)}
+        for start, stop in intervals
+    ]
     changes = [data.rows.describe_split(k) for k in changepoints]
     fitted = np.full(cost.x.shape, np.nan)
     slope_unit = TimeIndex.of(data.rows).slope_unit

@@ -16,6 +16,8 @@ with the source of its value:
 MIN_SIZE = 3
 # The same for lines, for a mean and a variance, and for the robust cost [tuned]
 MIN_SIZE_LINE, MIN_SIZE_NORMAL, MIN_SIZE_ROBUST = 4, 5, 5
+# A row with this many times the weight of its neighbours is no outlier, but a segment [tuned]
+HEAVY_ROW = 20
 # A change of slope is located poorly and invites a second split beside it, so lines get
 # FALSE_ALARMS divided by this [tuned]
 LINE_MULTIPLICITY = 6.0

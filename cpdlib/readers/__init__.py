@@ -2,12 +2,13 @@
 
 Start at `reading`, whose `_read_tracks` calls the steps in order. Each step has a module:
 
-    source    the file's bytes and text
-    cells     rows of cells, from text or a workbook
-    table     named columns, without titles, footers and totals
-    reshape   one row for each time, and one column for each date
-    layout    which columns hold the labels, the names of the series, and the values
-    split     one `track.Track` for each series
+    source      the file's bytes and text
+    cells       rows of cells, from text or a workbook
+    structured  the same from Parquet or JSON, and the formats that are refused by name
+    table       named columns, without titles, footers and totals
+    reshape     one row for each time, and one column for each date
+    layout      which columns hold the labels, the names of the series, and the values
+    split       one `track.Track` for each series
 
 They share `columns`, `dates` and `numbers`, which interpret cells, and `genome`, which knows FASTA
 and copy-number files. A step that guesses appends a sentence to the list `notes`, and a field of

@@ -6,8 +6,8 @@ import io
 import re
 import warnings
 import zipfile
-from collections import Counter
-from collections.abc import Iterable
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -21,6 +21,10 @@ _PROSE = re.compile(r"[#%](\s|[#%]|$)")
 # What genome browsers and SAM-like files put above their data.
 _DIRECTIVE = re.compile(r"track\s.*=|browser\s+(position|hide|pack|full|dense)\b|@[A-Z]{2}\t")
 _SAMPLE_LINES = 300  # from which the separator and any fixed widths are inferred
+UNREADABLE = "The workbook holds"  # begins each note that may be the cause of a later error
+_DURATIONS = UNREADABLE + " durations, as in {}. Convert them to numbers, such as minutes."
+_FORMULAS = UNREADABLE + " formulas without saved results, as in {}. Open and save it first."
+_UNSAVED_FORMULA = re.compile(rb"(</f>|<f\b[^>]*/>)(<v ?/>|<v></v>)?</c>")
 _MAX_HEADING_LINES = 3  # of comment, that may name fixed-width columns
 
 
@@ -218,38 +222,64 @@ def is_workbook(content: bytes) -> bool:
 
 def from_workbook(content: bytes, sheet: str | None, notes: list[str]) -> Rows:
     """Return the rows of the named sheet, or else of the only sheet that holds numbers."""
-    sheets = _load_sheets(content)
+    sheets, faults = _load_sheets(content)
     filled = [name for name, rows in sheets.items() if _count_numeric_rows(rows) > 5]
     filled = filled or [name for name, rows in sheets.items() if rows]
+    filled = filled or list(sheets)[:1] * any(faults.values())
     if not filled:
         raise ValueError("the workbook is empty")
     if sheet not in sheets and (sheet or len(filled) > 1):
         problem = f"there is no sheet {sheet!r}" if sheet else "several sheets hold numbers"
         raise ValueError(f"{problem}; choose with --sheet from {', '.join(map(repr, filled))}")
     sheet = sheet or filled[0]
+    notes += faults[sheet]
     if len(sheets) > 1:
         notes.append(f"The sheet {sheet!r} was read (--sheet).")
     return sheets[sheet]
 
 
-def _load_sheets(content: bytes) -> dict[str, Rows]:
-    """Load every sheet by its name, unless the unpacked workbook exceeds the size limit."""
-    import openpyxl
-
-    sheets = {}
+def _load_sheets(content: bytes) -> tuple[dict[str, Rows], dict[str, list[str]]]:
+    """Load every sheet by its name, with a note on each kind of cell that cannot be read."""
+    sheets: dict[str, Rows] = defaultdict(dict)
+    faults: dict[str, dict[str, str]] = defaultdict(dict)  # by sheet and kind, the first such cell
     try:
-        size = sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(content)).infolist())
+        archive = zipfile.ZipFile(io.BytesIO(content))
+        size = sum(member.file_size for member in archive.infolist())
         if size <= source.MOST_TABLE_BYTES:
-            with warnings.catch_warnings(action="ignore"):
-                book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-                for sheet in book:
-                    sheet.reset_dimensions()
-                    rows = (list(map(_to_text, row)) for row in sheet.iter_rows(values_only=True))
-                    sheets[sheet.title] = {i: row for i, row in enumerate(rows, 1) if any(row)}
+            for title, line, j, value in _filled_cells(content, data_only=True):
+                row = sheets[title].setdefault(line, [])
+                row += [""] * (j - len(row)) + [to_text(value)]
+                if isinstance(value, datetime.timedelta):
+                    faults[title].setdefault(_DURATIONS, f"line {line}, column {j + 1}")
+            parts = (archive.read(name) for name in archive.namelist() if "worksheets/" in name)
+            if any(_UNSAVED_FORMULA.search(part) for part in parts):
+                for title, line, j, value in _filled_cells(content, data_only=False):
+                    saved = sheets[title].get(line, [])[j : j + 1]
+                    if str(value).startswith("=") and not any(saved):
+                        faults[title].setdefault(_FORMULAS, f"line {line}, column {j + 1}")
     except Exception:  # openpyxl lets errors of many kinds through
         raise ValueError("this is a binary zip file, but not a readable xlsx workbook") from None
     source.check_size(size, source.MOST_TABLE_BYTES, "table")
-    return sheets
+    sheets = {
+        title: {i: row for i, row in rows.items() if any(row)} for title, rows in sheets.items()
+    }
+    return sheets, {
+        title: [kind.format(where) for kind, where in faults[title].items()] for title in sheets
+    }
+
+
+def _filled_cells(content: bytes, data_only: bool) -> Iterator[tuple[str, int, int, Any]]:
+    """Yield the sheet, line, column and value of each cell that has one."""
+    import openpyxl
+
+    with warnings.catch_warnings(action="ignore"):
+        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=data_only)
+        for sheet in book:
+            sheet.reset_dimensions()
+            for line, row in enumerate(sheet.iter_rows(values_only=True), 1):
+                filled = (pair for pair in enumerate(row) if pair[1] is not None)
+                for j, value in islice(filled, len(row) - row.count(None)):
+                    yield sheet.title, line, j, value
 
 
 def _count_numeric_rows(rows: Rows) -> int:
@@ -257,7 +287,7 @@ def _count_numeric_rows(rows: Rows) -> int:
     return sum(any(map(numbers.is_number, row)) for row in rows.values())
 
 
-def _to_text(value: Any) -> str:
+def to_text(value: Any) -> str:
     """Convert a workbook's cell to text that parses back to the same value."""
     if isinstance(value, datetime.date | datetime.time):
         return value.isoformat()

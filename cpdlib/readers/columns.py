@@ -25,7 +25,7 @@ SAMPLE_SIZE = 500  # cells from which a column's type and decimal mark are infer
 _ROLE_PATTERNS = {
     "date": (
         "date|dates|datum|fecha|data|datetime|timestamp|observationdate|tradedate|timeperiod|"
-        "refdate|decimaldate|decimalyear|zeit|time|дата|日付|日期"
+        "datehour|datehourminute|refdate|decimaldate|decimalyear|zeit|time|дата|日付|日期"
     ),
     "year": "year|yr|yyyy|jahr|annee|ano|anno|jaar|rok|год|年",
     "month": "month|mon|mo|monat|mois|mes|mese|maand|месяц|月",
@@ -176,27 +176,35 @@ def infer_role(name: str) -> str | None:
 
 
 def set_decimal_mark(
-    columns: list[Column], decimal: str | None, separator: str, notes: list[str]
+    columns: list[Column], decimal: str | None, separator: str, others: list[str], notes: list[str]
 ) -> list[Column]:
-    """Give each column the user's decimal mark, or else the one that the whole file suggests."""
-    mark = decimal or _guess_decimal_mark(columns, separator, notes)
+    """Give each column the user's decimal mark, or else the one that the whole file suggests.
+
+    `others` are the cells of any other tables in the file.
+    """
+    mark = decimal or _guess_decimal_mark(columns, separator, others, notes)
     return [replace(column, decimal=mark) for column in columns]
 
 
-def _guess_decimal_mark(columns: list[Column], separator: str, notes: list[str]) -> str | None:
+def _guess_decimal_mark(
+    columns: list[Column], separator: str, others: list[str], notes: list[str]
+) -> str | None:
     """Return the decimal mark that most cells of the file require, if any require one."""
     numeric = [column for column in columns if column.type == "number"]
     sample = [cell for column in numeric for cell in column.cells.iloc[:SAMPLE_SIZE]]
-    mark = numbers.majority_decimal_mark(sample)
-    if mark is None and separator == ";":
-        # Files with semicolons often group thousands by a point, so 1.234 beside 987 is ambiguous.
-        for column in columns:
-            marked = column.cells.str.fullmatch(r"-?\d+\.\d{3}")
-            if marked.any() and column.cells.str.fullmatch(r"-?\d+").any():
-                raise ValueError(
-                    f"the point in {column.cells[marked].iloc[0]!r} may mark decimals or thousands;"
-                    " say which with --decimal . or --decimal ,"
-                )
+    mark = numbers.majority_decimal_mark(sample) or numbers.majority_decimal_mark(others)
+    grouped = [cell for cell in sample if re.fullmatch(r"-?\d{1,3}\.\d{3}", cell)]
+    if mark is None and grouped:
+        # Files with semicolons, or with points in their dates, often group thousands by a point.
+        firsts = [column.cells.iloc[0] for column in columns if column.type == "date"]
+        if separator == ";" or any(re.match(r"\d\d?\.\d\d?\.", cell) for cell in firsts):
+            raise ValueError(
+                f"the point in {grouped[0]!r} may mark decimals or thousands; say which with"
+                " --decimal . or --decimal ,"
+            )
+        notes.append(
+            f"The point in {grouped[0]!r} was read as a decimal mark, not as thousands (--decimal)."
+        )
     if mark == ",":
         notes.append("The decimal mark is a comma (--decimal).")
     return mark
@@ -216,6 +224,11 @@ def find_by_name(columns: Sequence[Column], name: str) -> Column:
                 return column
     if name.isdecimal() and 1 <= int(name) <= len(columns):
         return columns[int(name) - 1]
+    stem, _, number = name.rpartition(" ")  # a name that repeats, with its column's number
+    if number.isdecimal() and 1 <= int(number) <= len(columns):
+        column = columns[int(number) - 1]
+        if column.name.startswith(f"{stem} "):
+            return column
     raise ValueError(
         f"there is no column {name!r}; the columns are {list_names(columns)} (--header)"
     )

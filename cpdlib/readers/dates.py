@@ -10,7 +10,7 @@ import pandas as pd
 
 YEAR_RANGE = (1500, 2200)  # a number that is not named as a year looks like one only in this range
 
-_MONTH_STEMS = [  # English, German, French, Spanish, Italian, Portuguese and Dutch
+MONTH_STEMS = [  # English, German, French, Spanish, Italian, Portuguese and Dutch
     "jan|ene|gen", "feb|fev", "mar|mrz|maa|mrt", "apr|avr|abr", "may|mai|mag|mei", "jun|juin|giu",
     "jul|juil|lug", "aug|aou|ago", "sep|set", "oct|okt|ott|out", "nov", "dec|dez|dic",
 ]  # fmt: skip
@@ -74,7 +74,7 @@ def spans_two_years(cell: str) -> bool:
 
 def _month_by_stem(word: str) -> int:
     """Return the number of the month whose name starts as this word does, or else 0."""
-    return next((i for i, stems in enumerate(_MONTH_STEMS, 1) if re.match(stems, word)), 0)
+    return next((i for i, stems in enumerate(MONTH_STEMS, 1) if re.match(stems, word)), 0)
 
 
 def _lower_ascii(cell: str) -> str:
@@ -85,6 +85,10 @@ def _lower_ascii(cell: str) -> str:
 def _interpret(cell: str) -> _Interpretations:
     """Parse a cell under each order of day, month and year that gives a possible date."""
     text = _lower_ascii(re.sub("[年月]", "-", cell).replace("日", ""))
+    start, dash, end = text.partition(" - ")
+    is_end = dash and " - " not in end and (_interpret(end) or _TIME_OF_DAY.match(f" {end}"))
+    if is_end and _interpret(start):
+        return _interpret(start)  # an interval is labelled by its start
     text = _WEEKDAY.sub("", text)
     text = re.sub(r"(?<=\d)(st|nd|rd|th)\b| de(?= )", "", text)  # as in "3rd" and "3 de mayo"
     text, seconds = _split_off_time(text)
@@ -152,19 +156,22 @@ def parse(cells: "pd.Series[str]", order: str | None, notes: list[str]) -> pd.Da
     """Parse cells, indexed by line, as dates. All of them share one order of day and month."""
     codes, _ = pd.factorize(cells)
     distinct = cells.drop_duplicates()
-    stamps = _parse_iso(distinct)
+    zones = distinct.str.extract(r"(?<=:\d\d)(?:\.\d+)? ?(Z|[+-]\d\d:?\d\d)$")[0].dropna().unique()
+    # Daily rows keep their local date; only a clock that changes zone within a day needs UTC.
+    needs_utc = len(zones) > 1 and bool(distinct.str[:10].duplicated().any())
+    stamps = _parse_iso(distinct, needs_utc)
+    if len(zones) > 1:
+        kept = "converted to UTC" if needs_utc and stamps is not None else "kept as written"
+        notes.append(f"The time zone changes from {zones[0]} to {zones[1]}. Times were {kept}.")
     if stamps is None:
         stamps = _parse_any_order(distinct, order, notes)
     return stamps[codes]
 
 
-def _parse_iso(cells: "pd.Series[str]") -> pd.DatetimeIndex | None:
+def _parse_iso(cells: "pd.Series[str]", needs_utc: bool) -> pd.DatetimeIndex | None:
     """Parse the cells quickly if all are ISO 8601 dates, and otherwise return None."""
     if not cells.str.fullmatch(_ISO).all():
         return None
-    zones = cells.str.extract(r"(?<=:\d\d)(?:\.\d+)? ?(Z|[+-]\d\d:?\d\d)$")[0].dropna()
-    # Daily rows keep their local date; only a clock that changes zone within a day needs UTC.
-    needs_utc = zones.nunique() > 1 and cells.str[:10].duplicated().any()
     if not needs_utc:
         cells = cells.str.replace(r" ?(Z|UTC|[+-]\d\d:?\d\d)$", "", regex=True)
     with warnings.catch_warnings(action="ignore"):
@@ -246,7 +253,14 @@ def _choose_order(valid: dict[str, pd.DatetimeIndex], cells: "pd.Series[str]") -
 
 
 def from_digits(values: "pd.Series[float]") -> pd.DatetimeIndex | None:
-    """Convert days that are written as 20210131, or months as 202101, to dates."""
+    """Convert months such as 202101, or days such as 20210131 with any time, to dates."""
+    for form in ("%Y%m%d%H", "%Y%m%d%H%M", "%Y%m%d%H%M%S"):
+        year = 10 ** (len(form) - 2)
+        if (values.between(1900 * year, 2100 * year) & (values % 1 == 0)).all():
+            stamps = pd.to_datetime(
+                values.astype(np.int64).astype(str), format=form, errors="coerce"
+            )
+            return pd.DatetimeIndex(stamps) if stamps.notna().all() else None
     for low, high in [(10_000_101, 29_991_231), (150_001, 220_012)]:
         if (values.between(low, high) & (values % 1 == 0)).all():
             texts = values.astype(int).astype(str).str.replace(r"^(\d{6})$", r"\g<1>01", regex=True)

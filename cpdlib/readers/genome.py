@@ -21,9 +21,12 @@ _CODE_OF = dict.fromkeys("GCS", 1) | dict.fromkeys("ATUW", 0)
 _CODE_OF |= dict.fromkeys("NRYKMBDHVX-.", _UNKNOWN)
 _CODES = bytes(_CODE_OF.get(c, _INVALID) for c in bytes(range(256)).upper().decode("latin-1"))
 
+_FASTA_START = re.compile(r"(\s*;[^\r\n]*[\r\n])*\s*>")  # after any comments
+
 _UNITS = {"kb": 10**3, "Mb": 10**6}
 _LONGEST_CHROMOSOME = (1.9e8, 2.6e8)  # base pairs: where its probes end, in man or mouse
 _MIN_LOG2 = -15  # CNVkit writes about -20 where it has no reads
+_MIN_DEPTH = 5  # values with this median are counts of reads, and not ratios or numbers of copies
 
 
 # Sequences
@@ -31,7 +34,7 @@ _MIN_LOG2 = -15  # CNVkit writes about -20 where it has no reads
 
 def is_fasta(text: str) -> bool:
     """Return whether the text starts with ">", after any comments."""
-    return bool(re.match(r"(\s*;.*\n)*\s*>", text[:HEAD_SIZE]))
+    return bool(_FASTA_START.match(text[:HEAD_SIZE]))
 
 
 def starts_like_fasta(content: bytes) -> bool:
@@ -42,7 +45,9 @@ def starts_like_fasta(content: bytes) -> bool:
 def parse_fasta(text: str, notes: list[str]) -> list[Track]:
     """Parse each record as G or C (1) against A or T (0), at positions from 1. N is missing."""
     tracks = []
-    records = re.split(r"[\r\n]>", text[text.index(">") + 1 :])
+    start = _FASTA_START.match(text)
+    assert start is not None
+    records = re.split(r"[\r\n]>", text[start.end() :])
     for number, record in enumerate(records, 1):
         title, *rest = re.split(r"[\r\n]", record, maxsplit=1)
         words = plain(title).split()
@@ -92,7 +97,8 @@ def parse_bit_column(content: bytes, notes: list[str]) -> Track:
 def recognise_bins(columns: list[Column]) -> list[Column]:
     """Give roles to the chromosome, start and end of a BED or bedGraph file, which names none."""
     first = columns[0]
-    if first.role is None and (_has_chr_prefix(first) or _holds_bins(columns)):
+    is_named = find_by_role(columns, "chromosome") is not None
+    if not is_named and first.role is None and (_has_chr_prefix(first) or _holds_bins(columns)):
         first = replace(first, role="chromosome")
     if first.role != "chromosome":
         return columns
@@ -127,6 +133,10 @@ def find_uncovered_bins(
 ) -> BoolArray:
     """Return a mask of the bins that no read covers."""
     uncovered = is_log2 & (values < _MIN_LOG2)
+    present = values[~np.isnan(values)]
+    are_counts = len(present) > 0 and present.min() == 0 and np.median(present) >= _MIN_DEPTH
+    if depth is None and are_counts and not is_log2:
+        depth = values
     if depth is not None:
         uncovered |= (depth == 0) & ~np.isnan(values)
     if uncovered.any():

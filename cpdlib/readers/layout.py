@@ -34,6 +34,10 @@ _STRAY_DUPLICATES = 0.1  # up to this share, repeated labels are taken for slips
 _MAX_SERIES_RATIO = 3  # keys may make this many times as many series as ever share one label
 _CODE_NAME = re.compile(r"code|iso|id\b|flag|status|note", re.IGNORECASE)
 
+_RANK_NAME = re.compile(r"rank(ing)?|rang|place|platz", re.IGNORECASE)
+_MIN_RANKED = 10  # fewer rows may fall throughout by chance
+_STRAY_RISES = 0.05  # of the falls: a ranking may start again, for each of a few groups
+
 # A minimum, a mean and a maximum would pass for prices, so these names rule the pattern out.
 _STATISTIC_NAME = re.compile(r"mean|av(era)?ge?|median|mittel|moyen|medi[ao]|temp", re.IGNORECASE)
 _MAX_PRICE_RANGE = 0.25  # a typical period's high exceeds its low by less than this share
@@ -259,7 +263,7 @@ def _is_plausible(layout: TableLayout, has_sample: bool) -> bool:
         has_groups = any(1 < c.n_distinct <= len(c.cells) / 2 for c in texts)
         # Years that repeat in order, with nothing to group them, belong to a list of events.
         return is_unique or has_groups or not pd.Series(label.finite).is_monotonic_increasing
-    if label.role not in COUNTER_ROLES or has_sample:
+    if label.role not in COUNTER_ROLES or label.type == "date" or has_sample:
         return True
     return is_unique and _is_monotonic_within_series(label, layout.keys)
 
@@ -413,6 +417,8 @@ def choose_values(
     numeric = _list_value_candidates(layout)
     if not numeric:
         raise ValueError(f"there is no column of numbers among {list_names(layout.columns)}")
+    if layout.chromosome and all(column.role == "end" for column in numeric):
+        raise ValueError(f"the bins have no values, among {list_names(layout.columns)}")
     if layout.label:
         numeric = [column for column in numeric if not _repeats_year(column, labels)] or numeric
     if options.column:  # which can only be "all" here
@@ -422,6 +428,11 @@ def choose_values(
     chosen = _find_values_by_role(layout) or numeric
     if len(chosen) == 1 or layout.chromosome:
         return chosen
+    if all(column.role in PRICE_ROLES for column in chosen):  # of several tickers
+        tickers = [column.name.rpartition(" ")[2] for column in chosen]
+        are_named = all(" " in c.name for c in chosen) and not any(map(str.isdecimal, tickers))
+        if are_named and len(set(tickers)) == len(chosen):
+            return [replace(c, name=ticker) for c, ticker in zip(chosen, tickers, strict=True)]
     if close := _find_closing_price(chosen, np.argsort(labels, kind="stable")):
         notes.append(f"Open, high, low and close show by their pattern: {close.name!r} closes.")
         return [replace(close, role="close")]
@@ -429,6 +440,32 @@ def choose_values(
         f"several columns hold numbers; choose with --column from {list_names(chosen)},"
         " or take them all with --column all"
     )
+
+
+def check_not_a_ranking(layout: TableLayout, options: ReadOptions, notes: list[str]) -> None:
+    """Refuse rows that have no times, and are sorted from the largest value down.
+
+    A lone column may well be a series that falls, so it only gets a note.
+    """
+    label = layout.label
+    is_rank = label is not None and bool(_RANK_NAME.fullmatch(label.name))
+    has_times = label and label.type != "text" and not (is_rank or label.is_row_number)
+    if options.order or options.label or layout.chromosome or has_times:
+        return
+    numeric = [c for c in layout.columns if c.type == "number" and len(c.finite) >= _MIN_RANKED]
+    moves = {c: np.diff(c.finite) for c in numeric if not c.is_row_number and c.n_distinct > 4}
+    if any((steps > 0).all() for steps in moves.values()):  # which orders the rows, as a dose does
+        return
+    for column, steps in moves.items():
+        if np.sum(steps > 0) <= _STRAY_RISES * np.sum(steps < 0):
+            said = f"the rows are sorted by {column.name!r}, from the largest down"
+            if is_rank or any(c.type in ("text", "date") for c in layout.columns):
+                raise ValueError(
+                    f"{said}, so this is a ranking and not a series. Name the column of times with"
+                    " --label, or keep this order with --order file"
+                )
+            notes.append(f"Check that this is no ranking: {said}.")
+            return
 
 
 def _list_value_candidates(layout: TableLayout) -> list[Column]:

@@ -1,6 +1,7 @@
 """The options that override each guess of the reader. The command line is built from this table."""
 
 import codecs
+import re
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -92,6 +93,21 @@ def _text(name: str, value: Any) -> str:
     if isinstance(value, bool) or not isinstance(value, str | int | float):
         raise ValueError(f"{name} must be text, not {value!r}")
     return str(value)
+
+
+def as_keywords(message: str) -> str:
+    """Rewrite the flags in a message as the keywords of `read`: --dates dmy becomes dates="dmy"."""
+    names = "|".join(option.name for option in fields(ReadOptions))
+    words = "none|all|label|file|binary|dmy|mdy|ymd"
+
+    def keyword(match: re.Match[str]) -> str:
+        name, number, text = match.groups()
+        return f'{name}="{text}"' if text else f"{name}={number or ''}"
+
+    message = re.sub(r"--returns\b", "returns=True", message)
+    message = re.sub(r"--levels\b", "returns=False", message)
+    value = rf"[ =](-?\d+(?:\.\d+)?)| ((?:{words})\b|[.,](?= |$))"
+    return re.sub(rf"--({names})\b(?:{value})?", keyword, message)
 
 
 def as_list(option: Names) -> list[str]:

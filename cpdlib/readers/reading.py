@@ -3,7 +3,7 @@
 import hashlib
 import os
 from collections import Counter
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from itertools import compress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,9 +13,9 @@ import pandas as pd
 from cpdlib import plots
 from cpdlib._core import checks
 from cpdlib._core.result import Result
-from cpdlib.readers import cells, genome, layout, reshape, source, split, table
+from cpdlib.readers import cells, genome, layout, reshape, source, split, structured, table
 from cpdlib.readers.columns import find_by_role, set_decimal_mark
-from cpdlib.readers.options import ReadOptions
+from cpdlib.readers.options import ReadOptions, as_keywords, as_list
 from cpdlib.readers.track import Track
 
 if TYPE_CHECKING:
@@ -63,10 +63,10 @@ class Reading(Result):
     >>> reading.series["flow"].to_dict()
     {2001: 2.5, 2002: 3.5, 2003: 4.5}
     >>> print(*reading.notes, sep="\n")
-    The decimal mark is a comma (--decimal).
-    The values are those of 'flow' (--column), labelled by 'year' (--label).
-    They were analysed as they stand (--returns).
-    The rows ran backwards, and were reversed (--order).
+    The decimal mark is a comma (decimal=).
+    The values are those of 'flow' (column=), labelled by 'year' (label=).
+    They were analysed as they stand (returns=True).
+    The rows ran backwards, and were reversed (order=).
     """
 
     name: str
@@ -125,7 +125,8 @@ def read(path: str | os.PathLike[str], **options: Any) -> Reading:
     Parameters
     ----------
     path : str or path-like
-        A text table, an xlsx workbook or a FASTA file. Any of them may be packed with gzip.
+        A text table, an xlsx workbook, Parquet, JSON records or FASTA. Any of them may be packed
+        with gzip.
     **options : dict, optional
         Any of the following keywords. One that is left out, or is None, is inferred.
 
@@ -213,14 +214,24 @@ def read(path: str | os.PathLike[str], **options: Any) -> Reading:
     """
     for option in options:
         checks.one_of("option", option, [known.name for known in fields(ReadOptions)])
-    chosen, file = ReadOptions(**options), Path(path)
+    try:
+        reading = read_file(Path(path), ReadOptions(**options))
+    except ValueError as error:
+        raise ValueError(as_keywords(str(error))) from None
+    return replace(reading, notes=list(map(as_keywords, reading.notes)))
+
+
+def read_file(file: Path, chosen: ReadOptions) -> Reading:
+    """Read a file as `read` does, but name the options as flags in the notes and errors."""
     name = source.plain(file.name or str(file))
     notes: list[str] = []
     try:
         kind, tracks = _read_tracks(file, Path(name.removesuffix(".gz")).stem, chosen, notes)
         _check_unique_names(tracks)
     except ValueError as error:
-        raise ValueError(f"{name}: {error}") from None
+        causes = [note for note in notes if note.startswith(cells.UNREADABLE)]
+        said = f"{' '.join(causes)} So reading failed: {error}" if causes else error
+        raise ValueError(f"{name}: {said}") from None
     except PermissionError:
         raise ValueError(f"{name}: there is no permission to read it") from None
     except MemoryError:
@@ -240,29 +251,41 @@ def _read_tracks(
         source.check_size(len(content), source.MOST_TABLE_BYTES, "table")
 
     # 2. Split them into rows of cells, unless they are FASTA.
+    structured.refuse_known_formats(content[: source.HEAD_SIZE])
+    separator, header = "", options.header
     if cells.is_workbook(content):
-        rows, separator = cells.from_workbook(content, options.sheet, notes), ""
+        rows = cells.from_workbook(content, options.sheet, notes)
+    elif structured.is_parquet(content):
+        rows, header = structured.from_parquet(content), 1
     else:
         text = source.decode(content, options.encoding, notes)
         if genome.is_fasta(text):
             return "dna", _read_fasta(text, options, notes)
-        rows, separator = cells.from_text(text, options.separator)
+        if structured.is_json(text) and not options.separator:
+            rows, header = structured.from_json(text), 1
+        else:
+            structured.refuse_known_formats(text[: source.HEAD_SIZE])
+            rows, separator = cells.from_text(text, options.separator)
 
     # 3. Find the table among the rows, and name its columns.
-    columns = table.to_columns(rows, options.header, notes)
+    chosen = table.choose_among_stacked(rows, header, as_list(options.column), notes)
+    others = [cell for line in rows.keys() - chosen.keys() for cell in rows[line]]
+    columns = table.to_columns(chosen, header, notes)
     columns = table.drop_totals(columns, notes)
-    columns = set_decimal_mark(columns, options.decimal, separator, notes)
+    columns = set_decimal_mark(columns, options.decimal, separator, others, notes)
 
     # 4. Recognise genomic bins, or else times across the top and dates in several columns.
     columns = genome.recognise_bins(columns)
     if not find_by_role(columns, "chromosome"):
         columns = reshape.wide_to_long(columns, options, notes)
         columns = reshape.recognise_date_parts(columns)
+        columns = reshape.recognise_short_years(columns, options.dates)
 
     # 5. Decide which columns label the rows, name the series, and hold the values.
     table_layout = layout.infer(columns, options, notes)
     labels = split.parse_labels(table_layout, options, notes)
     value_columns = layout.choose_values(table_layout, labels, options, notes)
+    layout.check_not_a_ranking(table_layout, options, notes)
 
     # 6. Parse the values, split them into series, sort each, and turn prices into returns.
     return split.Splitter(table_layout, labels, value_columns, stem, options, notes).split()

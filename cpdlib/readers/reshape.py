@@ -4,6 +4,7 @@ A wide table, whose times run across the top, is melted into one row for each va
 split over several columns, such as a year and a month, is joined.
 """
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import pairwise
@@ -17,6 +18,8 @@ from cpdlib.readers.columns import Column, find_by_role
 from cpdlib.readers.options import ReadOptions
 
 _TIME_OF_DAY = r"\d\d?:\d\d[\d:. APMapm]*"
+_SHORT_YEAR = r"(\d\d)[-/ ](\w{2,9})"
+_MIN_MONTHS = 14  # so many show that the year moves on after December
 _FREE_ROLES = (None, "index")  # a column with one of these may turn out to be a part of a date
 
 
@@ -194,6 +197,31 @@ def recognise_date_parts(columns: list[Column]) -> list[Column]:
     return columns
 
 
+def recognise_short_years(columns: list[Column], order: str | None) -> list[Column]:
+    """Take cells such as 15-Jan for months of 2015, if ymd is given or their run shows it.
+
+    They could also be days. But a year stays the same through the months, and then moves on.
+    """
+
+    def converted(column: Column) -> Column:
+        if column.type != "text" or not re.fullmatch(_SHORT_YEAR, column.cells.iloc[0]):
+            return column
+        parts = column.cells.str.extract(f"^{_SHORT_YEAR}$")
+        months = parts[1].map(lambda m: int(m) if m.isdecimal() else dates.parse_month(m), "ignore")
+        if not months[column.present].between(1, 12).all():
+            return column
+        steps = (12 * parts[0].astype(float) + months).diff().abs()
+        has_names = not parts[1].str.isdecimal().any()
+        run_shows_it = has_names and len(steps) >= _MIN_MONTHS and np.mean(steps == 1) >= 0.8
+        if order != "ymd" and (order or not run_shows_it):
+            return column
+        names = months.map(lambda month: dates.MONTH_STEMS[int(month) - 1][:3], "ignore")
+        cells = (names + "-" + parts[0]).fillna("").astype(object).rename(column.name)
+        return replace(column, type="date", cells=cells)
+
+    return list(map(converted, columns))
+
+
 def _are_year_month_day(year: Column, month: Column, day: Column) -> bool:
     """Return whether three columns have the ranges and the order of a calendar."""
     if not (year.holds_years and month.is_whole(1, 12) and day.is_whole(1, 31)):
@@ -307,6 +335,8 @@ def _format_week_starts(years: FloatArray, weeks: FloatArray) -> np.ndarray:
 
 def add_time_of_day(day: Column, columns: list[Column]) -> Column:
     """Append to the dates a column of times, or columns of hours and minutes if the days repeat."""
+    if ":" in day.cells.iloc[0] and not day.cells.str.contains(r"\b0?0:00(?::00)?$").all():
+        return day  # it has its own times
     following = columns[columns.index(day) + 1 :][:1] if day in columns else []
     for column in [*following, *(c for c in columns if c.role in ("date", "hour"))]:
         if column.type == "text" and column.cells.str.fullmatch(_TIME_OF_DAY).all():
@@ -322,5 +352,6 @@ def add_time_of_day(day: Column, columns: list[Column]) -> Column:
 
 def _append_times(day: Column, times: np.ndarray) -> Column:
     """Append its time to each date that is not missing."""
-    cells = day.cells.mask(day.present, day.cells + " " + times)
+    bare = day.cells.str.replace(r"[T ]0?0:00(:00)?$", "", regex=True)  # as a workbook writes dates
+    cells = day.cells.mask(day.present, bare + " " + times)
     return replace(day, cells=cells.rename(day.name))

@@ -114,6 +114,9 @@ class Splitter:
                 )
             if gene := find_by_role(layout.columns, "gene"):
                 frame["gene"] = gene.cells.where(gene.present, "").to_numpy()
+            if self._has_uneven_rows(frame):
+                frame["weight"] = frame["end"] - frame["label"]
+                self._note("The rows were weighted by their widths (--weight none).")
         return frame
 
     def _parse_values(self, column: Column) -> FloatArray:
@@ -128,10 +131,19 @@ class Splitter:
         values[numbers.find_sentinels(values, is_copy_number, notes)] = np.nan
         if is_copy_number:
             depth = find_by_role(self.layout.unused, "depth")
-            depths = depth.floats if depth and depth is not column else None
+            depths = depth.floats if depth else None
             is_log2 = column.role == "log2"
             values[genome.find_uncovered_bins(values, is_log2, depths, notes)] = np.nan
         return values
+
+    def _has_uneven_rows(self, frame: pd.DataFrame) -> bool:
+        """Tell whether this is a bedGraph with rows that span several of its usual ones."""
+        has_positions = pd.api.types.is_numeric_dtype(self.labels)
+        is_bedgraph = self.value_columns[0].is_unnamed and has_positions
+        if not is_bedgraph or self.options.weight or self.layout.weight:
+            return False
+        widths = frame["end"] - frame["label"]
+        return bool((widths > 0).all() and widths.max() >= 2 * widths.median())
 
     def _parse_companion(self, column: Column) -> FloatArray:
         """Parse a control or a regressor, whose marks for no data are those of the values."""
@@ -156,7 +168,7 @@ class Splitter:
         Beside returns, a control or regressor that is above 0 throughout becomes returns too.
         """
         layout, index = self.layout, track.values.index
-        if not (layout.controls or layout.regressors or layout.weight):
+        if not (layout.controls or layout.regressors or "weight" in rows):
             return track
         tables: dict[str, Any] = {}
         for name, columns in [("controls", layout.controls), ("regressors", layout.regressors)]:
@@ -170,7 +182,7 @@ class Splitter:
         is_missing = np.zeros(len(index), bool)
         for table in tables.values():
             is_missing |= table.isna().any(axis=1).to_numpy()
-        if layout.weight:
+        if "weight" in rows:
             tables["weights"] = rows["weight"].iloc[len(rows) - len(index) :].set_axis(index)
             is_missing |= ~(tables["weights"] > 0).to_numpy()
         if not (is_missing & track.values.notna()).any():
@@ -264,6 +276,11 @@ class Splitter:
         if not self.layout.sorts_rows(self.options):
             return rows
         if not self.layout.chromosome and not rows["label"].is_unique:
+            if not self.options.order and _repeats_an_hour(rows["label"]):
+                self._note(
+                    "An hour comes twice, as when summer time ends. Both were kept in order."
+                )
+                return rows
             rows = self._resolve_repeated_labels(rows, j)
         if rows["label"].is_monotonic_increasing:
             return rows
@@ -299,6 +316,18 @@ class Splitter:
         """Add a note once, however many series give rise to it."""
         if text not in self.notes:
             self.notes.append(text)
+
+
+def _repeats_an_hour(labels: "pd.Series[Any]") -> bool:
+    """Tell whether times rise throughout, but for an hour that repeats on a night of autumn."""
+    if labels.dtype.kind != "M":
+        return False
+    gaps = labels.diff().iloc[1:].dt.total_seconds().to_numpy()
+    repeats = pd.DatetimeIndex(labels)[1:][gaps <= 0]
+    if not len(repeats) or not 0 < np.median(gaps) <= 3600 or gaps.min() <= -3600:
+        return False
+    in_autumn = repeats.month.isin([3, 4, 9, 10, 11])  # of either hemisphere
+    return bool(repeats.year.is_unique and (repeats.hour <= 3).all() and in_autumn.all())
 
 
 def _key(companion: Column) -> str:

@@ -30,7 +30,71 @@ _TOTAL_WORDS = (
 _TOTAL_WORD = re.compile(rf"{_TOTAL_WORDS}(\W*| \(.*\))", re.IGNORECASE)  # "Mean" or "Mean (cm)"
 _TOTAL_PHRASE = re.compile(rf"{_TOTAL_WORDS}\b.*|.* (sub)?total:?", re.IGNORECASE)  # "Sum of all"
 _LABEL_ROLES = ("date", "year", "month", "day", "quarter", "position")
+_QUOTE = "a cell that holds the separator, as 1,5 may, must stand in quotes"
 _TOTAL_TOLERANCE = 0.005  # by this share a total may differ from the sum of rounded values
+
+
+def choose_among_stacked(
+    rows: Rows, header: int | None, wanted: list[str], notes: list[str]
+) -> Rows:
+    """Keep one of several tables that stand one above another, each under its own header.
+
+    It is the one that `header` points into, or else the longest that names a `wanted` column.
+    """
+    lines = list(rows)
+    starts = [] if header == 0 else _find_table_starts(rows)
+    if len(starts) < 2:
+        return rows
+    stops = [top for top, _ in starts[1:]] + [len(lines)]
+    tables = {lines[i]: lines[top:stop] for (top, i), stop in zip(starts, stops, strict=True)}
+
+    def rank(line: int) -> tuple[bool, bool, int]:
+        names = {cell.casefold() for cell in rows[line]}
+        length = sum(has_number_or_date(rows[each]) for each in tables[line] if each > line)
+        return header in tables[line], any(name.casefold() in names for name in wanted), length
+
+    chosen = max(tables, key=rank)
+    if header and header not in tables[chosen]:
+        return rows
+    others = listed([f"--header {line}" for line in tables if line != chosen], 8)
+    notes.append(f"Of {len(tables)} tables, that at line {chosen} was read. For others: {others}.")
+    return {line: rows[line] for line in tables[chosen]}
+
+
+def _find_table_starts(rows: Rows) -> list[tuple[int, int]]:
+    """Return the positions of each table's first title and of its header.
+
+    A header that only repeats the one before, as on a new page, starts no table.
+    """
+    lines, cells = list(rows), list(rows.values())
+    starts: list[tuple[int, int]] = []
+
+    def follows_blank(i: int) -> bool:
+        return i == 0 or lines[i - 1] < lines[i] - 1
+
+    for i in range(len(cells) - 2):
+        if not (follows_blank(i) or _is_caption(cells[i - 1])):
+            continue
+        if not _heads_a_table(*cells[i : i + 3]) or (starts and cells[i] == cells[starts[-1][1]]):
+            continue
+        top = i
+        while top and _is_caption(cells[top - 1]) and (top == i or not follows_blank(top)):
+            top -= 1
+        starts.append((top if starts else 0, i))
+    return starts
+
+
+def _is_caption(row: list[str]) -> bool:
+    """Return whether a row is a comment, or words that stand alone."""
+    return _has_comment_mark(row) or not (any(row[1:]) or has_number_or_date(row))
+
+
+def _heads_a_table(row: list[str], *below: list[str]) -> bool:
+    """Return whether a row holds only names, and the rows below hold data under them."""
+    marks_a_gap = any(cell and numbers.is_missing(cell) for cell in row)
+    if _is_caption(row) or has_number_or_date(row) or marks_a_gap:
+        return False
+    return all(len(each) == len(row) and has_number_or_date(each) for each in below)
 
 
 def to_columns(rows: Rows, header: int | None, notes: list[str]) -> list[Column]:
@@ -98,6 +162,7 @@ class _Schema:
     """The type of each cell in a typical row of data, against which other rows are judged."""
 
     types: list[str]
+    codes: frozenset[int]  # the columns of numbers that stand for names, as chromosomes do
 
     @classmethod
     def infer(cls, rows: list[list[str]]) -> "_Schema":
@@ -108,7 +173,11 @@ class _Schema:
         widths = Counter(map(len, rows))
         common = [width for width, count in widths.items() if 10 * count >= len(rows) and count > 1]
         width = max(common or widths, default=0)
-        return cls([infer_type([row[j] for row in rows if j < len(row)]) for j in range(width)])
+        by_column = [[row[j] for row in rows if j < len(row)] for j in range(width)]
+        types = list(map(infer_type, by_column))
+        codes = {j for j in range(width - 1) if types[j] == "number" and _are_codes(by_column[j])}
+        has_others = types.count("number") - len(codes) > 0
+        return cls(types, frozenset(codes if has_others else ()))
 
     @property
     def width(self) -> int:
@@ -128,10 +197,23 @@ class _Schema:
             if not numbers.is_missing(cell)
         ]
 
+    def differs_only_by_name(self, row: list[str]) -> bool:
+        """Return whether the row is data but for a name among codes, as X is among chromosomes."""
+        if len(row) != self.width:
+            return False
+        coded = list(row)
+        for j in self.codes:
+            if re.fullmatch(r"[\w.*-]+", row[j]) and not infer_role(row[j]):
+                coded[j] = "1"
+        matches = self.matches(coded)
+        return coded != row and all(matches) and len(matches) > len(self.codes)
+
     def is_data(self, row: list[str]) -> bool:
         """Return whether the row has a number or a date, and no cell of the wrong type."""
         matches = self.matches(row)
-        return bool(matches) and all(matches) and (self.width == 1 or sum(map(bool, row)) > 1)
+        if not all(matches):
+            return self.differs_only_by_name(row)
+        return bool(matches) and (self.width == 1 or sum(map(bool, row)) > 1)
 
     def continues_body(self, row: list[str], after_blank: bool) -> bool:
         """Return whether a row near the end is data, even with a gap or a misprint, or a footer."""
@@ -139,6 +221,8 @@ class _Schema:
             return self.is_data(row) or " " not in row[0]
         if sum(map(bool, row)) < 2:
             return self.types[0] == "date" and dates.is_date(row[0])
+        if len(row) == self.width and self.is_data(row):
+            return True
         matches = self.matches(row)
         if self.types[0] in TYPE_TESTS:
             if _TOTAL_PHRASE.fullmatch(row[0]):  # left for `drop_totals` to judge
@@ -167,6 +251,12 @@ class _Schema:
         return _has_comment_mark(row)
 
 
+def _are_codes(cells: list[str]) -> bool:
+    """Return whether a column's numbers are small and whole, and its cells come in runs."""
+    is_small = all(re.fullmatch(r"\d\d?", cell) for cell in cells if numbers.is_number(cell))
+    return is_small and 2 * len(list(groupby(cells))) <= len(cells) + 1
+
+
 def _find_body_start(rows: list[list[str]], schema: _Schema, header_given: bool) -> int:
     """Return the position of the first row of data, which may be a damaged one."""
     start = 0
@@ -181,15 +271,14 @@ def _find_body_start(rows: list[list[str]], schema: _Schema, header_given: bool)
         if schema.is_data(row) and not schema.is_header(row):
             start = i
             break
-    while start and _is_damaged_data(rows[start - 1], rows[: start - 1], schema, header_given):
+    while start and _is_damaged_data(rows, start - 1, schema, header_given):
         start -= 1
     return start
 
 
-def _is_damaged_data(
-    row: list[str], above: list[list[str]], schema: _Schema, header_given: bool
-) -> bool:
-    """Return whether a row just above the body belongs to it, despite gaps or misprints."""
+def _is_damaged_data(rows: list[list[str]], i: int, schema: _Schema, header_given: bool) -> bool:
+    """Return whether row i, just above the body, belongs to it, despite gaps or misprints."""
+    above, row, below = rows[:i], rows[i], rows[i + 1]
     if schema.is_header(row):
         return False
     pairs = zip(row, schema.types, strict=False)
@@ -198,7 +287,9 @@ def _is_damaged_data(
     is_under_header = header_given or any(
         schema.is_header(other) or len(other) == schema.width > 1 for other in above
     )
-    return (is_under_header and any(schema.matches(row))) or all(map(numbers.is_missing, row))
+    own, next_one = (re.sub(r"[^\W\d]", "a", re.sub(r"\d", "0", r[0])) for r in (row, below))
+    is_like_data = any(schema.matches(row)) or ("0" in own and own == next_one)  # by its label
+    return (is_under_header and is_like_data) or all(map(numbers.is_missing, row))
 
 
 def _keep_first_table(
@@ -234,7 +325,7 @@ def _count_columns(rows: Rows, body: list[int], top_rows: list[list[str]], schem
         if any(rows[line][width:]):
             width = len(rows[line])
             if len(last_header) < width or not last_header[width - 1]:
-                raise ValueError(f"line {line} has more cells than the others; see --separator")
+                raise ValueError(f"line {line} has more cells than the others; {_QUOTE}")
     return width
 
 
@@ -259,10 +350,10 @@ def _find_top_rows(
     if header == 0:
         return [], []
     if header:
-        row = rows[header]
+        row = _split_again(rows[header], width)
         return [header], [_strip_comment_mark(row, width) if _has_comment_mark(row) else row]
     top_lines = lines[:start]
-    top_rows = [rows[line] for line in top_lines]
+    top_rows = [_split_again(rows[line], width) for line in top_lines]
     if top_rows and width == 1 and _DAMAGED_NUMBER.fullmatch(cell := top_rows[-1][0]):
         raise ValueError(
             f"line {top_lines[-1]}: {cell!r} is neither a number nor a name; see --header"
@@ -271,6 +362,15 @@ def _find_top_rows(
         return top_lines, top_rows
     comments = [line for line in rows if line < lines[start] and _has_comment_mark(rows[line])]
     return comments, _find_header_in_comments([rows[line] for line in comments], width)
+
+
+def _split_again(row: list[str], width: int) -> list[str]:
+    """Split a header that has another separator than the rows below it."""
+    for separator in ";," if len(row) != width else "":
+        names = [name.strip() for name in " ".join(row).strip(separator + " ").split(separator)]
+        if len(names) == width > 2 and any(map(infer_role, names)):
+            return names
+    return row
 
 
 def _find_header_in_comments(comments: list[list[str]], width: int) -> list[list[str]]:
@@ -319,18 +419,18 @@ def _parse_header(top_rows: list[list[str]], width: int) -> _Header:
     if not full:
         return _Header([f"column {j + 1}" for j in range(width)], [None] * width, 0)
 
-    def rank(i: int) -> tuple[bool, int, bool, int]:
-        """Rank a row by its fit to the width, its known names, its lack of units, and its place."""
+    def rank(i: int) -> tuple[bool, int, bool, bool, int]:
+        """Rank a row by its width, known names, the key Title, a lack of units, and its place."""
         row = top_rows[i]
         fits = len(row) <= width or not row[-1]
         n_known = sum(infer_role(cell) is not None for cell in row)
-        return fits, n_known, not _has_units(row), i
+        return fits, n_known, row[0].lower() == "title", not _has_units(row), i
 
     first = max(full, key=rank)
     rows = [(row + [""] * width)[:width] for row in top_rows[first:]]
     if len(top_rows[first]) == width - 1:
         if infer_role(top_rows[first][0]) == "date":
-            raise ValueError("the rows have more cells than the header; see --separator")
+            raise ValueError(f"the rows have more cells than the header; {_QUOTE}")
         rows[0] = ["", *top_rows[first]]  # R leaves the row names without a heading
     for row in rows[1:]:  # a table with several header rows names its dates last
         if infer_role(row[0]) == "date":
@@ -338,6 +438,12 @@ def _parse_header(top_rows: list[list[str]], width: int) -> _Header:
     roles = [infer_role(name) for name in rows[0]]
     if not rows[0][0]:
         roles[0] = "index"
+    # A row above may tell apart names that repeat, as the tickers above Close and Close do.
+    above = [
+        row for row in top_rows[max(first - 1, 0) : first] if len(row) == width and all(row[1:])
+    ]
+    is_needed = len(set(zip(*rows, strict=True))) < width
+    rows += above * is_needed
     return _Header(_unique_names(rows), roles, len(rows))
 
 

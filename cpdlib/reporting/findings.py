@@ -76,7 +76,8 @@ class Analysis:
         """The record that `cpdlib detect --json` prints, which docs/files.md describes."""
         findings = records.of_file(self.reading, self.settings, [s.record for s in self.series])
         if self.reading.kind == "copy-number":
-            findings["samples"] = copy_number.of_samples(self.series, self.settings.min_step)
+            samples = copy_number.of_samples(self.series, self.settings.min_step)
+            findings["samples"] = records.plain(samples)
         return findings
 
 

@@ -62,7 +62,7 @@ def of_file(reading: Reading, settings: ReadOptions, series: list[Record]) -> Re
         "parameters": asdict(settings),
         "kind": reading.kind,
         "assumed": reading.notes,
-        "series": series,
+        "series": plain(series),
     }
 
 
@@ -169,7 +169,7 @@ def plain(value: Any) -> Any:
     """Convert a value for JSON. Dates become ISO text, and NaN or infinity becomes null."""
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, tuple):
+    if isinstance(value, tuple | list):
         return list(map(plain, value))
     if isinstance(value, pd.Timestamp):
         return value.isoformat().removesuffix("T00:00:00")

@@ -4,7 +4,7 @@
 """
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -36,10 +36,10 @@ class _Options(ReadOptions):
 
     def read(self, path: str | Path, takes_weights: bool = True) -> "Reading":
         """Read a file. Its own weights are left aside if the analysis cannot use them."""
-        from cpdlib.readers.reading import read
+        from cpdlib.readers.reading import read_file
 
         weight = self.weight or (None if takes_weights and not self.joint else "none")
-        return read(path, **self.read_options | {"weight": weight})
+        return read_file(Path(path), replace(ReadOptions(**self.read_options), weight=weight))
 
     @property
     def has_weights(self) -> bool:

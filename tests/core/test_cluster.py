@@ -11,6 +11,7 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict
+from operator import methodcaller
 from pathlib import Path
 
 import dask
@@ -48,7 +49,12 @@ def test_results_are_those_of_a_local_run(local, tmp_path):
         x = draw("normal", 40)
         assert cpd.change_test(x, "normal", executor=client) == cpd.change_test(x, "normal")
 
-        expected = cpd.simulate(lambda rng: rng.random(), 300)
+        first_draw = methodcaller("random")
+        expected = cpd.simulate(first_draw, 300)
+        for _ in range(3):  # a repeat shares no task with the call before it
+            for executor in (client, client.get_executor()):
+                found = cpd.simulate(first_draw, 300, executor=executor)
+                np.testing.assert_array_equal(found, expected)
         marker, fatal = tmp_path / "killed", expected[150]
 
         def dies_once(rng):
@@ -96,7 +102,7 @@ def test_a_batch_outlives_its_cluster(local, tmp_path, monkeypatch, capsys):
             time.sleep(60)
         findings = {"input": {"name": name, "sha256": hashlib.sha256(content).hexdigest()}}
         findings |= {"parameters": asdict(settings), "cpdlib_version": cpd.__version__}
-        findings |= {"kind": "values", "series": []}
+        findings |= {"format_version": 1, "kind": "values", "series": []}
         return render.Rendered("page", '"not-in-page"', findings)
 
     def report(name):

@@ -117,7 +117,9 @@ def test_even_labels_give_slopes_for_one_row(labels, slope):
     assert found.brief_segments["slope"].tolist() == pytest.approx([slope], rel=0.01)
 
 
-@pytest.mark.parametrize(("name", "unit"), [("year", "year"), ("time", "unit of time")])
+@pytest.mark.parametrize(
+    ("name", "unit"), [("year", "year"), ("time", "year"), ("dose", "unit of dose")]
+)
 def test_the_command_names_the_unit_of_uneven_labels(tmp_path, capsys, name, unit):
     labels = pd.Index(np.r_[1700:1900:10, 1900:2000:2], name=name)
     x = pd.Series(0.5 * (labels - 1800) + noise(0, 70), labels, name="value")

@@ -6,6 +6,7 @@ import subprocess
 import sys
 
 import nbformat
+import papermill
 import pytest
 from helpers import ROOT
 
@@ -17,6 +18,7 @@ NOTEBOOKS = [
     *sorted(ROOT.glob("notebooks/*.ipynb")),
     *handouts.SOURCES,
 ]
+RESERVED = "Report.reserve()"
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 
 
@@ -27,6 +29,8 @@ def assert_no_drift(path, scratch):
     assert counts == list(range(1, len(cells) + 1)), "cleared, or not run from top to bottom"
     for cell in cells:
         marks = cell.source + str(cell.metadata.get("tags"))
+        if RESERVED in cell.source:  # a later cell fills it, which nbval cannot follow
+            continue
         assert not re.search("nbval[-_]|pytest_validate|raises-exception", marks, re.IGNORECASE)
     command = [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env", "-q"]
     run = subprocess.run(
@@ -47,6 +51,18 @@ def test_outputs_have_not_drifted(path, tmp_path):
     if reasons and not os.environ.get("CPDLIB_SKIP_NOTHING"):
         pytest.skip(reasons[0])
     assert_no_drift(path, tmp_path)
+
+
+@pytest.mark.outputs
+def test_the_opening_that_nbval_passes_over_has_not_drifted(tmp_path):
+    path = ROOT / "notebooks/report.ipynb"
+    papermill.execute_notebook(path, tmp_path / "out.ipynb", progress_bar=False, cwd=tmp_path)
+    stored, fresh = (
+        [cell.outputs[0].data for cell in running.read(each).cells if RESERVED in cell.source]
+        for each in (path, tmp_path / "out.ipynb")
+    )
+    assert stored == fresh
+    assert "Flow fell" in stored[0]["text/html"]
 
 
 @pytest.mark.parametrize(

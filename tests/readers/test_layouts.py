@@ -269,7 +269,7 @@ def test_two_columns_may_be_needed_to_tell_series_apart(read):
 
 
 def test_repeated_labels_that_nothing_tells_apart_are_an_error(read):
-    with pytest.raises(ValueError, match=r"line 38 repeats 1981.*--sample"):
+    with pytest.raises(ValueError, match=r"line 38 repeats 1981.*sample="):
         read("Year,x\n" + each("{t},{x}"))
 
 
@@ -311,7 +311,7 @@ def test_a_day_for_each_year_is_a_value(read):
 def test_a_second_table_is_not_joined_to_the_first(read):
     text = ",x\n" + lines("{t:%Y%m},{x}") + "\nAnnual figures\n,x\n" + lines("{t},{x}", YEARS)
     assert list(read(text).series["x"].index) == list(MONTHS)
-    assert "Another table was left unread; --header 40 reads it." in read(text).notes
+    assert "Another table was left unread; header=40 reads it." in read(text).notes
     assert list(read(text, header=40).series["x"].index) == YEARS
 
 

@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose
 import cpdlib as cpd
 from cpdlib import cli
 from cpdlib.readers import source
+from cpdlib.readers.options import as_keywords
 
 INPUTS = ROOT / "tests/data/inputs"
 EXPECTED = json.loads((INPUTS / "expected.json").read_text(encoding="utf-8"))
@@ -167,7 +168,7 @@ def test_gzip_and_xlsx(read, tmp_path):
     )
     with pd.ExcelWriter(tmp_path / "book.xlsx", mode="a") as book:
         table.assign(flow=-VALUES).to_excel(book, sheet_name="b")
-    with pytest.raises(ValueError, match="--sheet from 'a', 'b'"):
+    with pytest.raises(ValueError, match="sheet= from 'a', 'b'"):
         cpd.read(tmp_path / "book.xlsx")
     assert_allclose(only(cpd.read(tmp_path / "book.xlsx", sheet="b")), -VALUES)
 
@@ -305,7 +306,7 @@ def test_fasta(read):
     ],
 )
 def test_an_ambiguous_file_names_the_option_that_settles_it(read, text, message, options, first):
-    with pytest.raises(ValueError, match=message):
+    with pytest.raises(ValueError, match=as_keywords(message)):
         read(text)
     assert next(iter(only(read(text, **options)).items())) == first
 
