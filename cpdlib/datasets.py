@@ -88,7 +88,7 @@ def cell_line(name: str, chromosome: int) -> "pd.Series[float]":
     return pd.Series(ratios[chosen], index, name="log2 ratio")
 
 
-def market_returns(name: str) -> "pd.Series[float]":
+def market_returns(name: str, *, dollars: bool = False) -> "pd.Series[float]":
     """Load the weekly returns of a stock index, from 1995 to 2000.
 
     The series stand in for those of [1]_, which are not public. They need ``cpdlib data fetch``.
@@ -97,16 +97,18 @@ def market_returns(name: str) -> "pd.Series[float]":
     ----------
     name : {"chile", "mexico"}
         The market, whose index is the IPSA or the IPC.
+    dollars : bool, default False
+        Whether to convert the Mexican index to US dollars, at each week's last exchange rate.
 
     Returns
     -------
     pandas.Series
-        Simple returns in local currency, indexed by date.
+        Simple returns, by default in local currency, indexed by date.
 
     Raises
     ------
     ValueError
-        If the market is unknown, or the downloaded file is damaged.
+        If the market is unknown or has no exchange rate, or a downloaded file is damaged.
     FileNotFoundError
         If the data have not been downloaded.
 
@@ -122,9 +124,17 @@ def market_returns(name: str) -> "pd.Series[float]":
     261
     """
     column = _MARKETS[checks.one_of("market", name, _MARKETS)]
+    if checks.flag("dollars", dollars) and column != _MARKETS["mexico"]:
+        raise ValueError(f"dollars needs an exchange rate, and there is none for {name!r}")
     table = downloads.load("globalindices.rda")["globalindices"]
     dates = pd.DatetimeIndex(table.index, name="date")
     returns = pd.Series(np.expm1(table[column].to_numpy()), dates, name="weekly return")
+    if dollars:
+        daily = pd.read_csv(
+            downloads.find("DEXMXUS.csv"), index_col=0, parse_dates=True, na_values="."
+        )
+        pesos = daily["VALUE"].dropna().reindex(dates, method="ffill")
+        returns = ((1 + returns) * pesos.shift() / pesos - 1).rename("weekly return")
     return returns.truncate("1995-11-10", "2000-11-03")
 
 

@@ -88,10 +88,14 @@ def _adapt(app: Sphinx, name: str, source: list[str]) -> None:
     path = app.env.doc2path(name)
     if path.suffix == ".ipynb":
         source[0] = _notebook(source[0], path.name)
-    else:  # Jupyter and MyST spell the anchor of a heading differently
-        source[0] = re.sub(
-            r"(?<=\.ipynb#)[^)]*", lambda m: default_slugify(unquote(m[0])), source[0]
-        )
+    else:
+        source[0] = _with_myst_anchors(source[0])
+
+
+def _with_myst_anchors(text: str) -> str:
+    """Respell the links to headings, whose anchors Jupyter and MyST form differently."""
+    anchor = r"(?:(?<=\.ipynb#)|(?<=\]\(#))[^)]*"
+    return re.sub(anchor, lambda match: default_slugify(unquote(match[0])), text)
 
 
 def _notebook(text: str, file_name: str) -> str:
@@ -100,6 +104,8 @@ def _notebook(text: str, file_name: str) -> str:
     notebook.cells[0].source += f"\n\n{{download}}`Download this notebook <{file_name}>`"
     notebook.cells = [c for c in notebook.cells if c not in running.tagged(notebook, "ledger")]
     for cell in notebook.cells:
+        if cell.cell_type == "markdown":
+            cell.source = _with_myst_anchors(cell.source)
         if cell.metadata.get("jupyter", {}).get("source_hidden"):
             cell.metadata["tags"] = ["hide-input"]
     return str(nbformat.writes(notebook))

@@ -34,6 +34,7 @@ subtrees:
         entries:
           - glob: notebooks/exercises/[1-9]_*
           - file: notebooks/exercises/10_project
+          - file: notebooks/exercises/11_intervention
   - caption: Reference
     entries:
       - file: docs/glossary

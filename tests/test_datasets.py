@@ -13,6 +13,16 @@ def test_the_markets_change_where_the_paper_says(market, location):
     assert (scan.n, scan.location) == (261, location)
 
 
+def test_in_dollars_the_mexican_index_falls_as_the_papers_does():
+    needs("globalindices.rda")
+    needs("DEXMXUS.csv")
+    returns = cpd.datasets.market_returns("mexico", dollars=True)
+    assert returns.count() == 261
+    assert (1 + returns.iloc[94:141]).prod() == pytest.approx(1055.913 / 1284.851, abs=0.005)
+    with pytest.raises(ValueError, match="none for 'chile'"):
+        cpd.datasets.market_returns("chile", dollars=True)
+
+
 def test_bundled_sets():
     assert cpd.datasets.oil_prices()["1986-01-02"] == 25.56
     assert cpd.datasets.nile()[1871] == 1120

@@ -22,6 +22,7 @@ class Remote:
     repository: str
     commit: str
     sha256: str
+    folder: str = "data/"
 
 
 FILES = {
@@ -39,6 +40,12 @@ FILES = {
         "cran/tsmarch",
         "52a4ea08641a3da8b33fdb1fe1cbce1cd76df144",
         "decb3ac8858931176d7ccee6f6a2be858b0913eb56646da02fbbdad9bca045be",
+    ),
+    "DEXMXUS.csv": Remote(
+        "mickeyshaughnessy/ForexBot",
+        "ba493a201c6584fec6e8b0a893db6cbb87a4d2d7",
+        "ea03f4af98f68d149cd94f3fbaff9b42346c18521550fd44628439e581024bb3",
+        folder="",
     ),
 }
 
@@ -86,7 +93,7 @@ def fetch(name: str) -> Path:
         return find(name)
     except (FileNotFoundError, ValueError):
         remote = FILES[name]
-    url = f"{HOST}/{remote.repository}/{remote.commit}/data/{name}"
+    url = f"{HOST}/{remote.repository}/{remote.commit}/{remote.folder}{name}"
     pooch.get_logger().setLevel("WARNING")
     for pause in _PAUSES:
         time.sleep(pause)

@@ -2,8 +2,10 @@
 
     exercise   `Exercise`, which the notebooks import
     answers    each exercise's data and right answers
+    projects   the same for the two projects
+    grading    whose notebook is being graded, and whether it reaches for the solutions
     handouts   the students' notebooks and the answer key
-    rosters    the students' names and folders
+    rosters    the students' names and folders, and reading an answer key
     refresh    the students' notebooks that the repository holds
 
 Only `exercise.Exercise` is stable, since notebooks that were handed out depend on it.

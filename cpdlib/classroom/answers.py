@@ -22,6 +22,7 @@ from cpdlib import gumbel
 from cpdlib._core import checks
 from cpdlib._core.files import DATA
 from cpdlib._core.types import FloatArray
+from cpdlib.classroom import projects
 from cpdlib.epidemic import law
 from cpdlib.partition.result import Partition
 
@@ -311,70 +312,6 @@ def _false_alarm_answers(drawn: dict[str, Any]) -> list[Any]:
     ]
 
 
-# The project: a messy file of river depths
-
-PROJECT = "10_project"
-_PROJECT_TOLERANCES = {3: 3.0, 4: 3.0}  # in months, and in centimetres
-_STATIONS = ["Alder Bridge", "Birch Lock", "Cedar Ford", "Elm Weir", "Hazel Mill", "Oak Ferry"]
-_NOISE_SD = 2.0  # centimetres
-_MISSING_MARK = -1  # cpdlib does not guess this one, so the student must
-
-
-def project_file_name(seed: int) -> str:
-    """Return the name of the project's data file for this seed."""
-    return f"gauges_{seed}.csv"
-
-
-def _project_data(rng: Generator) -> dict[str, Any]:
-    """Draw the depths at two gauges. The river's steps show in both, and a fault in one alone."""
-    station, neighbour = rng.choice(_STATIONS, 2, replace=False).tolist()
-    n, first_year = int(rng.integers(200, 300)), rng.integers(1975, 2000)
-    months = pd.date_range(str(first_year), periods=n, freq="MS")
-    time = np.arange(n)
-
-    has_season, has_trend = [(True, False), (False, True), (True, True)][rng.integers(3)]
-    season = rng.uniform(6, 12) * np.sin(2 * np.pi * (time / 12 + rng.random()))
-    trend = rng.choice([-1, 1]) * rng.uniform(0.15, 0.25) * time
-    baseline = has_season * season + has_trend * trend
-
-    count = int(rng.integers(2, 4))
-    changes = (np.arange(1, count + 1) * n // (count + 1) + rng.integers(-12, 13, count)).tolist()
-    steps = rng.choice([-1, 1], count) * rng.uniform(14, 22, count)
-    is_shared = rng.permutation([True, False, rng.random() < 0.5][:count])
-    after = time[:, np.newaxis] >= changes
-
-    depths = {}
-    for name, own_steps in [(station, steps), (neighbour, steps * is_shared)]:
-        depth = rng.uniform(180, 260) + baseline + after @ own_steps + rng.normal(0, _NOISE_SD, n)
-        is_near = (np.abs(time[:, np.newaxis] - [0, *changes, n]) < 5).any(axis=1)
-        depth[rng.choice(time[~is_near], rng.integers(4, 10), replace=False)] = _MISSING_MARK
-        depths[name] = depth.round(1)
-    present = depths[station][depths[station] != _MISSING_MARK]
-    truth = [[len(present), present.mean()], [has_season, has_trend], changes, steps, is_shared]
-    text = _format_gauges(pd.DataFrame(depths, months), rng)
-    return {"station": station, "neighbour": neighbour, "text": text, "_truth": truth}
-
-
-def _format_gauges(depths: pd.DataFrame, rng: Generator) -> str:
-    """Format the depths as a long table, with a random separator, date format and order."""
-    rows = depths.rename_axis("Month").reset_index().melt("Month", None, "Gauge", "Depth")
-    rows["Water temperature"] = rng.normal(11, 3, len(rows)).round(1)
-    rows = rows.sort_values("Month", ascending=bool(rng.integers(2)), kind="stable")
-    spelling = str(rng.choice(["%d.%m.%Y", "%b %Y", "%YM%m", "%Y/%m/%d"]))
-    rows["Month"] = rows["Month"].dt.strftime(spelling)
-    separator, decimal = [(";", ","), (",", "."), ("|", ".")][rng.integers(3)]
-    table = rows.to_csv(sep=separator, decimal=decimal, index=False, lineterminator="\n")
-    return (
-        "# River gauges, monthly means (made-up data)\n"
-        f"# Depth is in centimetres. A month without a reading has {_MISSING_MARK}.\n"
-        f"{table}\nEnd of the extract\n"
-    )
-
-
-def _project_answers(drawn: dict[str, Any]) -> list[Any]:
-    return list(drawn["_truth"])
-
-
 # All exercises
 
 EXERCISES = {
@@ -387,7 +324,8 @@ EXERCISES = {
     "7_finding_an_erratum": Definition(_erratum_data, _erratum_answers),
     "8_many_changes": Definition(_partition_data, _partition_answers),
     "9_being_fooled": Definition(_false_alarm_data, _false_alarm_answers),
-    PROJECT: Definition(_project_data, _project_answers, _PROJECT_TOLERANCES),
+    projects.PROJECT: Definition(projects.gauge_data, projects.truth, projects.GAUGE_TOLERANCES),
+    "11_intervention": Definition(projects.zone_data, projects.truth, projects.ZONE_TOLERANCES),
 }
 
 

@@ -1,28 +1,28 @@
 """What an exercise notebook imports: its data, and a check of each task."""
 
-import csv
-import io
-import os
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from cpdlib._core.files import create
-from cpdlib.classroom.answers import EXERCISES, draw, project_file_name
-from cpdlib.classroom.rosters import folder_of
-from cpdlib.readers.source import decode
+from cpdlib._core.types import FloatArray
+from cpdlib.classroom import grading
+from cpdlib.classroom.answers import EXERCISES, draw
+from cpdlib.classroom.projects import project_file_name
 
-KEY_VARIABLE = "CPDLIB_ANSWER_KEY"  # the environment variable that holds the answer key's path
+_EXACT = 1e-4  # the relative error that an exact answer may have
 
 
 class Exercise:
     """One student's `data` for an exercise, with a check of each task."""
 
+    __slots__ = ("_name", "_seed", "data")
+
     def __init__(self, name: str, seed: int) -> None:
-        self._seed = _choose_seed(name, seed)
-        self.data, self._answers = draw(name, self._seed)
-        self._tolerances = EXERCISES[name].tolerances
+        self._name, self._seed = name, grading.choose_seed(name, seed)
+        self.data = draw(name, self._seed)[0]
 
     def file(self) -> Path:
         """Write the project's data file to the working folder if it is absent. Return its path."""
@@ -31,40 +31,73 @@ class Exercise:
         return path
 
     def check(self, task: int, answer: Any, hint: str) -> None:
-        """Check an answer. A wrong one raises an AssertionError that gives only the hint."""
-        right = np.asarray(self._answers[task - 1], dtype=float)
-        try:
-            given = np.asarray(answer, dtype=float)
-        except (TypeError, ValueError):
-            given = np.asarray(np.nan)
-        tolerance = self._tolerances.get(task, 0)
-        # A task with a tolerance asks how many changes there are, so its count is not revealed.
-        if given.shape != right.shape and not tolerance:
-            wanted = f"{right.size} numbers" if right.ndim else "one number"
-            if right.ndim == 2:
-                wanted = f"{len(right)} rows of {right.shape[1]} numbers"
-            raise AssertionError(f"Task {task} needs {wanted}, not {given.size}. Hint: {hint}")
-        if given.shape != right.shape or not np.allclose(given, right, rtol=1e-4, atol=tolerance):
-            raise AssertionError(f"Task {task} is not right yet. Hint: {hint}")
+        """Check an answer. A wrong one raises an AssertionError that says what is amiss.
+
+        `hint` is the task's own, and is left out where the mistake is plainly another.
+        """
+        grading.refuse_if_peeking(self._name)
+        right = np.asarray(_answers(self._name, self._seed)[task - 1], dtype=float)
+        tolerance = EXERCISES[self._name].tolerances.get(task, 0)
+        if problem := _problem(answer, right, tolerance, f"Hint: {hint}"):
+            raise AssertionError(f"Task {task} {problem}")
         print(f"Task {task} is right.")
 
 
-def _choose_seed(exercise: str, seed: int) -> int:
-    """Return the notebook's own seed or, during grading, the student's seed in the answer key.
+@lru_cache(maxsize=1)
+def _answers(name: str, seed: int) -> list[Any]:
+    return draw(name, seed)[1]
 
-    A student therefore gains nothing by editing the seed. nbgrader runs each notebook in
-    autograded/STUDENT/ASSIGNMENT below the course's folder, which tells whose notebook it is.
-    """
-    if not (given := os.environ.get(KEY_VARIABLE)):
-        return seed
-    here = Path.cwd()
-    key = next((up / given for up in here.parents[2:] if (up / given).is_file()), None)
-    if key is None:
-        raise ValueError(f"{KEY_VARIABLE} is {given}, and there is no such file")
-    for row in csv.DictReader(io.StringIO(decode(key.read_bytes(), None, []))):
-        if (folder_of(row["student"]), row["exercise"]) == (here.parent.name, exercise):
-            return int(row["seed"])
-    raise ValueError(
-        f"{key.name} has no {exercise} for {here.parent.name!r}; name each folder of submitted work"
-        " as it was handed out"
-    )
+
+def _problem(answer: Any, right: FloatArray, tolerance: float, hint: str) -> str:
+    """Say what is wrong with an answer, or return "" if it is right."""
+    if answer is None:
+        return "got None. Hint: does your function end with `return`?"
+    try:
+        given = np.asarray(answer, dtype=float)
+    except (TypeError, ValueError):
+        return f"got a {type(answer).__name__} that is not made of numbers. Hint: print it."
+    if not np.isfinite(given).all():
+        return "got NaN or infinity. Hint: look for None, a division by 0, or the logarithm of 0."
+    if given.shape != right.shape:
+        if tolerance and right.ndim:  # the task asks how many there are, so that is not revealed
+            return f"is not right yet: it needs another count than {given.size}. {hint}"
+        wanted = f"{right.size} numbers" if right.ndim else "one number"
+        if right.ndim == 2:
+            wanted = f"{len(right)} rows of {right.shape[1]} numbers"
+        return f"needs {wanted}, not {given.size}. {hint}"
+
+    is_right = np.isclose(given, right, _EXACT, tolerance)
+    if is_right.all():
+        return ""
+    count = f" Right so far: {is_right.sum()} of {right.size} parts." if right.size > 1 else ""
+    if np.isin(right, (-1, 0, 1)).all():  # a choice, which a diagnosis would give away
+        return f"is not right yet.{count} {hint}"
+    return f"is not right yet.{count} {_diagnosis(given, right, tolerance, hint)}"
+
+
+def _diagnosis(given: FloatArray, right: FloatArray, tolerance: float, hint: str) -> str:
+    """Name the usual mistake that would turn the right answer into the given one, if any does."""
+
+    def gives(mistaken: Any) -> bool:
+        return np.allclose(given, mistaken, _EXACT, tolerance)
+
+    if gives(-right):
+        return "Hint: check the sign."
+    if right.ndim and np.allclose(np.sort(given, None), np.sort(right, None), _EXACT, tolerance):
+        return "Hint: the numbers are right, but their order is not."
+    is_whole = bool(np.all(right % 1 == 0))
+    if not is_whole and any(np.array_equal(given, right.round(digits)) for digits in range(1, 5)):
+        return "Hint: do not round."
+    if is_whole and (gives(right + 1) or gives(right - 1)):
+        return f"It is off by one. {hint}"
+    if tolerance:  # so wide a band would take in the mistakes below by chance
+        return hint
+    if gives(100 * right):
+        return "Hint: give a share, and not a percentage."
+    if gives(1 - right) and np.all((right > 0) & (right < 1)):
+        return "Hint: you have the share of the other side."
+    if gives(2 * right) or gives(right / 2):
+        return f"It is off by a factor of two. {hint}"
+    if gives(right**2) or gives(np.sqrt(np.abs(right))):
+        return "Hint: a square or a square root is missing, or is one too many."
+    return hint

@@ -12,7 +12,8 @@ from papermill.parameterize import parameterize_notebook
 
 from cpdlib._core.files import NOTEBOOKS, create
 from cpdlib.classroom import rosters
-from cpdlib.classroom.answers import PROJECT, draw, project_file_name
+from cpdlib.classroom.answers import draw
+from cpdlib.classroom.projects import PROJECT, project_file_name
 from cpdlib.notebook import running
 from cpdlib.readers.track import natural_key
 from cpdlib.reporting.formats import as_rows

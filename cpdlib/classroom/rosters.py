@@ -5,6 +5,7 @@ A student's name makes their folder and their seed, so a roster must always give
 
 import csv
 import re
+import unicodedata
 from collections import Counter
 from pathlib import Path
 
@@ -22,7 +23,34 @@ _NO_STUDENT = re.compile(r"points possible|max(imum)? points", re.IGNORECASE)
 
 def folder_of(name: str) -> str:
     """Convert a student's name to a safe name for their folder."""
+    letters = unicodedata.normalize("NFC", name)
+    marks = "".join(c for c in set(letters) if unicodedata.category(c).startswith("M"))
+    return re.sub(rf"[^\w{marks}-]+", "_", letters).strip("_-")[:60]
+
+
+def _folder_without_marks(name: str) -> str:
+    """Return the folder that release 0.2 gave, which lacks combining marks such as Hindi vowels."""
     return re.sub(r"[^\w-]+", "_", name).strip("_-")[:60]
+
+
+def owner(folder: str, names: list[str]) -> str | None:
+    """Return the first of these students whose folder this is."""
+    for convert in (folder_of, _folder_without_marks):
+        for name in names:
+            if convert(name) in (folder, unicodedata.normalize("NFC", folder)):
+                return name
+    return None
+
+
+def read_key(path: Path) -> list[dict[str, str]]:
+    """Read an answer key's rows, also after a spreadsheet has saved it with another separator."""
+    lines = [line for line in decode(path.read_bytes(), None, []).splitlines() if line.strip()]
+    lines = [line for line in lines if not line.startswith("sep=")] or [""]
+    head, *rows = csv.reader(lines, delimiter=max(",;\t", key=lines[0].count))
+    head = [name.strip().lower() for name in head]
+    if missing := [name for name in ("student", "exercise", "seed") if name not in head]:
+        raise ValueError(f"{path.name} is no answer key, as it has no column {missing[0]!r}")
+    return [dict(zip(head, row, strict=False)) for row in rows if len(row) > head.index("seed")]
 
 
 def students(roster: Path, handed_out: Path) -> dict[str, str]:
@@ -30,6 +58,14 @@ def students(roster: Path, handed_out: Path) -> dict[str, str]:
     lines = [line for line in decode(roster.read_bytes(), None, []).splitlines() if line.strip()]
     names = [name for name in _names(lines, handed_out) if not _NO_STUDENT.fullmatch(name)]
     folders = {name: folder_of(name) for name in names}
+    for name in names:  # work in a folder that an earlier release named stays its student's
+        earlier = _folder_without_marks(name)
+        if earlier and earlier != folders[name] and (handed_out / earlier).is_dir():
+            keys = [
+                row for key in sorted(handed_out.glob("answer_key.csv")) for row in read_key(key)
+            ]
+            if owner(earlier, [row["student"] for row in keys] + names) == name:
+                folders[name] = earlier
     if not names or not all(folders.values()):
         raise ValueError(f"{roster.name} needs a name, with letters or digits, on each line")
     taken = [folders[name].lower() for name in names]
@@ -60,7 +96,8 @@ def _names(lines: list[str], handed_out: Path) -> list[str]:
         if counts[names[i]] > 1:
             names[i] = f"{names[i]} {record.get('id', '')}".strip()
         # Release 0.1 named these students by their whole line. Work in such a folder stays theirs.
-        if folder_of(whole[i + 1]) and (handed_out / folder_of(whole[i + 1])).is_dir():
+        earlier = _folder_without_marks(whole[i + 1])
+        if earlier and (handed_out / earlier).is_dir():
             names[i] = whole[i + 1]
     return [name for name, row in zip(names, rows, strict=True) if any(row)]
 

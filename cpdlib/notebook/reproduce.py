@@ -74,7 +74,7 @@ def reproduce(names: Sequence[str], out: Path, full: bool) -> int:
         """Run one notebook, print its progress, and return whether it succeeded."""
         _say(f"[{i}/{len(paths)}] {path.stem}")
         for reason in missing_downloads(path):
-            _say(f"      {path.stem} uses bundled data, not the paper's: {reason}")
+            _say(f"      {path.stem} runs on other data than the paper's: {reason}")
         start = time.monotonic()
         try:
             run(path, out, full)

@@ -6,15 +6,15 @@ group of entries that make one point.
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Collection, Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from html import escape
 from typing import Any
 
 import numpy as np
 
-from cpdlib._core.wording import together
+from cpdlib._core.wording import counted, together
 from cpdlib.notebook.estimates import Simulated
 
 REPRODUCED, CLOSE, DIFFERS = "reproduced", "within simulation error", "differs"
@@ -122,6 +122,49 @@ class Finding:
     evidence: str
     cause: str
     matters: bool
+    sentence: str = (
+        ""  # as the notebook wrote it, if the verdict is the one that it was written for
+    )
+    is_main: bool = False
+
+    @property
+    def text(self) -> str:
+        """The written sentence, or else the evidence with its cause."""
+        return self.sentence or f"{self.evidence} {self.cause}".strip()
+
+
+@dataclass(frozen=True)
+class Tally:
+    """The cells of a table by their verdicts. It prints as a clause whose counts add up."""
+
+    verdicts: Sequence[str]
+    gap: Simulated | None = None  # the mean of ours minus printed, if ours are simulated
+
+    def __str__(self) -> str:
+        counts, n = Counter(self.verdicts), len(self.verdicts)
+        n_agreeing = counts[REPRODUCED] + counts[CLOSE]
+        if counts[SKIPPED] == n:
+            return f"the {n} cells were not compared"
+        if n_agreeing == n:
+            return f"all {n} cells agree"
+        if counts[DIFFERS] == n:
+            return f"all {n} cells differ"
+        parts = [f"{n_agreeing or 'none'} of the {n} cells agree{'s' * (n_agreeing == 1)}"]
+        if n_open := n - n_agreeing - counts[DIFFERS]:
+            parts.append(f"{n_open} {'is' if n_open == 1 else 'are'} too noisy to judge")
+        if counts[DIFFERS]:
+            parts.append(f"{counts[DIFFERS]} differ{'s' * (counts[DIFFERS] == 1)}")
+        return together(parts)
+
+    @property
+    def evidence(self) -> str:
+        """The counts and any mean gap, in sentences."""
+        counts = f"{capitalised(str(self))}."
+        if self.gap is None:
+            return counts
+        side = "above" if self.gap.value > 0 else "below"
+        size = replace(self.gap, value=abs(self.gap.value))
+        return f"{counts} On average ours lie {size} {side} the printed ones."
 
 
 def judge(printed: str, ours: Any, tolerance: float, paper_replications: int) -> str:
@@ -214,72 +257,40 @@ def _excess(printed: str, value: float) -> float:
     return max(gap, 0) if printed.startswith("<") else gap
 
 
-def summarise(findings: Sequence[Finding], main: Collection[str] = ()) -> str:
-    """Summarise the findings in a few sentences.
-
-    Those whose titles are in `main` are named, with any that changes a conclusion. The rest are
-    counted.
-    """
-    named = [f for f in findings if not main or f.title in main or f.matters]
-
-    def titles(*verdicts: str, matters: bool = False) -> str:
-        """List the named findings that have one of these verdicts."""
-        return together([f.title for f in named if f.verdict in verdicts and f.matters == matters])
-
-    clauses = [
-        ("We confirm {}.", titles(HOLDS, SLIPS)),
-        ("**We cannot confirm {}.**", titles(DIFFERS, matters=True)),
-        ("We differ on {}, but no conclusion turns on that.", titles(DIFFERS)),
-        ("Stand-in data bear out {}.", titles(STAND_IN_AGREES)),
-        ("This run cannot settle {}.", titles(INCONCLUSIVE, STAND_IN_DIFFERS)),
-        ("It does not compare {}.", titles(SKIPPED)),
-        ("Of the lesser points, {}.", _count_in_words([f for f in findings if f not in named])),
-    ]
-    return " ".join(form.format(subject) for form, subject in clauses if subject)
+def capitalised(text: str) -> str:
+    """Raise the first letter, and leave the others."""
+    return text[:1].upper() + text[1:]
 
 
-def summarise_briefly(findings: Sequence[Finding], main: Collection[str] = ()) -> str:
-    """Say in one sentence which `main` findings held.
-
-    The first two findings that change a conclusion are named too.
-    """
-    named = [f for f in findings if not main or f.title in main]
-    held = together([f.title for f in named if f.verdict in (HOLDS, SLIPS)])
-    borne_out = together([f.title for f in named if f.verdict == STAND_IN_AGREES])
-    failed = together([f.title for f in findings if f.matters][:2])
-    if held:
-        return f"We confirm {held}, but not {failed}." if failed else f"We confirm {held}."
-    if failed:
-        return f"We cannot confirm {failed}."
-    return f"Stand-in data bear out {borne_out}." if borne_out else "This run confirms nothing."
-
-
-def _count_in_words(findings: Sequence[Finding]) -> str:
-    """Say how many findings held, differed and stayed open."""
-    verdicts = Counter(finding.verdict for finding in findings)
-    held, differ = verdicts[HOLDS] + verdicts[SLIPS], verdicts[DIFFERS]
-    clauses = [
-        ("we confirm {}", held),
-        ("we differ on {} with no effect on a conclusion", differ),
-        ("this run leaves {} open", len(findings) - held - differ),
-    ]
-    return together([form.format(count) for form, count in clauses if count])
+def markdown_list(findings: Sequence[Finding]) -> str:
+    """List the findings in Markdown, each after its verdict."""
+    lines = []
+    for finding in findings:
+        subject = "" if finding.sentence else f"{capitalised(finding.title)}. "
+        text = escape(subject + finding.text, quote=False)
+        lines.append(f"- **{capitalised(finding.verdict)}.** {text} (§{finding.section})")
+    return "\n".join(lines)
 
 
 def markdown_table(findings: Sequence[Finding], links: Sequence[str] = ()) -> str:
     """Tabulate the findings in Markdown. `links` gives the address of each one's section."""
-    lines = [
-        "| Finding | Verdict | Evidence and cause | Changes a conclusion |",
-        "|---|---|---|---|",
-    ]
+    lines = ["| Finding | Verdict | What we found | Changes a conclusion |", "|---|---|---|---|"]
     for i, finding in enumerate(findings):
-        title = finding.title[0].upper() + finding.title[1:]
         section = f"[{finding.section}]({links[i]})" if links else finding.section
-        why = escape(f"{finding.evidence} {finding.cause}".strip(), quote=False).replace("|", r"\|")
+        text = escape(finding.text, quote=False).replace("|", r"\|")
         has_errors = finding.verdict in (DIFFERS, SLIPS)
         effect = ("**yes**" if finding.matters else "no") if has_errors else ""
-        lines.append(f"| {title} (§{section}) | {finding.verdict} | {why} | {effect} |")
+        title = capitalised(finding.title)
+        lines.append(f"| {title} (§{section}) | {finding.verdict} | {text} | {effect} |")
     return "\n".join(lines)
+
+
+def folded_table(findings: Sequence[Finding], links: Sequence[str] = ()) -> str:
+    """Tabulate the smaller findings behind a label that counts them, or return "" for none."""
+    if not findings:
+        return ""
+    label = counted(len(findings), "smaller finding")
+    return f"<details><summary>{label}</summary>\n\n{markdown_table(findings, links)}\n\n</details>"
 
 
 def evidence_from_text(entries: Sequence[Mapping[str, str]]) -> str:
@@ -293,7 +304,7 @@ def evidence_from_text(entries: Sequence[Mapping[str, str]]) -> str:
     others = [entry for entry in compared if entry["verdict"] not in agreeing]
     named = others or compared
     if len(named) > 3 or any(entry["ours"] in ("yes", "no") for entry in named):
-        count = f"{len(compared) - len(others)} of {len(compared)} agree."
+        count = f"We confirm {len(compared) - len(others)} of its {len(compared)} statements."
         return count if len(compared) > 1 else ""
     return " ".join(_describe_entry(entry) for entry in named)
 
@@ -301,5 +312,5 @@ def evidence_from_text(entries: Sequence[Mapping[str, str]]) -> str:
 def _describe_entry(entry: Mapping[str, str]) -> str:
     """Set our value beside the printed one, in a sentence."""
     if entry["printed"] == "yes":
-        return f"{entry['ours'][0].upper()}{entry['ours'][1:]}."  # a claim's quantity
+        return f"{capitalised(entry['ours'])}."  # a claim's quantity
     return f"{entry['item']}: printed {entry['printed']}, ours {entry['ours']}."

@@ -4,9 +4,8 @@ The rules that give the verdicts are in `rules`.
 """
 
 import re
-from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from html import escape
 from typing import Any
 
@@ -20,7 +19,17 @@ from cpdlib._core.files import DATA
 from cpdlib.notebook import rules
 from cpdlib.notebook.estimates import Simulated
 from cpdlib.notebook.figures import Figures
-from cpdlib.notebook.rules import CLOSE, DIFFERS, REPRODUCED, SKIPPED, Cause, Claim, Finding, Gap
+from cpdlib.notebook.rules import (
+    CLOSE,
+    DIFFERS,
+    REPRODUCED,
+    SKIPPED,
+    Cause,
+    Claim,
+    Finding,
+    Gap,
+    Tally,
+)
 
 __all__ = ["CLOSE", "STAND_IN", "Cause", "Claim", "Ledger", "Shown"]
 
@@ -84,6 +93,7 @@ class Ledger:
         # Both are keyed by a finding's title, so that rerunning a cell replaces its results.
         self._entries: dict[str, dict[str, Entry]] = {}
         self._findings: dict[str, Finding] = {}
+        self._gaps: dict[str, Simulated] = {}
 
     def printed(self, part: str) -> pd.DataFrame:
         """Read a printed table, with a row for each cell.
@@ -187,24 +197,40 @@ class Ledger:
         """Return the verdict on each entry of a finding."""
         return [entry["verdict"] for entry in self._entries[title].values()]
 
+    def tally(self, title: str) -> Tally:
+        """Count the cells of a table by their verdicts."""
+        return Tally(self.verdicts(title), self._gaps.get(title))
+
+    def tell(self, title: str, verdict: str, sentence: str) -> None:
+        """Put a finding into words, which are used only if the run reaches this verdict.
+
+        So a run with other data or few replications shows its own evidence, and no false sentence.
+        """
+        finding = self._findings[checks.one_of("finding", title, self._findings)]
+        is_compared = all(entry["is_compared"] for entry in self._entries[title].values())
+        if finding.verdict == verdict and is_compared:
+            self._findings[title] = replace(finding, sentence=sentence)
+
     def summary(self, note: str = "", main: Sequence[str] = ()) -> Markdown:
         """Summarise what held and what did not, with the scorecard's data as metadata.
 
-        The opening sentences name the findings whose titles are in `main`, by default all. `cpdlib
-        reproduce` copies the summary to the top of the notebook.
+        It leads with the findings whose titles are in `main`, by default all, and with any that
+        changes a conclusion. `cpdlib reproduce` copies the summary to the top of the notebook.
         """
         for title in main:
             checks.one_of("finding", title, self._findings)
-        found = list(self._findings.values())
+        leading = [*(main or self._findings), *(t for t, f in self._findings.items() if f.matters)]
+        found = [
+            replace(self._findings[title], is_main=title in leading)
+            for title in dict.fromkeys([*leading, *self._findings])
+        ]
         settings = ", ".join(f"`{name}={value!r}`" for name, value in self._settings.items())
         parts = [
             "## What held and what did not",
-            rules.summarise(found, main),
+            rules.markdown_list([finding for finding in found if finding.is_main]),
             note,
-            f"This is from a run with {settings}.",
-            "<details><summary>Each finding, with its evidence and cause</summary>",
-            rules.markdown_table(found),
-            "</details>",
+            rules.folded_table([finding for finding in found if not finding.is_main]),
+            f"This is from a run with {settings}. A ± is one standard error.",
         ]
         fields = ("section", "item", "printed", "ours", "verdict")
         cells = [
@@ -215,7 +241,7 @@ class Ledger:
         for_scorecard = {
             "settings": settings,
             "note": note,
-            "sentence": rules.summarise_briefly(found, main),
+            "sentence": " ".join(finding.sentence for finding in found[:2]).strip(),
             "findings": [asdict(finding) for finding in found],
             "entries": cells,
         }
@@ -245,23 +271,23 @@ class Ledger:
             verdict, explained = rules.STAND_IN_DIFFERS, False
         elif why.basis == "ours" and verdict == DIFFERS:
             verdict = rules.INCONCLUSIVE
-        text = _text(ours, decimals)
-        return entry | {"ours": text, "verdict": verdict, "cause": why, "explained": explained}
+        entry = entry | {"ours": _text(ours, decimals), "is_compared": compare}
+        return entry | {"verdict": verdict, "cause": why, "explained": explained}
 
     def _judge_table(
         self, title: str, cells: pd.DataFrame, samples: Sequence[str] | None
     ) -> Finding:
         """Judge a table as a whole, once its cells are recorded."""
         entries, verdicts = list(self._entries[title].values()), self.verdicts(title)
-        evidence = f"Cells: {_tally(verdicts)}."
         if SKIPPED in verdicts or not isinstance(cells["ours"].iloc[0], Simulated):
+            evidence = Tally(verdicts).evidence
             return _finding(title, rules.judge_exact_table(verdicts), evidence, entries)
         pairs = zip(cells["printed"], cells["ours"], strict=True)
         gaps = [Gap.of(printed, ours, self._replications) for printed, ours in pairs]
         groups = cells.index if samples is None else map(tuple, cells[list(samples)].to_numpy())
-        bias = rules.mean_gap(gaps, list(groups))
+        bias = self._gaps[title] = rules.mean_gap(gaps, list(groups))
         verdict = rules.judge_simulated_table(gaps, bias)
-        evidence += f" Ours less printed is {bias} on average."
+        evidence = self.tally(title).evidence
         # A simulated table gets a cause only if it differs as a whole: a few cells do by chance.
         entries = [entry | {"explained": verdict == DIFFERS} for entry in entries]
         if verdict == DIFFERS and all(cause.basis == "ours" for cause in _causes(entries)):
@@ -286,7 +312,7 @@ class Ledger:
             ax.plot(group["printed"], group["ours"], marker, c=colour, ms=4, alpha=0.7, label=label)
         middle = points["printed"].median()
         ax.axline((middle, middle), slope=1, color="0.3", linewidth=0.8)
-        ax.set(xlabel="printed", ylabel="ours", title=title[0].upper() + title[1:])
+        ax.set(xlabel="printed", ylabel="ours", title=rules.capitalised(title))
         ax.legend()
         self._figures.show(re.sub(r"\W+", "_", title.lower().removeprefix("the ")))
 
@@ -297,7 +323,7 @@ def _lay_out_as_printed(
     """Pivot a text for each row of `cells` into a table, with the keys `columns` across."""
     rows = [key for key in cells if key not in columns]
     wide = cells.assign(text=texts).pivot_table("text", rows, list(columns), "first", sort=False)
-    return wide.reindex(cells.set_index(rows).index.unique())
+    return wide.reindex(cells.set_index(rows).index.unique()).fillna("")
 
 
 def _finding(title: str, verdict: str, evidence: str, entries: Sequence[Entry]) -> Finding:
@@ -311,13 +337,6 @@ def _finding(title: str, verdict: str, evidence: str, entries: Sequence[Entry]) 
 def _causes(entries: Sequence[Entry]) -> list[Cause]:
     """Return the distinct causes that are to be shown for these entries."""
     return list(dict.fromkeys(entry["cause"] for entry in entries if entry["explained"]))
-
-
-def _tally(verdicts: Sequence[str]) -> str:
-    """Count the verdicts in words, as in "155 reproduced, 1 differs"."""
-    counts = Counter(verdicts)
-    names = {v: "differ" if v == DIFFERS and counts[v] > 1 else v for v in _MARKS if counts[v]}
-    return ", ".join(f"{counts[verdict]} {name}" for verdict, name in names.items())
 
 
 def _number(ours: Any) -> float:

@@ -4,12 +4,17 @@ import csv
 import hashlib
 import re
 
+import nbformat
+import numpy as np
 import pytest
 from helpers import ROOT
 
+import cpdlib as cpd
 from cpdlib import cli
 from cpdlib.classroom import handouts, rosters
-from cpdlib.classroom.exercise import KEY_VARIABLE, Exercise
+from cpdlib.classroom.answers import draw
+from cpdlib.classroom.exercise import Exercise
+from cpdlib.classroom.grading import KEY_VARIABLE
 from cpdlib.notebook import running
 
 # For each task, a slip that a student might make, as an edit to the solution.
@@ -87,6 +92,13 @@ SLIPS = {
         ('found.changes["shift"]', '-found.changes["shift"]'),
         ("gauges[neighbour]", "depth"),
     ],
+    "11_intervention": [
+        ("k : k + 52", "k:"),
+        ("25 km", "ring road"),
+        (", controls=air[control]", ""),
+        ('step["std_error"]', '2 * (air["zone"] - air[control]).sem()'),
+        ("1.96", "0"),
+    ],
 }
 each_source = pytest.mark.parametrize("source", handouts.SOURCES, ids=lambda path: path.stem)
 
@@ -148,10 +160,61 @@ def test_the_students_version_is_in_step_and_leaks_nothing(source):
             assert not any(line.strip() in text for line in solution.splitlines() if line.strip())
 
 
-@pytest.mark.parametrize("answer", [None, ..., "7", float("nan"), [1, 2]])
-def test_a_non_answer_fails(answer):
-    with pytest.raises(AssertionError, match="Hint: look"):
-        Exercise("6_own_model", 0).check(1, answer, "look")
+@pytest.mark.parametrize(
+    ("exercise", "task", "mistake", "message"),
+    [
+        ("1_likelihood_ratio", 1, lambda right: None, "got None.*return"),
+        ("1_likelihood_ratio", 1, lambda right: ..., "not made of numbers"),
+        ("1_likelihood_ratio", 1, lambda right: np.nan, "got NaN"),
+        ("1_likelihood_ratio", 1, lambda right: [1, 2], "one number, not 2. Hint: its own"),
+        ("1_likelihood_ratio", 1, lambda right: -right, "Hint: check the sign.$"),
+        ("1_likelihood_ratio", 1, lambda right: right + 0.3, "yet. Hint: its own"),
+        ("1_likelihood_ratio", 2, lambda right: right / 2, "factor of two. Hint: its own"),
+        ("1_likelihood_ratio", 3, lambda right: right.round(1), "do not round"),
+        ("1_likelihood_ratio", 3, lambda right: right[::-1], "order"),
+        ("1_likelihood_ratio", 3, lambda right: np.r_[right[:-2], 0, 0], "49 of 51 parts"),
+        ("1_likelihood_ratio", 4, lambda right: right + 1, "off by one"),
+        ("6_own_model", 1, lambda right: right**2, "square"),
+        ("7_finding_an_erratum", 5, lambda right: 100 * right, "percentage"),
+        ("7_finding_an_erratum", 5, lambda right: 1 - right, "other side"),
+    ],
+)
+def test_a_usual_mistake_gets_its_own_hint(exercise, task, mistake, message):
+    right = draw(exercise, 0)[1][task - 1]
+    with pytest.raises(AssertionError, match=message):
+        Exercise(exercise, 0).check(task, mistake(right), "its own")
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_default_call_gets_the_second_project_wrong(seed):
+    data, (_, _, effect, *_) = draw("11_intervention", seed)
+    for options in ({}, {"at": data["start"]}):
+        shifts = cpd.detect(data["air"]["zone"], **options).changes["shift"]
+        assert shifts.empty or abs(shifts.sum() - effect) > 3
+
+
+@pytest.mark.parametrize(
+    ("line", "is_flagged"),
+    [
+        ("from cpdlib.classroom.exercise import Exercise", False),
+        ("my_answers = draw(x)  # for the plot", False),
+        ("best = exercise._answers[3]", True),
+        ("from cpdlib.classroom.answers import draw", True),
+        ("from cpdlib.classroom.exercise import Exercise, _answers", True),
+        ("key = open('../../../class/answer_key.csv')", True),
+    ],
+)
+def test_the_grader_flags_a_notebook_that_reaches_for_the_solutions(line, is_flagged, monkeypatch):
+    exercise, right = Exercise("6_own_model", 0), draw("6_own_model", 0)[1]
+    assert not hasattr(exercise, "_answers")
+    cells = [nbformat.v4.new_code_cell(line)]
+    nbformat.write(nbformat.v4.new_notebook(cells=cells), "6_own_model.ipynb")
+    monkeypatch.setenv("NBGRADER_EXECUTION", "autograde")
+    if is_flagged:
+        with pytest.raises(AssertionError, match=f"solutions: {re.escape(line)}"):
+            exercise.check(1, right[0], "")
+    else:
+        exercise.check(1, right[0], "")
 
 
 def test_handing_out_never_overwrites(tmp_path):
@@ -224,10 +287,31 @@ def test_a_folder_from_release_0_1_keeps_its_student(tmp_path):
     assert list(found) == ["Ada,One,101,a@example.org", "Bo Two"]
 
 
-def test_while_grading_the_key_decides_the_data(tmp_path, monkeypatch):
+@pytest.mark.parametrize("names", [["कमला", "कमली"], ["มาลี", "มาลิ"]])
+def test_names_that_differ_in_a_vowel_get_their_own_folders(tmp_path, names):
+    (tmp_path / "roster").write_text("\n".join(names), encoding="utf-8")
+    assert list(rosters.students(tmp_path / "roster", tmp_path).values()) == names
+    # The second was handed a folder without the vowel, by an earlier release.
+    (tmp_path / names[1][:-1]).mkdir()
+    key = f"student,exercise,seed\n{names[1]},a,1\n"
+    (tmp_path / "answer_key.csv").write_text(key, encoding="utf-8")
+    folders = rosters.students(tmp_path / "roster", tmp_path)
+    assert list(folders.values()) == [names[0], names[1][:-1]]
+
+
+def test_a_file_that_is_no_key_is_named(tmp_path):
+    (tmp_path / "key.csv").write_text("student;exercise\na;b\n")
+    with pytest.raises(ValueError, match="no column 'seed'"):
+        rosters.read_key(tmp_path / "key.csv")
+
+
+@pytest.mark.parametrize("separator", ",;\t")
+def test_while_grading_the_key_decides_the_data(tmp_path, monkeypatch, separator):
     monkeypatch.setattr(handouts, "SOURCES", handouts.SOURCES[:1])
     (tmp_path / "roster").write_text("Ada One\n")
     handouts.hand_out(tmp_path / "class", tmp_path / "roster", 0)
+    key = tmp_path / "class/answer_key.csv"
+    key.write_text(key.read_text(encoding="utf-8").replace(",", separator), encoding="utf-8")
     own = Exercise("1_likelihood_ratio", int(hashlib.sha256(b"0 Ada One").hexdigest()[:8], 16))
     monkeypatch.setenv(KEY_VARIABLE, "class/answer_key.csv")
     for student in ("Ada_One", "Bo"):

@@ -2,20 +2,22 @@
 
 import csv
 import os
+import re
 import shutil
 import subprocess
 import sys
 
 import nbformat
 import pytest
+from helpers import ROOT
 
 from cpdlib import cli
 from cpdlib.classroom import handouts
-from cpdlib.classroom.exercise import KEY_VARIABLE
+from cpdlib.classroom.grading import KEY_VARIABLE
 from cpdlib.notebook import running
 
 pytest.importorskip("nbgrader", reason="`make test-nbgrader` runs this")
-SOURCES = [handouts.SOURCES[0], handouts.SOURCES[-1]]
+SOURCES = [handouts.SOURCES[0], handouts.SOURCES[-2]]
 
 
 def nbgrader(*arguments, **variables):
@@ -36,7 +38,7 @@ def test_each_student_is_graded_on_their_own_data(tmp_path, monkeypatch):
         "PATH", os.path.dirname(sys.executable), os.pathsep
     )  # nbgrader calls alembic
     monkeypatch.setattr(handouts, "SOURCES", SOURCES)
-    (tmp_path / "roster").write_text("solver\nby hand\ncopier\nidler\n")
+    (tmp_path / "roster").write_text("solver\nby hand\ncopier\nidler\npeeker\n")
     assert cli.main(["exercises", "class", "--roster", "roster"]) == 0
     with open("class/answer_key.csv", encoding="utf-8") as file:
         key = {(r["student"], r["exercise"], r["task"]): r for r in csv.DictReader(file)}
@@ -47,7 +49,7 @@ def test_each_student_is_graded_on_their_own_data(tmp_path, monkeypatch):
     nbgrader("generate_assignment", "changes")
 
     right = key["by hand", "1_likelihood_ratio", "1"]
-    for folder in ("solver", "by_hand", "copier", "idler"):
+    for folder in ("solver", "by_hand", "copier", "idler", "peeker"):
         shutil.copytree(f"class/{folder}", f"submitted/{folder}/changes")
         for source in SOURCES:
             path = tmp_path / "submitted" / folder / "changes" / source.name
@@ -57,12 +59,20 @@ def test_each_student_is_graded_on_their_own_data(tmp_path, monkeypatch):
                     cell(work, f"task{task}").source = cell(solved, f"task{task}").source
                 if source.stem == "10_project":
                     cell(work, "written").source = "The gauge was moved."
+            elif folder == "peeker" and source is SOURCES[0]:
+                cell(work, "task1").source = (
+                    "from cpdlib.classroom.answers import draw\n"
+                    "def loglik(y):\n    return draw('1_likelihood_ratio', seed)[1][0]"
+                )
             elif folder != "idler" and source is SOURCES[0]:
                 # Both type in one number. It is another's for the copier, who takes that seed too.
                 cell(work, "task1").source = f"def loglik(y):\n    return {right['answer']}"
                 running.tagged(work, "injected-parameters")[0].source = f"seed = {right['seed']}"
             nbformat.write(work, path)
-    nbgrader("autograde", "changes", **{KEY_VARIABLE: "class/answer_key.csv"})
+    manual = (ROOT / "docs/teaching.md").read_text(encoding="utf-8")
+    (command,) = re.findall("nbgrader (autograde.*)", manual)
+    as_on_a_new_machine = {"NUMBA_CACHE_DIR": str(tmp_path / "empty")}
+    nbgrader(*command.split(), **{KEY_VARIABLE: "class/answer_key.csv"}, **as_on_a_new_machine)
 
     from nbgrader.api import Gradebook
 
@@ -70,4 +80,4 @@ def test_each_student_is_graded_on_their_own_data(tmp_path, monkeypatch):
         scores = {work.student_id: work.score for work in book.assignment_submissions("changes")}
         written = book.find_grade("written", "10_project", "changes", "solver")
         assert (written.needs_manual_grade, written.max_score) == (True, 10)
-    assert scores == {"solver": 10, "by_hand": 1, "copier": 0, "idler": 0}
+    assert scores == {"solver": 10, "by_hand": 1, "copier": 0, "idler": 0, "peeker": 0}

@@ -49,6 +49,8 @@ def test_the_page_is_short_and_has_every_notebook_and_figure():
         ("skew_normal_sic", "the powers of Table 2", "differs"),
         ("gld_sic", "the GLD columns of the power table", "holds"),
         ("gld_sic", "the two changes in GM01750", "holds"),
+        ("skew_normal_sic", "the statistic that was applied", "differs"),
+        ("gld_sic", "the lead of the GLD on skewed data", "holds"),
         ("gld_sic", "Table 1", "differs"),
         ("gld_sic", "the lead of the GLD over the normal test", "differs"),
         ("skew_normal_mic", "Table 1", "holds"),
@@ -62,6 +64,68 @@ def test_the_page_is_short_and_has_every_notebook_and_figure():
 )
 def test_the_verdicts_that_the_readme_rests_on(paper, title, verdict):
     assert verdict_on(paper, title) == verdict
+
+
+PAPER_NOTEBOOKS = sorted(ROOT.glob("notebooks/papers/*.ipynb"))
+
+
+@pytest.mark.parametrize("path", PAPER_NOTEBOOKS, ids=lambda path: path.stem)
+def test_every_finding_is_told_in_the_sentence_that_was_written_for_its_verdict(path):
+    """Where a verdict is not the one that `Ledger.tell` names, the bare evidence shows instead."""
+    (opening,) = running.tagged(running.read(path), "summary")
+    (paper,) = [paper for paper in PAPERS if path.stem.startswith(paper)]
+    bare = r"On average ours lie|: printed .*, ours|statements\.|\d to -?[\d.]+\)\."
+    bare += r"|\| (All|\d+ of the) \d+ cells"
+    assert not re.search(bare, opening.source + PAPERS[paper])
+
+
+def numbers(prefix, last):
+    return [f"{prefix}{i}" for i in range(1, last + 1)]
+
+
+NUMBERED = {  # each paper's equations, and its theorems, tables and figures
+    "skew_normal_sic": (
+        numbers("1.", 2) + numbers("2.", 16),
+        ["Theorem 2.1", *numbers("Table ", 2), "Figure 1"],
+    ),
+    "gld_sic": (numbers("", 15), [*numbers("Theorem 1.", 3), "Table 1", *numbers("Figure ", 2)]),
+    "skew_normal_mic": (
+        numbers("1.", 2) + numbers("2.", 14) + numbers("4.", 2),
+        numbers("Table ", 6) + numbers("Figure ", 6),
+    ),
+    "dyadic_increments": (
+        numbers("", 5),
+        [*numbers("Theorem ", 2), *numbers("Table ", 2), "Figure 1"],
+    ),
+}
+
+
+def sections(path):
+    """Return the Markdown under each heading, subsections included, by the heading's anchor."""
+    cells = running.read(path).cells
+    text = "\n".join(cell.source for cell in cells if cell.cell_type == "markdown") + "\n## "
+    found = re.finditer(r"^(#{2,3}) ([^\n]+)(?=(.*?)^(?:##|\1) )", text, re.MULTILINE | re.DOTALL)
+    return {match[2].replace(" ", "-"): match[3] for match in found}
+
+
+@pytest.mark.parametrize("paper", NUMBERED)
+def test_the_index_leads_to_everything_that_the_paper_numbers(paper):
+    path = ROOT / f"notebooks/papers/{paper}.ipynb"
+    equations, others = NUMBERED[paper]
+    own, shown, named = sections(path), [], []
+    row = r"^\| (.*?) \| \[.*\]\((.*)#(.*)\) \|"
+    for items, file, anchor in re.findall(row, own["With-the-paper-open"], re.MULTILINE):
+        section = (sections(path.with_name(file)) if file else own)[anchor]
+        named += items.split(", ")
+        ends = re.findall(r"\(([\d.]+)\)", items)
+        if " to " in items:
+            ends += equations[equations.index(ends[0]) : equations.index(ends[1])]
+        for number in ends:
+            assert re.search(rf"(tag\{{[^}}]*|\()\b{re.escape(number)}[,)}}]", section), number
+        shown += ends
+    assert set(shown) == set(equations)
+    assert set(others) <= set(named)
+    assert "Further-work" in own
 
 
 def test_a_notebook_that_release_0_1_ran_keeps_its_cells():

@@ -15,9 +15,8 @@ from cpdlib.notebook.rules import (
     SLIPS,
     STAND_IN_AGREES,
     STAND_IN_DIFFERS,
-    Finding,
+    Tally,
     judge,
-    summarise,
 )
 from cpdlib.notebook.verdicts import STAND_IN, Cause, Claim, Ledger
 
@@ -102,11 +101,16 @@ def test_an_exact_table_is_one_finding(wrong, verdict):
 @pytest.mark.parametrize(
     ("k", "cause", "verdict", "told"),
     [
-        (150, STAND_IN, STAND_IN_AGREES, "Stand-in data bear out"),
-        (149, STAND_IN, STAND_IN_DIFFERS, "cannot settle"),
-        (149, Cause("our bounds.", "ours", matters=True), INCONCLUSIVE, "cannot settle"),
-        (149, Cause("a slip.", "guess"), DIFFERS, "A guess: a slip. | no |"),
-        (149, Cause("A slip.", matters=True), DIFFERS, "A slip. | **yes** |"),
+        (150, STAND_IN, STAND_IN_AGREES, "**Agrees on stand-in data.**"),
+        (149, STAND_IN, STAND_IN_DIFFERS, "**Differs on stand-in data.**"),
+        (
+            149,
+            Cause("our bounds.", "ours", matters=True),
+            INCONCLUSIVE,
+            "Not held against the paper",
+        ),
+        (149, Cause("a slip.", "guess"), DIFFERS, "A guess: a slip."),
+        (149, Cause("A slip.", matters=True), DIFFERS, "ours 149. A slip."),
     ],
 )
 def test_the_paper_is_faulted_only_for_what_is_its_own(k, cause, verdict, told):
@@ -115,6 +119,7 @@ def test_the_paper_is_faulted_only_for_what_is_its_own(k, cause, verdict, told):
     summary = ledger.summary()
     assert summary.metadata["findings"][0]["verdict"] == verdict
     assert told in summary.data
+    assert summary.metadata["findings"][0]["matters"] == (cause == Cause("A slip.", matters=True))
 
 
 def test_the_summary_follows_the_latest_results():
@@ -122,20 +127,46 @@ def test_the_summary_follows_the_latest_results():
     ledger.quoted({"n": 167, "k": 149}, {"k": "Off by one."})
     assert "printed 150, ours 149. Off by one." in ledger.summary().data
     ledger.quoted({"k": 150})
-    assert "We confirm the change in GM13330." in ledger.summary().data
+    assert "**Holds.** The change in GM13330." in ledger.summary().data
     assert "Off by one" not in ledger.summary().data
 
 
-def test_the_opening_names_the_main_findings_and_counts_the_rest():
-    def finding(title, verdict, matters=False):
-        return Finding(title, "1", verdict, "", "", matters)
+@pytest.mark.parametrize(
+    ("k", "compare", "is_told"), [(150, True, True), (149, True, False), (150, False, False)]
+)
+def test_a_sentence_is_used_only_for_the_verdict_that_it_was_written_for(k, compare, is_told):
+    ledger = Ledger("skew_normal_sic")
+    ledger.quoted({"n": 167})
+    ledger.quoted({"k": k}, compare=compare)
+    ledger.tell("the change in GM13330", HOLDS, "We find it.")
+    assert ("We find it." in ledger.summary().data) == is_told
 
-    found = [finding("A", "holds"), finding("B", "differs", matters=True), finding("C", "holds")]
-    found += [finding("D", "differs"), finding("E", "differs"), finding("F", "inconclusive")]
-    assert summarise(found, ["A"]) == (
-        "We confirm A. **We cannot confirm B.** Of the lesser points, we confirm 1, we differ on 2"
-        " with no effect on a conclusion and this run leaves 1 open."
-    )
+
+def test_the_opening_leads_with_what_matters_and_folds_the_rest():
+    ledger = Ledger("skew_normal_sic")
+    causes = {"first_k": "Small.", "n_changes": Cause("Large.", matters=True)}
+    ledger.quoted({"first_k": 5, "n_changes": 2, "k": 150}, causes)
+    lead, folded = ledger.summary(main=["the change in GM13330"]).data.split("<details>")
+    assert lead.index("GM13330") < lead.index("Large.")
+    assert "Small." not in lead
+    assert "1 smaller finding" in folded
+    assert "Small. | no |" in folded
+
+
+@pytest.mark.parametrize(
+    ("verdicts", "words"),
+    [
+        ([CLOSE, REPRODUCED], "all 2 cells agree"),
+        ([DIFFERS] * 3, "all 3 cells differ"),
+        ([CLOSE, DIFFERS, DIFFERS], "1 of the 3 cells agrees and 2 differ"),
+        (
+            [INCONCLUSIVE, DIFFERS],
+            "none of the 2 cells agree, 1 is too noisy to judge and 1 differs",
+        ),
+    ],
+)
+def test_a_tally_accounts_for_every_cell(verdicts, words):
+    assert str(Tally(verdicts)) == words
 
 
 @pytest.mark.parametrize(("basis", "verdict"), [("guess", DIFFERS), ("ours", INCONCLUSIVE)])
