@@ -4,10 +4,13 @@ Each subcommand imports what it needs, so that `--help` is quick.
 """
 
 import argparse
+import atexit
+import gc
 import json
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import closing
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -21,6 +24,11 @@ from cpdlib.reporting.settings import SegmentSettings, Settings
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return 0 for success, 1 if part of it failed, or 2 for bad input."""
+    if argv is None:  # the process is our own
+        # Imports make a million objects that live to the end. Looking through them again and again
+        # for garbage, and once more at the exit, would take a fifth of a short command's time.
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
     args = _parser().parse_args(argv)
     try:
         return int(args.run(args))
@@ -286,13 +294,18 @@ def _one_file(given: Path) -> Path:
 
 def _report(args: argparse.Namespace) -> int:
     """Run `cpdlib report`."""
-    from cpdlib.notebook.running import NotebookFailed
-    from cpdlib.reporting.batch import report
+    from cpdlib.notebook.running import KernelPool, NotebookFailed
 
     files = [path for given in args.files for path in expand(given)]
     client = cluster.connect(args.scheduler) if args.scheduler else None
+    settings = Settings.among(vars(args))
     try:
-        return report(files, args.out, Settings.among(vars(args)), client)
+        with closing(KernelPool()) as kernels:
+            if not client:  # the kernel does its imports while this process does its own
+                kernels.start_early("cpdlib.reporting.report")
+            from cpdlib.reporting.batch import report
+
+            return report(files, args.out, settings, client, kernels)
     except (NotebookFailed, cluster.ClusterFailed) as error:
         print(f"cpdlib: {error}", file=sys.stderr)
         return 1

@@ -1,9 +1,9 @@
 """Compile numerical kernels with Numba, all with the same settings."""
 
-import ast
 import hashlib
 import inspect
 import os
+import re
 import sys
 from collections.abc import Callable
 from contextlib import suppress
@@ -24,11 +24,14 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract", "nsz", "arcp"},
     "error_model": "numpy",
     "nogil": True,
+    "no_cfunc_wrapper": True,
 }
-_ANNOUNCEMENT = b"cpdlib: compiling for this machine. That happens once, and takes some 15 s.\n"
+# An import from the package at the top level of a file. Parsing each file would slow every start.
+_IMPORT = re.compile(r"^(?:from|import) cpdlib([\w.]*)(?: import (\([^)]*|.*))?", re.MULTILINE)
+_ANNOUNCEMENT = b"cpdlib: compiling for this machine. That happens once, and takes some 10 s.\n"
 
 
-def kernel(function: F) -> F:
+def kernel(function: F, **options: Any) -> F:
     """Compile on first use, cache on disk, and release the GIL so that threads run in parallel.
 
     Numba caches beside the source, or in the user's cache folder if that is read-only. It watches
@@ -37,17 +40,38 @@ def kernel(function: F) -> F:
     """
     try:
         function.__qualname__ += f"_{_digest(Path(inspect.getfile(function)))}"
-        dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
+        dispatcher = numba.njit(cache=True, **_OPTIONS, **options)(function)
     except (OSError, RuntimeError):  # there is no source to read, or nowhere to write
-        dispatcher = numba.njit(**_OPTIONS)(function)
+        dispatcher = numba.njit(**_OPTIONS, **options)(function)
     if hasattr(dispatcher, "compile"):  # it is a plain function if Numba is turned off
         dispatcher.compile = partial(_compile_aloud, dispatcher.compile)
     return cast(F, dispatcher)
 
 
+def in_place_kernel(function: F) -> F:
+    """Compile a kernel that creates no array, and so needs no reference counts.
+
+    Without them it compiles in about half the time, and its slices cost nothing.
+    """
+    return kernel(function, _nrt=False)
+
+
 def inline(function: F) -> F:
-    """Compile into each calling kernel, because a call would stop its loop from vectorising."""
-    return cast(F, numba.njit(forceinline=True, **_OPTIONS)(function))
+    """Compile into each calling kernel, because a call would stop its loop from vectorising.
+
+    Python cannot call the result.
+    """
+    options: dict[str, Any] = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
+    return cast(F, numba.njit(**options)(function))
+
+
+@inline
+def counter() -> int:
+    """Return 0, to start a count in a kernel.
+
+    Numba types a written 0 as a constant, and compiles each function that gets it a second time.
+    """
+    return abs(0)
 
 
 def template(function: F) -> F:
@@ -68,8 +92,13 @@ def _digest(path: Path) -> str:
         if source not in reached:
             reached.add(source)
             waiting += _imported_by(source)
-    contents = sorted(source.read_bytes() for source in reached)
+    contents = sorted(_content(source) for source in reached)
     return hashlib.sha256(b"\0".join(contents)).hexdigest()[:12]
+
+
+@cache
+def _content(path: Path) -> bytes:
+    return path.read_bytes()
 
 
 @cache
@@ -78,18 +107,10 @@ def _imported_by(path: Path) -> list[Path]:
 
     Only imports at the top level count, since a kernel sees nothing but its module's globals.
     """
-    names = []
-    for statement in ast.parse(path.read_bytes()).body:
-        if isinstance(statement, ast.Import):
-            names += [alias.name for alias in statement.names]
-        elif isinstance(statement, ast.ImportFrom):  # ruff forbids relative imports
-            names.append(str(statement.module))
-            names += [f"{statement.module}.{alias.name}" for alias in statement.names]
     candidates = []
-    for name in names:
-        package, *parts = name.split(".")
-        if package == "cpdlib":
-            place = PACKAGE.joinpath(*parts)
+    for module, names in _IMPORT.findall(_content(path).decode()):
+        for name in ["", *re.findall(r"\w+", names)]:
+            place = PACKAGE.joinpath(*module.split("."), name)
             candidates += [place.with_suffix(".py"), place / "__init__.py"]
     return [candidate for candidate in candidates if candidate.is_file()]
 

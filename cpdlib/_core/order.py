@@ -1,8 +1,11 @@
-"""Medians and ranks of one array, which `detect` needs hundreds of times for each series.
+"""Medians, ranks and tests on ranks, which `detect` needs hundreds of times for each series.
 
 They equal NumPy's and SciPy's, and are several times as quick: they skip the general functions'
-checks, and use only the forms of sorting and selection that NumPy vectorises.
+checks, and use only the forms of sorting and selection that NumPy vectorises. They also spare
+each command the import of scipy.stats, which takes longer than most analyses.
 """
+
+import math
 
 import numpy as np
 
@@ -45,3 +48,24 @@ def ranks(x: FloatArray) -> FloatArray:
     order, result = np.argsort(x), np.empty(len(x))
     result[order] = sorted_ranks(x[order])
     return result
+
+
+def mann_whitney(left: FloatArray, right: FloatArray) -> float:
+    """Return the two-sided p-value of the Mann-Whitney test."""
+    m, n = len(left), len(left) + len(right)
+    if min(m, n - m) <= 8:  # where SciPy's test is exact
+        from scipy import stats
+
+        return float(stats.mannwhitneyu(left, right).pvalue)
+    centred = ranks(np.concatenate([left, right])) - (n + 1) / 2
+    variance = m * (n - m) / (n * (n - 1)) * float(centred @ centred)
+    excess = abs(float(centred[:m].sum())) - 0.5  # with the correction for continuity
+    return min(math.erfc(excess / math.sqrt(2 * variance)), 1.0) if variance else 1.0
+
+
+def benjamini_hochberg(pvalues: FloatArray) -> FloatArray:
+    """Return each p-value's q-value: the least false discovery rate at which it is a discovery."""
+    order, qvalues = np.argsort(pvalues)[::-1], np.empty(len(pvalues))
+    scaled = pvalues[order] * (len(order) / np.arange(len(order), 0, -1))
+    qvalues[order] = np.minimum.accumulate(scaled)
+    return qvalues

@@ -8,7 +8,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from cpdlib._core.types import FloatArray
 from cpdlib.detection import effects, selection, tuning
@@ -141,6 +141,8 @@ def _fisher_pvalue(fit: PiecewiseFit, column: int, start: int, k: int, stop: int
     x = fit.data.values[column]
     sides = x[start:k], x[k:stop]
     table = [[np.sum(side == end) for end in (np.nanmin(x), np.nanmax(x))] for side in sides]
+    from scipy import stats
+
     return float(stats.fisher_exact(np.array(table)).pvalue)
 
 

@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
-from cpdlib._core.order import median
+from cpdlib._core.order import benjamini_hochberg, mann_whitney, median
 from cpdlib._core.types import FloatArray
 from cpdlib.detection import rank_scan, tuning
 from cpdlib.detection.location import Change, Locator, Profile
@@ -81,11 +81,11 @@ def _scale_pvalue(series: WhitenedSeries, start: int, k: int, stop: int) -> floa
     if min(map(len, sides)) < tuning.RANK_MIN_SIZE:
         return 1.0
     left, right = (np.abs(side - median(side)) for side in sides)
-    return float(stats.mannwhitneyu(left, right).pvalue)
+    return mann_whitney(left, right)
 
 
 def discoveries(pvalues: FloatArray) -> list[int]:
     """List the discoveries by Benjamini and Hochberg (1995), clearest first, and at least one."""
-    qvalues = stats.false_discovery_control(np.nan_to_num(pvalues, nan=1.0))
+    qvalues = benjamini_hochberg(np.nan_to_num(pvalues, nan=1.0))
     count = max(int(np.sum(qvalues <= tuning.COLUMNS_FDR)), 1)
     return [int(j) for j in np.argsort(pvalues, kind="stable")[:count]]

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cpdlib._core.jit import kernel
+from cpdlib._core.jit import in_place_kernel
 from cpdlib._core.order import stable_order
 from cpdlib._core.types import BoolArray, FloatArray, IntArray
 from cpdlib.detection import tuning
@@ -44,16 +44,16 @@ def fingerprint(x: FloatArray) -> int:
 
 def permutations(n: int, count: int, rng: np.random.Generator) -> IntArray:
     """Draw `count` permutations of range(n), one in each row."""
-    return _shuffle(rng.random((count, n)))
+    orders = np.zeros((count, n), np.int64)
+    _shuffle(rng.random((count, n)), orders)
+    return orders
 
 
-@kernel
-def _shuffle(uniform: FloatArray) -> IntArray:
+@in_place_kernel
+def _shuffle(uniform: FloatArray, orders: IntArray) -> None:
     """Turn each row of uniform numbers into a permutation, by the Fisher-Yates shuffle."""
-    orders = np.zeros(uniform.shape, np.int64)
     for row in range(len(orders)):
         for i in range(uniform.shape[1]):
             j = np.uint64(int(uniform[row, i] * (i + 1)))  # unsigned, so no wrapping is checked
             orders[row, i] = orders[row, j]
             orders[row, j] = i
-    return orders

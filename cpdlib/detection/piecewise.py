@@ -7,7 +7,6 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import signal
 
 from cpdlib._core.covariates import standardise
 from cpdlib._core.order import median
@@ -98,9 +97,11 @@ def reported_sd(residuals: FloatArray) -> float:
 
 def _smooth(x: FloatArray, window: int) -> FloatArray:
     """Smooth by a Hann window. Each end is extended by reflection through its last value."""
-    weights = signal.windows.hann(window // 2 * 2 + 3)[1:-1]
+    weights = np.hanning(window // 2 * 2 + 3)[1:-1]
     padded = np.pad(x, window // 2, mode="reflect", reflect_type="odd")
-    return np.asarray(signal.convolve(padded, weights / weights.sum(), "valid"))
+    size, centre = 1 << len(padded).bit_length(), padded.mean()
+    spectrum = np.fft.rfft(padded - centre, size) * np.fft.rfft(weights / weights.sum(), size)
+    return np.asarray(centre + np.fft.irfft(spectrum, size)[len(weights) - 1 : len(padded)])
 
 
 @dataclass(frozen=True, eq=False)

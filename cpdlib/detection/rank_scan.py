@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from cpdlib._core.jit import inline, kernel
+from cpdlib._core.jit import counter, in_place_kernel, inline, template
 from cpdlib._core.order import ranks, sorted_ranks
 from cpdlib._core.types import BoolArray, FloatArray, IntArray
 from cpdlib._core.vecmath import exp
@@ -95,12 +95,17 @@ def rank(x: FloatArray, min_size: int = tuning.RANK_MIN_SIZE) -> Ranked:
     counts = np.diff(starts, append=n)
     pooled = np.add.reduceat(scores, starts, axis=1) / counts
     whole = np.rint(scores * _UNIT).astype(np.int64)
-    return Ranked(order, whole, _cumulants(pooled, counts / n), max(min_size, tuning.RANK_MIN_SIZE))
+    cumulants = np.empty((len(scores), len(_TILTS)))
+    _tabulate_cumulants(pooled, counts / n, cumulants)
+    return Ranked(order, whole, cumulants, max(min_size, tuning.RANK_MIN_SIZE))
 
 
 def maximum(ranked: Ranked, windows: bool) -> Maximum:
     """Compute the scan statistic over the splits, and if `windows`, over the windows too."""
-    return _scan(ranked, ranked.order, windows, -math.inf, _no_known_totals(ranked))
+    evidence, start, stop = _scans(
+        ranked, ranked.order[np.newaxis], windows, -math.inf, _no_known_totals(ranked)
+    )[0]
+    return Maximum(float(evidence), int(start), int(stop))
 
 
 def exceedance_test(
@@ -108,35 +113,40 @@ def exceedance_test(
 ) -> Callable[[IntArray], BoolArray]:
     """Return a function that tells which permutations have a statistic of at least `threshold`."""
     below = _no_known_totals(ranked)
-    return lambda orders: _exceeds(ranked, orders, windows, threshold, below)
+    return lambda orders: _scans(ranked, orders, windows, threshold, below)[:, 0] >= threshold
 
 
-@kernel
 def split_evidence(ranked: Ranked) -> FloatArray:
     """Return each score's evidence, less that score's penalty, at every split k = 0, ..., n."""
+    curves = np.full((len(ranked.scores), len(ranked.order) + 1), -np.inf)
+    _fill_evidence(ranked, curves)
+    return curves
+
+
+@in_place_kernel
+def _fill_evidence(ranked: Ranked, curves: FloatArray) -> None:
     n = len(ranked.order)
-    curves = np.full((len(ranked.scores), n + 1), -np.inf)
     for s in range(len(ranked.scores)):
-        total = 0
+        total = counter()
         for k in range(1, n - ranked.min_size + 1):
             total += ranked.scores[s, ranked.order[k - 1]]
             if k >= ranked.min_size:
                 curves[s, k] = _evidence(ranked.cumulants, s, total, k, n) - _SCORE_PENALTIES[s]
-    return curves
 
 
-@kernel
-def _cumulants(scores: FloatArray, weights: FloatArray) -> FloatArray:
+@in_place_kernel
+def _tabulate_cumulants(scores: FloatArray, weights: FloatArray, table: FloatArray) -> None:
     """Tabulate log E exp(tilt × score), by score and tilt."""
-    table = np.empty((len(scores), len(_TILTS)))
     for s in range(len(scores)):
-        low, high = scores[s].min(), scores[s].max()
-        for j, tilt in enumerate(_TILTS):
+        low = high = scores[s, 0]
+        for i in range(len(weights)):
+            low, high = min(low, scores[s, i]), max(high, scores[s, i])
+        for j in range(len(_TILTS)):
+            tilt = _TILTS[j]
             top, total = tilt * (high if tilt > 0 else low), 0.0
             for i in range(len(weights)):
                 total += weights[i] * exp(max(tilt * scores[s, i] - top, -100.0))
             table[s, j] = top + math.log(total)
-    return table
 
 
 @inline
@@ -191,9 +201,14 @@ def _is_below(below: IntArray, slot: int, total: int) -> bool:
     return is_below
 
 
-@kernel
+@template
 def _scan(
-    ranked: Ranked, order: IntArray, windows: bool, threshold: float, below: IntArray
+    ranked: Ranked,
+    order: IntArray,
+    windows: bool,
+    threshold: float,
+    below: IntArray,
+    sums: IntArray,
 ) -> Maximum:
     """Compute the statistic for one order of the values, or only whether it reaches `threshold`.
 
@@ -201,8 +216,7 @@ def _scan(
     remembers, from one permutation to the next, the range of totals that fall short of
     `threshold`, and those are skipped.
     """
-    n, slot, cumulants = len(order), 0, ranked.cumulants
-    sums = np.zeros(n + 1, np.int64)
+    n, slot, cumulants = len(order), counter(), ranked.cumulants
     best = Maximum(-math.inf, 0, 0)
     for s in range(len(ranked.scores)):
         if best.evidence >= threshold > -math.inf:
@@ -244,11 +258,25 @@ def _scan(
     return best
 
 
-@kernel
-def _exceeds(
+def _scans(
     ranked: Ranked, orders: IntArray, windows: bool, threshold: float, below: IntArray
-) -> BoolArray:
-    reached = np.empty(len(orders), np.bool_)
+) -> FloatArray:
+    """Run `_scan` on each order, and return the three fields of each `Maximum` in a row."""
+    maxima, sums = np.empty((len(orders), 3)), np.zeros(orders.shape[1] + 1, np.int64)
+    _fill_maxima(ranked, orders, windows, threshold, below, sums, maxima)
+    return maxima
+
+
+@in_place_kernel
+def _fill_maxima(
+    ranked: Ranked,
+    orders: IntArray,
+    windows: bool,
+    threshold: float,
+    below: IntArray,
+    sums: IntArray,
+    maxima: FloatArray,
+) -> None:
     for i in range(len(orders)):
-        reached[i] = _scan(ranked, orders[i], windows, threshold, below).evidence >= threshold
-    return reached
+        best = _scan(ranked, orders[i], windows, threshold, below, sums)
+        maxima[i, 0], maxima[i, 1], maxima[i, 2] = best.evidence, best.start, best.stop

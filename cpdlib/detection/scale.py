@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import signal, special
+from scipy import special
 
 from cpdlib._core.order import ranks
 from cpdlib._core.series import Columns
@@ -22,7 +22,7 @@ from cpdlib.detection import recording, tuning
 from cpdlib.detection.monte_carlo import fingerprint
 from cpdlib.detection.options import Options
 from cpdlib.detection.whitening import WhitenedSeries
-from cpdlib.partition.arma import lag1_autocorrelation
+from cpdlib.partition.arma import autoregression, lag1_autocorrelation
 from cpdlib.partition.costs.parametric import NormalCost
 from cpdlib.partition.decomposition import Decomposition, decompose_column
 from cpdlib.partition.exact_search import pelt
@@ -218,7 +218,5 @@ def _seasonal_normal_scores(x: FloatArray, season: FloatArray) -> FloatArray:
 
     # Ties are broken at random, by noise that is as autocorrelated as the untied values are.
     rho = lag1_autocorrelation(normal_scores(x))
-    noise = signal.lfilter(
-        [1], [1, -rho], np.random.default_rng(fingerprint(x)).normal(size=len(x))
-    )
+    noise = autoregression(np.random.default_rng(fingerprint(x)).normal(size=len(x)), rho)
     return normal_scores(ranks(x) + ranks(noise) / (2 * len(x)))

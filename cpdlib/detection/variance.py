@@ -10,11 +10,11 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import signal
 
 from cpdlib._core.order import ranks
 from cpdlib._core.types import FloatArray
 from cpdlib.detection import tuning
+from cpdlib.partition.arma import autoregression
 from cpdlib.partition.costs.parametric import NormalCost
 from cpdlib.partition.exact_search import geometric, penalty_path
 from cpdlib.partition.model_selection import ModelSpace
@@ -80,7 +80,7 @@ def _may_cluster(x: FloatArray) -> bool:
     One standard error of correlation is enough. Ranks keep heavy tails from feigning it.
     """
     centred = ranks(np.abs(x)) - (len(x) + 1) / 2
-    recent = signal.lfilter([0, 1], [1, -tuning.CLUSTERING_DECAY], centred)
+    recent = autoregression(np.append(0, centred[:-1]), tuning.CLUSTERING_DECAY)
     return bool(centred @ recent > centred.std() * np.linalg.norm(recent))
 
 
@@ -109,7 +109,7 @@ def _candidates(
 def _garch_sd(x: FloatArray, alpha: float, persistence: float) -> FloatArray:
     """Return the conditional sd of GARCH(1, 1) with a long-run variance of 1 (Bollerslev, 1986)."""
     excess = np.clip(x, -tuning.VARIANCE_CLIP, tuning.VARIANCE_CLIP) ** 2 - 1
-    return np.asarray(np.sqrt(1 + signal.lfilter([0, alpha], [1, alpha - persistence], excess)))
+    return np.sqrt(1 + autoregression(np.append(0, alpha * excess[:-1]), persistence - alpha))
 
 
 def _deviance(x: FloatArray, model: VarianceModel, min_sd: float) -> float:

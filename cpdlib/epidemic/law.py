@@ -14,7 +14,8 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from scipy import optimize, special
+import scipy  # which imports scipy.optimize only when it is used
+from scipy import special
 
 from cpdlib._core import checks
 from cpdlib._core.types import FloatArray
@@ -71,7 +72,9 @@ def _automatic_weight() -> Weight:
     of all lengths lose power alike.
     """
     parts = tuple((a, b, critical(Weight.of(a, b), 0.05)) for a, b in PAPER_WEIGHTS)
-    return Weight(parts, optimize.brentq(lambda m: survival(Weight(parts, m), 1) - 0.05, 0, 2))
+    return Weight(
+        parts, scipy.optimize.brentq(lambda m: survival(Weight(parts, m), 1) - 0.05, 0, 2)
+    )
 
 
 @lru_cache(maxsize=64)
@@ -99,7 +102,7 @@ def survival(weight: Weight, x: float) -> float:
 def critical(weight: Weight, alpha: float) -> float:
     """Return the x at which the limit of P(DI > x) equals `alpha`."""
     target = math.log(-math.log1p(-alpha))
-    log_x = optimize.brentq(
+    log_x = scipy.optimize.brentq(
         lambda u: _log_hazard(weight, math.exp(u)) - target, -100, 100, xtol=1e-13
     )
     return math.exp(log_x)

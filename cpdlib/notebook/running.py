@@ -16,7 +16,6 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import nbformat
-import papermill
 from jupyter_client.asynchronous.client import AsyncKernelClient
 from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import KernelManager
@@ -26,7 +25,8 @@ from cpdlib._core.files import PACKAGE
 
 # The package's folder comes last on the path, for a clone that was never installed.
 _LAUNCH = (
-    "import sys; sys.path.append(sys.argv.pop(1));"
+    "import gc, sys; gc.set_threshold(200_000); sys.path.append(sys.argv.pop(1));"
+    " __import__(sys.argv.pop(1));"
     " from ipykernel.kernelapp import launch_new_instance; launch_new_instance()"
 )
 # This clears every variable and the count of cells. Imported modules and compiled code stay.
@@ -64,10 +64,14 @@ def environment(folder: Path) -> dict[str, str]:
 
 
 class Kernel(KernelManager):
-    """An isolated kernel, which papermill starts and leaves running."""
+    """An isolated kernel, which papermill starts and leaves running.
 
-    def __init__(self) -> None:
+    It imports the module `preload` as it starts.
+    """
+
+    def __init__(self, preload: str = "sys") -> None:
         super().__init__(client_factory=AsyncKernelClient)
+        self._preload = preload
         self._folder = TemporaryDirectory(ignore_cleanup_errors=True)
         self._clients: list[Any] = []
         self._is_killed = False
@@ -77,7 +81,7 @@ class Kernel(KernelManager):
         return KernelSpec(language="python")
 
     def format_kernel_cmd(self, extra_arguments: list[str] | None = None) -> list[str]:
-        python = [sys.executable, "-c", _LAUNCH, str(PACKAGE.parent)]
+        python = [sys.executable, "-c", _LAUNCH, str(PACKAGE.parent), self._preload]
         options = ["--log-level=CRITICAL", "--HistoryManager.enabled=False"]
         return [*python, "-f", os.path.realpath(self.connection_file), *options]
 
@@ -130,6 +134,12 @@ class KernelPool:
         self._idle: SimpleQueue[Kernel] = SimpleQueue()
         self._busy: set[Kernel] = set()
         self._is_ending = False
+
+    def start_early(self, preload: str) -> None:
+        """Start a kernel that imports this module, and return without waiting for it."""
+        kernel = Kernel(preload)
+        self._idle.put(kernel)
+        kernel.start_kernel()
 
     @contextmanager
     def borrow(self) -> Iterator[Kernel]:
@@ -198,6 +208,8 @@ def execute(
 
     It gets a kernel of its own, unless `kernels` lends one.
     """
+    import papermill  # not at the top, so that a kernel can start sooner
+
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
     bar = {"desc": source.stem, "leave": False} if progress and sys.stderr.isatty() else False
     target.unlink(missing_ok=True)  # so that an earlier run cannot pass for this one

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpdlib._core.jit import inline, kernel
+from cpdlib._core.jit import in_place_kernel, inline
 from cpdlib._core.types import FloatArray, IntArray
 from cpdlib._core.vecmath import exp, log
 from cpdlib.partition import tuning
@@ -27,9 +27,11 @@ from cpdlib.partition.recursion import (
     TIME,
     VALUE,
     WEIGHT,
+    Candidates,
     Recursion,
     offsets,
     pelt_recursion,
+    solve_by_pelt,
 )
 from cpdlib.partition.regression import residualise, trend_design
 from cpdlib.partition.time_index import skipped_steps
@@ -76,8 +78,8 @@ class Arma(NamedTuple):
             boundaries = np.array([0, rows.shape[-1]])
         variance = float(_stationary_variance(np.array(self.phi), np.array(self.theta)))
         table = np.array(rows, order="C", ndmin=2)
-        whitened = _whiten(table, skipped, boundaries, self.phi, self.theta, variance)
-        return whitened.reshape(rows.shape)
+        _whiten(table, skipped, boundaries, self.phi, self.theta, variance)
+        return table.reshape(rows.shape)
 
 
 WHITE_NOISE = Arma(1.0)
@@ -93,6 +95,19 @@ def lag1_autocorrelation(x: FloatArray) -> float:
     """Return the sample autocorrelation at lag 1, or 0 if that is negative."""
     centred = (x - x.mean()) / (np.ptp(x) or 1)
     return max(float(np.sum(centred[1:] * centred[:-1]) / (np.sum(centred**2) or 1)), 0.0)
+
+
+def autoregression(innovations: FloatArray, phi: float) -> FloatArray:
+    """Return the series y[t] = phi y[t - 1] + innovations[t], from y[-1] = 0."""
+    y = np.array(innovations, np.float64)
+    _accumulate(y, float(phi))
+    return y
+
+
+@in_place_kernel
+def _accumulate(y: FloatArray, phi: float) -> None:
+    for t in range(1, len(y)):
+        y[t] += phi * y[t - 1]
 
 
 @dataclass(frozen=True)
@@ -188,7 +203,10 @@ class SegmentedRegression:
         self, boundaries: IntArray, phi: FloatArray, theta: FloatArray
     ) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Return each process's sum of squares and log determinant, and the first one's fit."""
-        return _fit_segments(_initial_sums(phi, theta, self.linear), self._records, boundaries)
+        initial, fitted = _initial_sums(phi, theta, self.linear), np.empty(len(self.x))
+        sums, totals = np.zeros(initial.shape[1] * LANES), np.zeros((3, LANES))
+        _fit_segments(initial, self._records, boundaries, sums, totals, fitted)
+        return totals[0, : len(phi)], totals[1, : len(phi)], fitted
 
     def _deviances(self, phi: FloatArray, theta: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return the profile deviance, and the innovations' sd, for each (phi, theta)."""
@@ -254,7 +272,7 @@ class ArmaCost(Searchable):
 
     def solve(self, task: Recursion) -> bool:
         records = _as_records(self.x, np.sqrt(self.weights), self.time, self._skipped)
-        return _solve(self._initial, records, task)
+        return solve_by_pelt(_solve, self._initial, records, task)
 
 
 _SKIPPED = TIME + 1
@@ -338,27 +356,33 @@ def _update(sums: FloatArray, count: int, record: FloatArray) -> None:
         _add(sums, i, value, one, time)
 
 
-@kernel
-def _solve(initial: FloatArray, records: FloatArray, task: Recursion) -> bool:
-    return pelt_recursion(_update, initial, records, task)
+@in_place_kernel
+def _solve(
+    initial: FloatArray, records: FloatArray, task: Recursion, candidates: Candidates
+) -> bool:
+    return pelt_recursion(_update, initial, records, task, candidates)
 
 
-@kernel
+@in_place_kernel
 def _fit_segments(
-    initial: FloatArray, records: FloatArray, boundaries: IntArray
-) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Fit every segment under up to LANES processes at once.
+    initial: FloatArray,
+    records: FloatArray,
+    boundaries: IntArray,
+    sums: FloatArray,
+    totals: FloatArray,
+    fitted: FloatArray,
+) -> None:
+    """Fit every segment under up to LANES processes at once, and fill `totals` and `fitted`.
 
     The determinant is the product of the forecast variances. Between gaps that stays small, so its
     logarithm is taken only at a gap, and at a segment's end.
     """
     count = min((len(initial) + 3) // 4 * 4, LANES)  # whole vectors, filled with the last process
-    squares, fitted = np.zeros(count), np.zeros(len(records))
-    sums = np.zeros(initial.shape[1] * LANES)
-    log_determinant, product = np.zeros(count), np.ones(count)
+    squares, log_determinant, product = totals[0], totals[1], totals[2]
     for j in range(len(boundaries) - 1):
         start, stop = boundaries[j], boundaries[j + 1]
         for i in range(count):
+            product[i] = 1.0
             for slot in range(initial.shape[1]):
                 sums[slot * LANES + i] = initial[min(i, len(initial) - 1), slot]
         for t in range(start, stop):
@@ -378,10 +402,9 @@ def _fit_segments(
         for t in range(start, stop):
             time = records[t, TIME] / records[t, WEIGHT]
             fitted[t] = sums[_MEAN] + sums[_SLOPE] * (time - sums[_MEAN_TIME])
-    return squares[: len(initial)], log_determinant[: len(initial)], fitted
 
 
-@kernel
+@in_place_kernel
 def _whiten(
     rows: FloatArray,
     skipped: FloatArray,
@@ -389,9 +412,10 @@ def _whiten(
     phi: float,
     theta: float,
     stationary: float,
-) -> FloatArray:
+) -> None:
     """Replace each value by its standardised one-step forecast error."""
-    for row in rows:
+    for i in range(len(rows)):
+        row = rows[i]
         for j in range(len(boundaries) - 1):
             forecast, variance = 0.0, stationary
             for t in range(boundaries[j], boundaries[j + 1]):
@@ -407,4 +431,3 @@ def _whiten(
                     carried /= variance
                     variance = 1 + theta * (theta - carried)
                 forecast = phi * value - carried * innovation
-    return rows

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpdlib._core.jit import inline, kernel, template
+from cpdlib._core.jit import counter, in_place_kernel, inline, template
 from cpdlib._core.types import FloatArray, IntArray
 from cpdlib.partition import tuning
 
@@ -52,7 +52,7 @@ def offsets(count: int) -> range:
     return range(LANES, LANES * (count + 1), LANES)
 
 
-class _Candidates(NamedTuple):
+class Candidates(NamedTuple):
     """The candidates for the last change point, oldest first."""
 
     sums: FloatArray  # by block, column and offset
@@ -62,18 +62,34 @@ class _Candidates(NamedTuple):
     expiry: IntArray  # the time at which it is dropped
 
 
+Solver = Callable[[FloatArray, FloatArray, Recursion, Candidates], bool]
+
+
+def solve_by_pelt(
+    solver: Solver, initial: FloatArray, records: FloatArray, task: Recursion
+) -> bool:
+    """Make room for the candidates, and run a cost's own copy of `pelt_recursion`."""
+    size = min(task.max_candidates, records.shape[1]) + 3 * LANES
+    sums = np.zeros((size // LANES, initial.shape[0], initial.shape[1] * LANES))
+    (start, expiry), (before, total) = np.zeros((2, size), np.int64), np.zeros((2, size))
+    return solver(initial, records, task, Candidates(sums, start, before, total, expiry))
+
+
 @template
 def pelt_recursion(
-    update: Update, initial: FloatArray, records: FloatArray, task: Recursion
+    update: Update,
+    initial: FloatArray,
+    records: FloatArray,
+    task: Recursion,
+    candidates: Candidates,
 ) -> bool:
     """Solve the recursion by PELT, and return whether the solution is exact.
 
     `initial` holds each column's running sums for an empty segment. `records` is by column and row.
     """
     n_columns, n = records.shape[0], records.shape[1]
-    candidates = _allocate(initial, min(task.max_candidates, n) + 3 * LANES)
     sums, total = candidates.sums, candidates.total
-    count, limit, exact = 0, task.max_candidates, True
+    count, limit, exact = counter(), task.max_candidates, True
     for t in range(n):
         if task.before[t] < math.inf:  # t becomes a candidate
             candidates.start[count], candidates.expiry[count] = t, _NEVER
@@ -97,7 +113,7 @@ def pelt_recursion(
         long_enough = count
         while long_enough and candidates.start[long_enough - 1] > t + 1 - task.min_size:
             long_enough -= 1
-        best, least = 0, math.inf
+        best, least = counter(), math.inf
         for i in range(long_enough):
             if total[i] < least:
                 best, least = i, total[i]
@@ -110,15 +126,8 @@ def pelt_recursion(
     return exact
 
 
-@kernel
-def _allocate(initial: FloatArray, size: int) -> _Candidates:
-    sums = np.zeros((size // LANES, initial.shape[0], initial.shape[1] * LANES))
-    start, expiry = np.zeros(size, np.int64), np.zeros(size, np.int64)
-    return _Candidates(sums, start, np.zeros(size), np.zeros(size), expiry)
-
-
-@kernel
-def _prune(candidates: _Candidates, count: int, best: int, t: int, task: Recursion) -> int:
+@inline
+def _prune(candidates: Candidates, count: int, best: int, t: int, task: Recursion) -> int:
     """Drop each candidate that is no better than a change at t, and return the number left.
 
     A change at t can be used only `min_size` values later, so the candidate stays until then.
@@ -140,8 +149,8 @@ def _prune(candidates: _Candidates, count: int, best: int, t: int, task: Recursi
     return kept
 
 
-@kernel
-def _thin(candidates: _Candidates, count: int, t: int, n_groups: int) -> None:
+@inline
+def _thin(candidates: Candidates, count: int, t: int, n_groups: int) -> None:
     """Group the candidates by segment length, on a log scale, and keep the best of each group."""
     growth = (t - candidates.start[0]) ** (1 / n_groups)
     longest, leader = 1.0, count - 1
@@ -167,16 +176,20 @@ def _thin(candidates: _Candidates, count: int, t: int, n_groups: int) -> None:
 _END, _START, _LOWEST, _MEAN, _MASS = range(5)
 
 
-@kernel
 def fpop_recursion(x: FloatArray, weights: FloatArray, task: Recursion) -> bool:
     """Solve the recursion exactly by FPOP, or return False if the envelope grows too large.
 
     That happens on smooth series. The envelope lags `min_size` values behind, so that it holds
     only segments that are long enough to end.
     """
-    size = task.min_size
-    pieces, spare = np.empty((task.max_candidates, 5)), np.empty((task.max_candidates, 5))
-    count, work = 0, 0
+    return _fpop(x, weights, task, *np.empty((2, task.max_candidates, 5)))
+
+
+@in_place_kernel
+def _fpop(
+    x: FloatArray, weights: FloatArray, task: Recursion, pieces: FloatArray, spare: FloatArray
+) -> bool:
+    size, count, work = task.min_size, counter(), 0
     for t in range(len(x) - size + 1):
         work += count
         if 2 * count >= len(pieces) or work > tuning.FPOP_STEPS + tuning.FPOP_STEPS_PER_VALUE * t:
@@ -219,7 +232,7 @@ def _add_candidate(
     pieces: FloatArray, count: int, height: float, start: int, out: FloatArray
 ) -> int:
     """Write the minimum of the envelope and a constant `height` to `out`, and count its pieces."""
-    made, low, covered = 0, -math.inf, -math.inf
+    made, low, covered, origin = counter(), -math.inf, -math.inf, float(start)
     for i in range(count):
         high, mean, mass = pieces[i, _END], pieces[i, _MEAN], pieces[i, _MASS]
         slack = height - pieces[i, _LOWEST]
@@ -229,10 +242,10 @@ def _add_candidate(
             left, right = max(left, mean - radius), min(right, mean + radius)
         if left < right:
             if covered < left:
-                made = _append(out, made, left, start, height, 0.0, 0.0)
+                made = _append(out, made, left, origin, height, 0.0, 0.0)
             made = _append(out, made, right, pieces[i, _START], pieces[i, _LOWEST], mean, mass)
             covered = right
-    return _append(out, made, math.inf, start, height, 0.0, 0.0)
+    return _append(out, made, math.inf, origin, height, 0.0, 0.0)
 
 
 @inline

@@ -8,8 +8,6 @@ import zlib
 from collections.abc import Callable
 from pathlib import Path
 
-import charset_normalizer
-
 MOST_BYTES = 10**9  # four times the longest human chromosome
 MOST_TABLE_BYTES = 2 * 10**8  # a table takes some twenty times its size in memory
 HEAD_SIZE = 100_000  # bytes or characters at the start, from which the format is recognised
@@ -114,6 +112,8 @@ def _guess_legacy_encoding(content: bytes) -> str:
     words = re.findall(rb"[\x80-\xff]+", evidence)
     if all(re.fullmatch(rb"[\xc0-\xdf]?[\xe0-\xff\xb8]*", word) for word in words):
         return "cp1251"  # Cyrillic words, which may be too few for the detector
+    import charset_normalizer
+
     best = charset_normalizer.from_bytes(evidence, cp_isolation=_LEGACY_ENCODINGS).best()
     return "cp1252" if best is None else best.encoding
 

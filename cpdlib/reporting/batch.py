@@ -9,7 +9,7 @@ import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from queue import Empty, SimpleQueue
@@ -35,23 +35,26 @@ _GRACE = 3  # seconds for which threads may clean up after an interruption
 _INDEX_SHARE = 0.05  # of a batch's time that may go to keeping its index current
 
 
-def report(paths: Sequence[Path], out: Path | None, settings: Settings, client: Any = None) -> int:
+def report(
+    paths: Sequence[Path], out: Path | None, settings: Settings, client: Any, kernels: KernelPool
+) -> int:
     """Write a report on each file, and return the exit status.
 
-    One file gives one page, unless `out` is a folder. `client` is a Dask client, if any.
+    One file gives one page, unless `out` is a folder. `client` is a Dask client, or None to use
+    `kernels`.
     """
     paths = list({absolute(path): path for path in paths}.values())
     to_page = out is not None and out.suffix.lower() in (".html", ".htm") and not out.is_dir()
     if to_page and len(paths) > 1:
         raise ValueError(f"-o {out} is one page, but there are several inputs; name a folder")
     if not to_page and (out or len(paths) > 1):
-        return _Batch(paths, out or Path("reports")).run(settings, client)
+        return _Batch(paths, out or Path("reports")).run(settings, client, kernels)
 
     (job,) = [Job(paths[0], out)] if out else outputs.plan(paths, Path(), in_batch=False)
     refuse_to_overwrite(paths, job.files)
     for notebook in (job.notebook, job.failed_notebook):
         outputs.refuse_if_foreign(notebook, outputs.NOTEBOOK_MARK)
-    with _rendering([job], settings, client) as outcomes:
+    with _rendering([job], settings, client, kernels) as outcomes:
         _, outcome = next(outcomes)
     if isinstance(outcome, Exception):
         raise job.kept(outcome)
@@ -60,13 +63,15 @@ def report(paths: Sequence[Path], out: Path | None, settings: Settings, client: 
 
 
 @contextmanager
-def _rendering(jobs: Sequence[Job], settings: Settings, client: Any) -> Iterator[Outcomes]:
+def _rendering(
+    jobs: Sequence[Job], settings: Settings, client: Any, kernels: KernelPool
+) -> Iterator[Outcomes]:
     """Render the reports in threads, and yield an iterator over them as they finish.
 
     Each thread waits for a kernel of its own, and writes no file. So on Ctrl-C it is enough to
     kill the kernels.
     """
-    waiting, kernels = list(jobs)[::-1], KernelPool()
+    waiting = list(jobs)[::-1]
     finished: SimpleQueue[tuple[Job, Any]] = SimpleQueue()
     work: Callable[[Path], Rendered] = partial(render, settings=settings, kernels=kernels)
     if client:
@@ -90,17 +95,16 @@ def _rendering(jobs: Sequence[Job], settings: Settings, client: Any) -> Iterator
 
     at_once = sum(client.nthreads().values()) if client else n_threads()
     threads = [threading.Thread(target=serve, daemon=True) for _ in jobs[: max(at_once, 1)]]
-    with closing(kernels):
-        try:
-            for thread in threads:
-                thread.start()
-            yield outcomes()
-        finally:
-            waiting.clear()
-            kernels.kill_busy()
-            deadline = time.monotonic() + _GRACE
-            for thread in filter(threading.Thread.is_alive, threads):
-                thread.join(max(deadline - time.monotonic(), 0))
+    try:
+        for thread in threads:
+            thread.start()
+        yield outcomes()
+    finally:
+        waiting.clear()
+        kernels.kill_busy()
+        deadline = time.monotonic() + _GRACE
+        for thread in filter(threading.Thread.is_alive, threads):
+            thread.join(max(deadline - time.monotonic(), 0))
 
 
 def _take(waiting: list[Job]) -> Job | None:
@@ -138,7 +142,7 @@ class _Batch:
         self._findings = {page: findings for page, findings in pages.items() if page.exists()}
         self._problems: dict[Job, str] = {}  # why a report is not up to date
 
-    def run(self, settings: Settings, client: Any) -> int:
+    def run(self, settings: Settings, client: Any, kernels: KernelPool) -> int:
         """Make the reports that are not up to date, and return the exit status."""
         todo = [job for job in self._jobs if not job.is_up_to_date(settings)]
         n_jobs, n_skipped = len(self._jobs), len(self._jobs) - len(todo)
@@ -147,7 +151,7 @@ class _Batch:
         self._problems = dict.fromkeys(todo, "Not done yet.")
         status, next_index = 0, self._write_index()
         try:
-            with _rendering(todo, settings, client) as outcomes:
+            with _rendering(todo, settings, client, kernels) as outcomes:
                 for count, (job, outcome) in enumerate(outcomes, n_skipped + 1):
                     said, own_status = self._record(job, outcome)
                     status = max(status, own_status)

@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from cpdlib import plots
+from cpdlib._core.order import benjamini_hochberg
 from cpdlib._core.series import UnsuitableSeries, observe
 from cpdlib.detection.detect import SHORTEST_SERIES, Detection, detect, picture_of
 from cpdlib.detection.tuning import PVALUE_FLOOR
@@ -128,7 +128,7 @@ def _add_qvalues(tests: list[list[Analysed]], kind: str, settings: Settings) -> 
         for i in at_floor:
             again = _analyse([each.track for each in tests[i]], kind, stricter)
             pvalues[i] = min(pvalues[i], _smallest_pvalue(again))
-    for test, qvalue in zip(tests, stats.false_discovery_control(pvalues), strict=True):
+    for test, qvalue in zip(tests, benjamini_hochberg(pvalues), strict=True):
         for each in test:
             each.record["qvalue"] = float(qvalue)
 

@@ -1,6 +1,8 @@
 """Run notebooks/report.ipynb on one file, on this machine or on a Dask worker."""
 
+import atexit
 from dataclasses import asdict
+from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
@@ -81,4 +83,12 @@ def _render_copy(name: str, content: bytes, settings: Settings) -> Rendered:
     """Make the report on a temporary copy of a file."""
     with TemporaryDirectory() as folder:
         (Path(folder) / name).write_bytes(content)
-        return render(Path(folder) / name, settings)
+        return render(Path(folder) / name, settings, _kernels_of_this_worker())
+
+
+@cache
+def _kernels_of_this_worker() -> KernelPool:
+    """Return the kernels that a Dask worker keeps from one report to the next."""
+    kernels = KernelPool()
+    atexit.register(kernels.close)
+    return kernels

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cpdlib._core.covariates import require_independent, standardise
-from cpdlib._core.jit import inline, kernel
+from cpdlib._core.jit import in_place_kernel, inline
 from cpdlib._core.series import Columns, Covariates
 from cpdlib._core.types import FloatArray, IntArray
 from cpdlib._core.vecmath import log
@@ -19,7 +19,15 @@ from cpdlib._core.wording import listed
 from cpdlib.partition import tuning
 from cpdlib.partition.costs.base import SegmentFit, StandardisedCost
 from cpdlib.partition.costs.parametric import normal_constant, variance_floors
-from cpdlib.partition.recursion import LANES, VALUE, WEIGHT, Recursion, pelt_recursion
+from cpdlib.partition.recursion import (
+    LANES,
+    VALUE,
+    WEIGHT,
+    Candidates,
+    Recursion,
+    pelt_recursion,
+    solve_by_pelt,
+)
 from cpdlib.partition.regression import LeastSquares, weighted_mean
 from cpdlib.partition.time_index import TimeIndex
 
@@ -120,7 +128,7 @@ class LinearModelCost(StandardisedCost):
         *diagonals, n_sums = np.cumsum([_VECTOR + size + 1, *range(size + 1, 1, -1)])
         initial = np.zeros((len(self.x), n_sums))
         initial[:, _FLOOR], initial[:, diagonals] = self._floors, _RIDGE
-        return _solve(initial, self.records(), task)
+        return solve_by_pelt(_solve, initial, self.records(), task)
 
     def reported(self, total: float) -> float:
         return total + normal_constant(self) if self._own_variance else super().reported(total)
@@ -215,6 +223,8 @@ def _update(flat: FloatArray, count: int, record: FloatArray) -> None:
             sums[_COST, i] = sums[_COUNT, i] * log(variance) + sums[_SQUARES, i] / variance
 
 
-@kernel
-def _solve(initial: FloatArray, records: FloatArray, task: Recursion) -> bool:
-    return pelt_recursion(_update, initial, records, task)
+@in_place_kernel
+def _solve(
+    initial: FloatArray, records: FloatArray, task: Recursion, candidates: Candidates
+) -> bool:
+    return pelt_recursion(_update, initial, records, task, candidates)

@@ -5,13 +5,22 @@ import math
 import numpy as np
 from scipy.special import entr, xlogy
 
-from cpdlib._core.jit import inline, kernel
+from cpdlib._core.jit import in_place_kernel, inline
 from cpdlib._core.types import FloatArray, IntArray
 from cpdlib._core.vecmath import log
 from cpdlib.partition import tuning
 from cpdlib.partition.costs.base import Cost, SegmentFit, StandardisedCost
 from cpdlib.partition.outliers import difference_sd
-from cpdlib.partition.recursion import COST, VALUE, WEIGHT, Recursion, offsets, pelt_recursion
+from cpdlib.partition.recursion import (
+    COST,
+    VALUE,
+    WEIGHT,
+    Candidates,
+    Recursion,
+    offsets,
+    pelt_recursion,
+    solve_by_pelt,
+)
 from cpdlib.partition.regression import weighted_mean
 
 # The running sums of the normal, Poisson and Bernoulli costs.
@@ -50,7 +59,7 @@ class NormalCost(StandardisedCost):
 
     def solve(self, task: Recursion) -> bool:
         initial = np.array([[0, 0, 0, 0, 0, floor] for floor in self._floors])
-        return _solve_normal(initial, self.records(), task)
+        return solve_by_pelt(_solve_normal, initial, self.records(), task)
 
     def reported(self, total: float) -> float:
         return total + normal_constant(self)
@@ -79,9 +88,11 @@ def _update_normal(sums: FloatArray, count: int, record: FloatArray) -> None:
         sums[_MEAN + i] += share
 
 
-@kernel
-def _solve_normal(initial: FloatArray, records: FloatArray, task: Recursion) -> bool:
-    return pelt_recursion(_update_normal, initial, records, task)
+@in_place_kernel
+def _solve_normal(
+    initial: FloatArray, records: FloatArray, task: Recursion, candidates: Candidates
+) -> bool:
+    return pelt_recursion(_update_normal, initial, records, task, candidates)
 
 
 class PoissonCost(Cost):
@@ -101,7 +112,7 @@ class PoissonCost(Cost):
         self.first_dispersion = max(float(np.mean(variances)), 1.0)
 
     def solve(self, task: Recursion) -> bool:
-        return _solve_poisson(np.zeros((len(self.x), 4)), self.records(), task)
+        return solve_by_pelt(_solve_poisson, np.zeros((len(self.x), 4)), self.records(), task)
 
     def fit(self, column: int, rows: IntArray) -> SegmentFit:
         values = self.x[column, rows]
@@ -120,9 +131,11 @@ def _update_poisson(sums: FloatArray, count: int, record: FloatArray) -> None:
         sums[_COUNT + i], sums[_TOTAL + i], sums[_SATURATED + i] = n, total, saturated
 
 
-@kernel
-def _solve_poisson(initial: FloatArray, records: FloatArray, task: Recursion) -> bool:
-    return pelt_recursion(_update_poisson, initial, records, task)
+@in_place_kernel
+def _solve_poisson(
+    initial: FloatArray, records: FloatArray, task: Recursion, candidates: Candidates
+) -> bool:
+    return pelt_recursion(_update_poisson, initial, records, task, candidates)
 
 
 class BernoulliCost(Cost):
@@ -140,7 +153,7 @@ class BernoulliCost(Cost):
 
     def solve(self, task: Recursion) -> bool:
         initial = np.tile([0.0, 0, 0, self._trials], (len(self.x), 1))
-        return _solve_bernoulli(initial, self.records(), task)
+        return solve_by_pelt(_solve_bernoulli, initial, self.records(), task)
 
     def fit(self, column: int, rows: IntArray) -> SegmentFit:
         values = self.x[column, rows]
@@ -162,6 +175,8 @@ def _update_bernoulli(sums: FloatArray, count: int, record: FloatArray) -> None:
         sums[_ONES + i], sums[_ZEROS + i] = ones, zeros
 
 
-@kernel
-def _solve_bernoulli(initial: FloatArray, records: FloatArray, task: Recursion) -> bool:
-    return pelt_recursion(_update_bernoulli, initial, records, task)
+@in_place_kernel
+def _solve_bernoulli(
+    initial: FloatArray, records: FloatArray, task: Recursion, candidates: Candidates
+) -> bool:
+    return pelt_recursion(_update_bernoulli, initial, records, task, candidates)

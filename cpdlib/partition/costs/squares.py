@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cpdlib._core.jit import inline, kernel
+from cpdlib._core.jit import in_place_kernel, inline
 from cpdlib._core.types import FloatArray, IntArray
 from cpdlib.partition import tuning
 from cpdlib.partition.costs.base import SegmentFit, StandardisedCost
@@ -12,10 +12,12 @@ from cpdlib.partition.recursion import (
     TIME,
     VALUE,
     WEIGHT,
+    Candidates,
     Recursion,
     fpop_recursion,
     offsets,
     pelt_recursion,
+    solve_by_pelt,
 )
 from cpdlib.partition.regression import fit_line, weighted_mean
 
@@ -47,7 +49,7 @@ class MeanCost(SquaresCost):
     def solve(self, task: Recursion) -> bool:
         if len(self.x) == 1 and fpop_recursion(self.x[0], self.weights, task):
             return True
-        return _solve_mean(np.zeros((len(self.x), 3)), self.records(), task)
+        return solve_by_pelt(_solve_mean, np.zeros((len(self.x), 3)), self.records(), task)
 
     def fit(self, column: int, rows: IntArray) -> SegmentFit:
         values, weights = self.x[column, rows], self.weights_of(rows)
@@ -68,9 +70,11 @@ def _update_mean(sums: FloatArray, count: int, record: FloatArray) -> None:
         sums[_MASS + i] = mass + weight
 
 
-@kernel
-def _solve_mean(initial: FloatArray, records: FloatArray, task: Recursion) -> bool:
-    return pelt_recursion(_update_mean, initial, records, task)
+@in_place_kernel
+def _solve_mean(
+    initial: FloatArray, records: FloatArray, task: Recursion, candidates: Candidates
+) -> bool:
+    return pelt_recursion(_update_mean, initial, records, task, candidates)
 
 
 class RobustCost(MeanCost):
@@ -100,7 +104,7 @@ class LineCost(SquaresCost):
     multiplicity = tuning.LINE_MULTIPLICITY
 
     def solve(self, task: Recursion) -> bool:
-        return _solve_line(np.zeros((len(self.x), 6)), self.records(), task)
+        return solve_by_pelt(_solve_line, np.zeros((len(self.x), 6)), self.records(), task)
 
     def fit(self, column: int, rows: IntArray) -> SegmentFit:
         values, weights = self.x[column, rows], self.weights_of(rows)
@@ -132,6 +136,8 @@ def _update_line(sums: FloatArray, count: int, record: FloatArray) -> None:
         sums[_MASS + i] += weight
 
 
-@kernel
-def _solve_line(initial: FloatArray, records: FloatArray, task: Recursion) -> bool:
-    return pelt_recursion(_update_line, initial, records, task)
+@in_place_kernel
+def _solve_line(
+    initial: FloatArray, records: FloatArray, task: Recursion, candidates: Candidates
+) -> bool:
+    return pelt_recursion(_update_line, initial, records, task, candidates)
