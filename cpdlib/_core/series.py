@@ -59,7 +59,7 @@ class Observations:
         """Return the values, or others in their place, under the caller's labels. Gaps are NaN."""
         full = np.full(len(self.index), np.nan)
         full[self.positions] = self.values if values is None else values
-        return pd.Series(full, self.index, name=self.name)
+        return pd.Series(full, self.index, name=self.name, copy=False)
 
     def require(self, least: int, purpose: str) -> None:
         """Raise TooFewPoints, naming the purpose, unless `least` values are present."""

@@ -95,12 +95,19 @@ def with_location_error(sizes_at: Callable[[int], Sizes], k: int, profile: Profi
 def measure(fit: PiecewiseFit, i: int, column: int, alpha: float) -> dict[str, Effect]:
     """Return the effects of change i in one column, by the name of their measure."""
     change, (start, _, stop) = fit.changes[i], fit.boundaries[i : i + 3]
+    is_flat = not (
+        fit.series[column].trends_or_drifts or fit.measured[column].is_logged or change.is_given
+    )
 
     def sizes_at(k: int) -> Sizes:
         sides = fit.estimates[column][i : i + 2]
         if k != change.k:
             k = int(np.clip(k, start, stop))
             sides = [fit.estimate(column, start, k), fit.estimate(column, k, stop)]
+            if is_flat and all(len(side.trend) and side.spread > 0 for side in sides):
+                before, after = sides  # whose own measures are enough, as no errors are needed
+                log_ratio = Estimate(math.log(after.spread / before.spread))
+                return Sizes(Estimate(after.level - before.level), log_spread_ratio=log_ratio)
         return _sizes(fit, column, change, (start, k, stop), *sides)
 
     sizes = with_location_error(sizes_at, change.k, change.profile)

@@ -191,8 +191,10 @@ def _distribution_free_profile(x: FloatArray, guess: int, min_size: int) -> Prof
     for _ in range(tuning.SIDE_ROUNDS):
         k = Profile(splits, np.cumsum(ratios)[splits - 1]).best
         ratios = ratios_at(k)
-    of_scores = [_separation(scores, by_ranks.best) for scores in ranked.scores_by_value()]
-    if _separation(ratios, k) < max(tuning.SHARP_SEPARATION, *of_scores):
+    separation = _separation(ratios, k)
+    if separation < tuning.SHARP_SEPARATION:
+        return by_ranks
+    if any(separation < _separation(each, by_ranks.best) for each in ranked.scores_by_value()):
         return by_ranks
     # A true log-likelihood ratio has a mean of about half its variance. The densities are only a
     # guess, so theirs is tempered to match, or the confidence set would be too narrow.
@@ -227,5 +229,9 @@ def _log_density_ratios(x: FloatArray, min_scale: float, k: int) -> FloatArray:
 
 def _separation(scores: FloatArray, k: int) -> float:
     """Return the gap between the means of the two sides, in pooled standard deviations."""
-    left, right = scores[:k], scores[k:]
-    return float(abs(left.mean() - right.mean()) / math.sqrt((left.var() + right.var()) / 2 + 1e-9))
+    means, variance = [], 1e-9
+    for side in (scores[:k], scores[k:]):
+        means.append(side.sum() / len(side))
+        centred = side - means[-1]
+        variance += centred @ centred / len(side) / 2
+    return float(abs(means[0] - means[1]) / math.sqrt(variance))

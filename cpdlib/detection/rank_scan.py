@@ -125,13 +125,18 @@ def split_evidence(ranked: Ranked) -> FloatArray:
 
 @in_place_kernel
 def _fill_evidence(ranked: Ranked, curves: FloatArray) -> None:
-    n = len(ranked.order)
+    n, rarest = len(ranked.order), math.log(len(ranked.order))
     for s in range(len(ranked.scores)):
-        total = counter()
+        total, inner, outer = counter(), len(_TILTS) // 2, len(_TILTS) // 2
         for k in range(1, n - ranked.min_size + 1):
             total += ranked.scores[s, ranked.order[k - 1]]
-            if k >= ranked.min_size:
-                curves[s, k] = _evidence(ranked.cumulants, s, total, k, n) - _SCORE_PENALTIES[s]
+            if k >= ranked.min_size:  # as `_evidence`, but from the best tilts of the split before
+                inside, outside = total / _UNIT / k, -total / _UNIT / (n - k)
+                inner = _best_tilt_from(inner, ranked.cumulants, s, inside)
+                outer = _best_tilt_from(outer, ranked.cumulants, s, outside)
+                within = min(_TILTS[inner] * inside - ranked.cumulants[s, inner], rarest)
+                without = min(_TILTS[outer] * outside - ranked.cumulants[s, outer], rarest)
+                curves[s, k] = k * within + (n - k) * without - _SCORE_PENALTIES[s]
 
 
 @in_place_kernel
@@ -150,12 +155,29 @@ def _tabulate_cumulants(scores: FloatArray, weights: FloatArray, table: FloatArr
 
 
 @inline
+def _rises(cumulants: FloatArray, s: int, j: int, mean: float) -> bool:
+    """Tell whether tilt × mean - cumulant rises from tilt j to the next."""
+    rises: bool = (_TILTS[j + 1] - _TILTS[j]) * mean > cumulants[s, j + 1] - cumulants[s, j]
+    return rises
+
+
+@inline
+def _best_tilt_from(j: int, cumulants: FloatArray, s: int, mean: float) -> int:
+    """Step from tilt j to the one that `_rate` finds, which is quicker if that is near."""
+    while j < len(_TILTS) - 1 and _rises(cumulants, s, j, mean):
+        j += 1
+    while j > 0 and not _rises(cumulants, s, j - 1, mean):
+        j -= 1
+    return j
+
+
+@inline
 def _rate(cumulants: FloatArray, s: int, mean: float) -> float:
     """Return I(mean), the largest tilt × mean - cumulant. It is concave, so bisection finds it."""
     low, high = 0, len(_TILTS) - 1
     while low < high:
         j = (low + high) // 2
-        if (_TILTS[j + 1] - _TILTS[j]) * mean > cumulants[s, j + 1] - cumulants[s, j]:
+        if _rises(cumulants, s, j, mean):
             low = j + 1
         else:
             high = j
@@ -221,10 +243,10 @@ def _scan(
     for s in range(len(ranked.scores)):
         if best.evidence >= threshold > -math.inf:
             break
-        scores, total = ranked.scores[s], 0
+        scores, total, least, most = ranked.scores[s], 0, 0, 0
         for i in range(n):
             total += scores[np.uint64(order[i])]  # unsigned, so no wrapping is checked
-            sums[i + 1] = total
+            sums[i + 1], least, most = total, min(least, total), max(most, total)
         size = ranked.min_size
         if s >= SCALE:
             size = max(size, tuning.RANK_MIN_SIZE_FOR_SCALE)
@@ -241,7 +263,10 @@ def _scan(
         while windows and length <= n - 2 * size:
             shorter = min(length, n - length)
             step = 1 + shorter // tuning.START_GRID
-            for total in _extreme_totals(sums, length, step, ranked.min_size):
+            totals = least - most, most - least  # no window's total lies beyond these
+            if not (_is_below(below, slot, totals[0]) and _is_below(below, slot, totals[1])):
+                totals = _extreme_totals(sums, length, step, ranked.min_size)
+            for total in totals:
                 if _is_below(below, slot, total):
                     continue
                 # A short window has more positions, and is penalised for their number.

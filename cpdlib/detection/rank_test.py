@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cpdlib._core.jit import in_place_kernel
 from cpdlib._core.order import row_medians
-from cpdlib._core.types import BoolArray, FloatArray
+from cpdlib._core.types import BoolArray, FloatArray, IntArray
 from cpdlib.criteria import Scanner
 from cpdlib.detection import rank_scan, tuning
 from cpdlib.detection.location import Change, Locator
@@ -22,7 +23,6 @@ from cpdlib.detection.selection import SelectedModel
 from cpdlib.detection.whitening import WhitenedSeries
 from cpdlib.partition.arma import Arma
 from cpdlib.partition.outliers import robust_sd
-from cpdlib.partition.regression import window_gains
 from cpdlib.simulation import child
 
 _TIE = 1e-5  # statistics this close count as equal
@@ -201,18 +201,39 @@ def _window_means_statistic(x: FloatArray, min_size: int) -> FloatArray:
     for its number of positions; and for overdispersion of all the windows of one length, which
     shows many changes of which none stands out.
     """
-    n_columns, _, n = x.shape
-    sums = np.pad(np.cumsum(x, axis=-1), [(0, 0), (0, 0), (1, 0)])
-    splits = np.arange(min_size, n - min_size + 1)
-    best = window_gains(sums[..., splits], splits, n).max(axis=-1)
+    n_columns, count, n = x.shape
     n_lengths = 1 + math.ceil(tuning.MEANS_LENGTHS_PER_DOUBLING * math.log2(n / 2 / min_size))
-    for length in np.unique(np.geomspace(min_size, n / 2, n_lengths).astype(int)):
-        gains = window_gains(sums[..., length:] - sums[..., :-length], length, n)
-        largest = gains.max(axis=-1) - 2 * math.log(n / length)
-        variance_ratio = np.maximum(gains.mean(axis=-1) * (1 - length / n) / n_columns, 1)
-        overdispersion = n_columns * n / length * (variance_ratio - 1 - np.log(variance_ratio))
-        best = np.maximum(best, np.maximum(largest, overdispersion))
-    return np.asarray(best)
+    lengths = np.unique(np.geomspace(min_size, n / 2, n_lengths).astype(np.int64))
+    sums, best = np.zeros((n_columns, count, n + 1)), np.empty(count)
+    np.cumsum(x, axis=-1, out=sums[..., 1:])
+    _scan_means(sums, min_size, lengths, np.empty(n + 1), best)
+    return best
+
+
+@in_place_kernel
+def _scan_means(
+    sums: FloatArray, min_size: int, lengths: IntArray, squares: FloatArray, best: FloatArray
+) -> None:
+    """Fill `best` from the running sums of each permutation. `squares` is working space."""
+    n_columns, n = sums.shape[0], sums.shape[2] - 1
+    for i in range(len(best)):
+        best[i] = 0.0
+        for k in range(min_size, n - min_size + 1):
+            total = 0.0
+            for j in range(n_columns):
+                total += sums[j, i, k] ** 2
+            best[i] = max(best[i], total * n / (k * (n - k)))
+        for length in lengths:
+            n_windows, largest, total = n - length + 1, 0.0, 0.0
+            for j in range(n_columns):
+                left, right = sums[j, i], sums[j, i, length:]
+                for t in range(n_windows):
+                    squares[t] = (right[t] - left[t]) ** 2 + (squares[t] if j else 0.0)
+            for t in range(n_windows):
+                largest, total = max(largest, squares[t]), total + squares[t]
+            window = largest * n / (length * (n - length)) - 2 * math.log(n / length)
+            ratio = max(total / n_windows / length / n_columns, 1.0)
+            best[i] = max(best[i], window, n_columns * n / length * (ratio - 1 - math.log(ratio)))
 
 
 def circular_binary_segmentation(

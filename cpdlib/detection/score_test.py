@@ -59,7 +59,7 @@ class ScoreTest:
                 tables = _regressors(series, start, stop, np.array(changepoints), terms)
                 design = np.concatenate(tables)
                 scores = tails.gaussianise(series.innovations(start, stop))
-                statistics[j] = np.sum((np.linalg.lstsq(design.T, scores)[0] @ design) ** 2)
+                statistics[j] = np.sum((_coefficients(design, scores) @ design) ** 2)
             self._cache[boundaries, terms] = statistics
         return self._cache[boundaries, terms]
 
@@ -134,7 +134,14 @@ def step_size(series: WhitenedSeries, start: int, k: int, stop: int, terms: Term
     if not terms.step:
         return 0.0
     design = np.concatenate(_regressors(series, start, stop, np.array([k]), terms))
-    return float(np.linalg.lstsq(design.T, series.innovations(start, stop))[0][0]) * series.unit
+    return float(_coefficients(design, series.innovations(start, stop))[0]) * series.unit
+
+
+def _coefficients(design: FloatArray, x: FloatArray) -> FloatArray:
+    """Regress `x` on the rows of `design`, which may be collinear."""
+    if len(design) == 1:
+        return np.asarray(design @ x / (design[0] @ design[0] or 1.0))
+    return np.asarray(np.linalg.lstsq(design.T, x)[0])
 
 
 def _candidates(k: int, low: int, high: int) -> IntArray:

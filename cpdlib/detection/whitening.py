@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -60,7 +61,7 @@ class WhitenedSeries:
         ones = np.ones(len(x))
         return cls(rows, values[rows], x, noise.sd, time, skipped, linear, safer, ones, weights)
 
-    @property
+    @cached_property
     def is_unfiltered(self) -> bool:
         """Whether the filter only subtracts a mean, which leaves the ranks as they are."""
         has_constant_variance = self.weights is None and bool(np.all(self.relative_sd == 1))
@@ -77,14 +78,15 @@ class WhitenedSeries:
 
     def span(self, start: int, stop: int) -> slice:
         """Return the slice of this series' arrays that lies in an interval of rows."""
-        first, last = np.searchsorted(self.rows, [start, stop]).tolist()
-        return slice(first, last)
+        return slice(int(self.rows.searchsorted(start)), int(self.rows.searchsorted(stop)))
 
     def filtered(self, table: FloatArray, span: slice) -> FloatArray:
         """Whiten and standardise each series of a table, and remove its level or line by GLS."""
         time = self.time[span]
         if not len(time):
             return table
+        if self.is_unfiltered:
+            return np.asarray(table - table.sum(axis=-1, keepdims=True) / len(time))
         design = trend_design(time, self.linear)
         if self.weights is not None:
             table, design = table * self.root_weights(span), design * self.root_weights(span)
@@ -97,7 +99,7 @@ class WhitenedSeries:
         span = self.span(start, stop)
         x = self.x[span]
         innovations = self.filtered(x - x[:1], span)
-        if np.any(np.abs(innovations) > 1e-11 * np.abs(x).max(initial=0)):
+        if np.abs(innovations).max(initial=0) > 1e-11 * np.abs(x).max(initial=0):
             return innovations if self.blur is None else innovations + self.blur[span]
         return 0 * innovations  # an exact fit leaves rounding errors, which have patterns
 
@@ -164,7 +166,8 @@ class StudentT(NamedTuple):
         No value is enlarged.
         """
         degrees = self.degrees
-        squares = 2 * degrees * np.log(np.hypot(1, x / (self.scale * np.sqrt(degrees))))
+        ratios = np.minimum(np.abs(x) / (self.scale * math.sqrt(degrees)), 1e150)
+        squares = degrees * np.log1p(np.square(ratios))
         sizes = np.sqrt(squares) * (8 * degrees + 1) / (8 * degrees + 3)
         return np.asarray(np.sign(x) * np.minimum(sizes, np.abs(x)))
 

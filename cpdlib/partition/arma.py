@@ -169,6 +169,24 @@ class SegmentedRegression:
         )
         return np.asarray((with_even + with_odd - 2 * with_all) / sd**2 / len(changepoints))
 
+    def may_be_dependent(self) -> bool:
+        """Screen the residuals for ARMA noise, at a small part of the cost of fitting it.
+
+        The score test against ARMA(1, 1) correlates each residual with an exponentially weighted
+        sum of the earlier ones. It is tried for each phi of the first grid.
+        """
+        residuals = (self.x - self.fitted()) * self.root_weights
+        n, variance = len(residuals), float(np.mean(residuals**2))
+        if n < tuning.LONG_SEGMENT * (len(self.boundaries) - 1) or self.skipped.any():
+            return True
+        top = math.atanh(max_phi(self.skipped))
+        bar = variance * math.sqrt(tuning.HOPELESS_ARMA_SHARE * n * math.log(n))
+        for phi in np.tanh(np.linspace(0, top, tuning.ARMA_GRID_PHIS)):
+            recent = autoregression(residuals[:-1], phi)
+            if residuals[1:] @ recent * math.sqrt(1 - phi**2) >= bar:
+                return True
+        return False
+
     def fit_noise(self, dependence: bool) -> list[tuple[Arma, float]]:
         """Fit white noise and, with `dependence`, AR(1) and ARMA(1, 1), each with its deviance."""
         pairs = [(0.0, 0.0)]
@@ -282,8 +300,10 @@ def _as_records(
     x: FloatArray, root_weights: FloatArray, time: FloatArray, skipped: FloatArray
 ) -> FloatArray:
     """Return each weighted value with its two weighted regressors, and the steps before it."""
-    fields = x * root_weights, root_weights, time * root_weights, skipped
-    return np.stack(np.broadcast_arrays(*fields), axis=-1)
+    records = np.empty((*x.shape, _SKIPPED + 1))
+    records[..., VALUE], records[..., WEIGHT] = x * root_weights, root_weights
+    records[..., TIME], records[..., _SKIPPED] = time * root_weights, skipped
+    return records
 
 
 # The running sums of a segment: the filter's state, and then that of recursive least squares.

@@ -262,8 +262,10 @@ def _try_periods(current: _SeasonalFit, proposals: list[Proposal]) -> _SeasonalF
     n_cycles = current.time[-1] / new.period
     if n_cycles >= tuning.MANY_CYCLES and new.is_certain:
         return _fit_periods(current, proposals)
-    if not current.best.dependent and current.best.n_changes < n_cycles:
-        # Neither the noise nor the changes can have absorbed the season, so a quick fit tells.
+    has_few_changes = not current.best.dependent and current.best.n_changes < n_cycles
+    if has_few_changes or (current.best.is_plain and new.was_searched):
+        # The noise has not absorbed the season, and steps cannot absorb all of a smooth one. So a
+        # quick fit tells.
         regression, noise = current.regression(current.cleaned), current.best.noises[0]
         quick = fit_season(regression, noise, [new.period], [new.n_harmonics])
         if quick.gain < tuning.HOPELESS_SEASON_SHARE * quick.penalty:

@@ -129,7 +129,8 @@ class _ModelSearch:
         """Find the best partitions into levels, or into lines, in white and in ARMA noise.
 
         The likelihood has several modes. So the ARMA search starts twice: from the many changes
-        that white noise gives, and from none.
+        that white noise gives, and from none. Only short segments can hide autocorrelation, so the
+        second search is left out if long ones show none.
         """
         if linear:
             white = tuple(Arma(scale) for scale in self._data.scales)
@@ -137,10 +138,16 @@ class _ModelSearch:
         else:
             solution = default_partition(self._data, self._space.min_size, self._space.false_alarms)
             changepoints = self._plain_optimum = tuple(solution.changepoints)
-        for start in dict.fromkeys([changepoints, ()]):
-            fit = self.evaluate(start, linear).best
-            if fit.dependent:
-                self._alternate(fit, dependence=True)
+        first = self.evaluate(changepoints, linear).best
+        if first.dependent:
+            self._alternate(first, dependence=True)
+        is_long = len(self._data) >= tuning.LONG_SEGMENT * (first.n_changes + 1)
+        is_settled = is_long and not first.dependent
+        if changepoints and not (is_settled and linear):
+            without = self.evaluate((), linear).best
+            is_close = without.criterion < first.criterion + tuning.HOPELESS_MODEL
+            if without.dependent and (is_close or not is_settled):
+                self._alternate(without, dependence=True)
 
     def _alternate(self, fit: ModelFit, dependence: bool) -> tuple[int, ...]:
         """Partition under the noise, and refit the noise, in turn until either recurs."""
@@ -181,7 +188,10 @@ class _ModelSearch:
             regression = SegmentedRegression.of(
                 x, data.time, changepoints, linear, self._weights, data.rounding
             )
-            noises, deviances = zip(*regression.fit_noise(bool(space.dependence)), strict=True)
+            is_tried = space.dependence == "always" or (
+                space.dependence and regression.may_be_dependent()
+            )
+            noises, deviances = zip(*regression.fit_noise(bool(is_tried)), strict=True)
             scored, for_slopes = [], _slope_penalties(regression, noises)
             for noise, deviance in zip(noises, deviances + for_slopes, strict=True):
                 in_data_units = deviance + 2 * len(regression.x) * math.log(scale)

@@ -101,6 +101,11 @@ ARMA_GRID_PHIS, ARMA_GRID_GAPS = 8, (0.1, 0.4, 1.0, 2.0)
 ARMA_ZOOMS, ARMA_ZOOM_OFFSETS = 3, (-1.5, -0.5, 0.5, 1.5)
 # The weight of log(1 - ρ²) in the criterion, where ρ is the lag-1 autocorrelation [tuned]
 PERSISTENCE_WEIGHT = 3
+# ARMA noise is fitted only if its score statistic reaches this share of its penalty [budget]
+HOPELESS_ARMA_SHARE = 0.3
+# Segments of this mean length cannot hide autocorrelation. If they show none, a fit without changes
+# whose criterion is higher by HOPELESS_MODEL is not improved further [budget]
+LONG_SEGMENT, HOPELESS_MODEL = 200, 100.0
 # The most rounds of partitioning and estimating the noise in turn [budget]
 MODEL_ROUNDS = 4
 

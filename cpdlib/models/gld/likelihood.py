@@ -11,7 +11,7 @@ density is positive there: if w = 0 or λ3 = 1. Points are located by v = logit(
 import math
 from typing import NamedTuple
 
-from cpdlib._core.jit import inline, kernel
+from cpdlib._core.jit import in_place_kernel, inline
 from cpdlib._core.types import FloatArray
 from cpdlib._core.vecmath import LANES, exp, log
 
@@ -54,7 +54,7 @@ def _is_counted(i: int, n: int, z: float, params: Parameters) -> bool:
     return (i < n) & ((z > _ON_THE_END) | (not params.pinned))
 
 
-@kernel
+@in_place_kernel
 def invert(x: FloatArray, v: FloatArray, n: int, params: Parameters) -> bool:
     """Solve R(v) = z for x[:n] by Halley's method, in place, and return whether it converged."""
     t, w = params.t, params.w
@@ -80,7 +80,7 @@ def invert(x: FloatArray, v: FloatArray, n: int, params: Parameters) -> bool:
     return False
 
 
-@kernel
+@in_place_kernel
 def evaluate(x: FloatArray, v: FloatArray, n: int, params: Parameters, out: FloatArray) -> float:
     """Return the log-likelihood of x[:n], and write its derivatives to `out`.
 

@@ -17,6 +17,7 @@ from cpdlib.models.gld.newton import (
     INTERIOR,
     PARETO,
     WORK_ROWS,
+    Goal,
     Point,
     Sample,
     local_maximum,
@@ -108,6 +109,7 @@ def _maximise(
 ) -> FloatArray:
     """Run the search on padded data, whose rows are y and -y. See `maximise`."""
     v, work = np.zeros(data.shape[1]), np.zeros((WORK_ROWS, 4))
+    known = np.zeros((2 * len(_STARTS), 7))
     best = np.full((len(sizes), 6), -math.inf)
     for i, n in enumerate(sizes):  # the uniform distribution, λ3 = λ4 = 1
         s = _prefix(ranges, n, 0, max_precision)
@@ -115,12 +117,13 @@ def _maximise(
         uniform = Point(n * math.log(precision), 0, FLAT_END, s.low, precision, 1.0, 0.5)
         _keep_better(best, i, uniform)
 
-    def follow(p: Point, first: int, stop: int, direction: int) -> Point:
+    def follow(p: Point, first: int, stop: int, direction: int, n_known: int) -> Point:
         """Follow a maximum over a range of rows until it falls behind, and return its end."""
         top = p
         for i in range(first, stop, direction):
             s = _prefix(ranges, sizes[i], p.mirrored, max_precision)
-            top = local_maximum(data[p.mirrored], v, s, p, tolerance, work)
+            floor = best[i, 0] - _MARGIN if n_known else -math.inf
+            top = local_maximum(data[p.mirrored], v, s, p, Goal(tolerance, floor, known[:n_known]), work)
             _keep_better(best, i, top)
             if -math.inf < top.loglik < best[i, 0] - _MARGIN:
                 break
@@ -138,9 +141,13 @@ def _maximise(
         for row in _STARTS:
             for mirrored in range(2):
                 v[:] = 0.0
-                p = follow(
-                    _starting_point(ordered, row, mirrored, max_precision), here, here + 1, 1
-                )
+                n_known = min(len(peaks), len(known))
+                for j in range(n_known):
+                    peak = peaks[j]
+                    known[j, 0], known[j, 1], known[j, 2] = peak.loglik, peak.mirrored, peak.face
+                    known[j, 5], known[j, 6] = peak.major, peak.w
+                start = _starting_point(ordered, row, mirrored, max_precision)
+                p = follow(start, here, here + 1, 1, n_known)
                 if _is_new(p, peaks):
                     peaks.append(p)
         after = here + 1
@@ -152,9 +159,9 @@ def _maximise(
             if p.loglik < best[here, 0] - _MARGIN:
                 break
             if j >= n_followed:  # a new maximum, which the earlier prefixes may have too
-                follow(p, here - 1, before, -1)
+                follow(p, here - 1, before, -1, 0)
             if after < len(sizes):
-                p = follow(p, here + 1, after + 1, 1)
+                p = follow(p, here + 1, after + 1, 1, 0)
                 if p.loglik >= best[after, 0] - _MARGIN and _is_new(p, arrived):
                     arrived.append(p)
         before, here, peaks = here, after, arrived

@@ -10,7 +10,7 @@ are the same faces for -x.
 import math
 from typing import NamedTuple
 
-from cpdlib._core.jit import inline, kernel
+from cpdlib._core.jit import in_place_kernel, inline
 from cpdlib._core.types import FloatArray
 from cpdlib.models.gld.likelihood import SMALLEST_T, Parameters, evaluate, invert
 
@@ -21,6 +21,9 @@ INTERIOR, PARETO, FLAT_END = 0, 1, 2  # where a point lies: inside the box, at w
 _STRETCH, _SHIFT, _MAJOR, _W = 0, 1, 2, 3
 _GRADIENT, _STEP, _FREE, _FACTOR = 4, 5, 6, 7
 WORK_ROWS = 11
+
+_GAIN_FACTOR = 4.0  # the rest of a search is taken to gain at most so many times its next step
+_NEAR, _NEAR_LOGLIK = 0.1, 0.3  # a step that ends so near a maximum leads to it
 
 
 class Point(NamedTuple):
@@ -42,6 +45,14 @@ class Sample(NamedTuple):
     low: float
     high: float
     max_precision: float
+
+
+class Goal(NamedTuple):
+    """When a search ends: once it has converged, or is seen to lead to nothing new."""
+
+    tolerance: float  # the predicted gain at which it has converged
+    floor: float  # a maximum below this log-likelihood is of no use
+    known: FloatArray  # the maxima that were found before, each a `Point` in a row
 
 
 @inline
@@ -81,14 +92,15 @@ def _widen_support(p: Point, s: Sample) -> Point:
     return Point(p.loglik, p.mirrored, p.face, loc, min(precision, s.max_precision), p.major, p.w)
 
 
-@kernel
+@in_place_kernel
 def _loglik(x: FloatArray, v: FloatArray, s: Sample, p: Point, work: FloatArray) -> float:
     """Return the log-likelihood at `p`, or -inf if it has none, and put derivatives in `work`."""
     params = parameters_of(p)
     if params.t > 0 and max(_support_used(params, s)) > 1 - 1e-9:
         return -math.inf
     if not invert(x, v, s.n, params):
-        v[:] = 0.0
+        for i in range(len(v)):
+            v[i] = 0.0
         return -math.inf
     return evaluate(x, v, s.n, params, work)
 
@@ -118,7 +130,7 @@ def _choose_coordinates(p: Point, s: Sample, work: FloatArray) -> None:
     work[_FREE, _W] = p.face != PARETO and not at_corner
 
 
-@kernel
+@in_place_kernel
 def _solve(work: FloatArray, damping: float) -> bool:
     """Solve for the step by Cholesky, or return False if the damped Hessian is not definite."""
     for i in range(4):
@@ -211,11 +223,29 @@ def _is_leaving_face(p: Point, n: int) -> bool:
     return p.major > 1 - 5 * near or (p.face == INTERIOR and min(p.w, 1 - p.w) < near)
 
 
-@kernel
+@inline
+def _is_in_vain(p: Point, value: float, gain: float, work: FloatArray, goal: Goal) -> bool:
+    """Return whether Newton's next step ends far too low, or close to a known maximum."""
+    if value + _GAIN_FACTOR * gain < goal.floor:
+        return True
+    major, w = p.major + work[_STEP, _MAJOR], p.w + work[_STEP, _W]
+    for i in range(len(goal.known)):
+        row = goal.known[i]
+        loglik, mirrored, face, known_major, known_w = row[0], row[1], row[2], row[5], row[6]
+        if face != p.face or loglik < value or (face != INTERIOR and mirrored != p.mirrored):
+            continue
+        known_w = known_w if mirrored == p.mirrored else 1 - known_w
+        distance = abs(major - known_major) + abs(w - known_w)
+        if distance < _NEAR and abs(value + gain - loglik) < _NEAR_LOGLIK:
+            return True
+    return False
+
+
+@in_place_kernel
 def local_maximum(
-    x: FloatArray, v: FloatArray, s: Sample, start: Point, tolerance: float, work: FloatArray
+    x: FloatArray, v: FloatArray, s: Sample, start: Point, goal: Goal, work: FloatArray
 ) -> Point:
-    """Return the local maximum uphill of `start`, with a log-likelihood of -inf if none."""
+    """Return the local maximum uphill of `start`, with a log-likelihood of -inf if none is new."""
     p = _widen_support(start, s)
     value = _loglik(x, v, s, p, work)
     for _ in range(100):
@@ -224,8 +254,11 @@ def local_maximum(
             break
         _choose_coordinates(p, s, work)
         gain, undamped = _newton_step(p, s, work)
-        if not gain > tolerance:
+        if not gain > goal.tolerance:
             value += gain if undamped and gain > 0 else 0.0
+            break
+        if undamped and _is_in_vain(p, value, gain, work, goal):
+            value = -math.inf
             break
         step = work[_STEP, 0], work[_STEP, 1], work[_STEP, 2], work[_STEP, 3]
         fraction = _longest_fraction(p, step)
