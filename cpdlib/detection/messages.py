@@ -90,7 +90,8 @@ def _extent(fit: PiecewiseFit) -> str:
     if len(fit.measured) > 1:
         return ""
     (trend,) = fit.by_row("trend")
-    low, high = trend.min(), trend.max()
+    ends = np.array([trend.min(), trend.max()])
+    low, high = np.where(np.abs(ends) < 1e-12 * np.ptp(ends), 0.0, ends)  # a rounding error
     digits = 2 + int(np.clip(np.log10(max(-low, high) / (high - low)), 0, 9)) if high > low else 3
     return f" between {low:,.{max(digits, 4)}g} and {high:,.{max(digits, 4)}g}"
 

@@ -116,9 +116,14 @@ class LocationScale(Model):
 
     def _split_logliks(self, y: FloatArray, k: IntArray) -> tuple[float, FloatArray]:
         """Return `split_logliks` of rescaled values, from the fits of prefixes and suffixes."""
-        left = self._one_side(y, np.append(k, len(y)))
-        right = self._one_side(y[::-1], len(y) - k[::-1])
+        left, right = self._both_sides(y, np.append(k, len(y)), len(y) - k[::-1])
         return float(left[-1]), left[:-1] + right[::-1]
+
+    def _both_sides(
+        self, y: FloatArray, left: IntArray, right: IntArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """Return `_one_side` for prefixes and for suffixes of these sizes."""
+        return self._one_side(y, left), self._one_side(y[::-1], right)
 
     def _one_side(self, y: FloatArray, sizes: IntArray) -> FloatArray:
         """Return `_prefix_logliks`, allowing for prefixes that are constant."""

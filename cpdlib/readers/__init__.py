@@ -5,6 +5,7 @@ Start at `reading`, whose `_read_tracks` calls the steps in order. Each step has
     source      the file's bytes and text
     cells       rows of cells, from text or a workbook
     structured  the same from Parquet or JSON, and the formats that are refused by name
+    packed      how a large table keeps those in little memory
     table       named columns, without titles, footers and totals
     reshape     one row for each time, and one column for each date
     layout      which columns hold the labels, the names of the series, and the values

@@ -7,14 +7,15 @@ import re
 import warnings
 import zipfile
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, MutableMapping
 from itertools import islice
 from typing import Any, NamedTuple
 
 from cpdlib.readers import dates, numbers, source
 from cpdlib.readers.options import NAMED_SEPARATORS, NO_SEPARATOR
+from cpdlib.readers.packed import PackedRows
 
-Rows = dict[int, list[str]]  # the rows that are not blank, by line number from 1
+Rows = MutableMapping[int, list[str]]  # the rows that are not blank, by line number from 1
 
 # A comment in prose. A mark that touches a word, as in "#chrom", may open a header instead.
 _PROSE = re.compile(r"[#%](\s|[#%]|$)")
@@ -33,20 +34,31 @@ _MAX_HEADING_LINES = 3  # of comment, that may name fixed-width columns
 
 def from_text(text: str, separator: str | None) -> tuple[Rows, str]:
     """Split text into rows, and return them with the separator, which is guessed if not given."""
-    lines = io.StringIO(text, newline=None).readlines()
-    if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0]):
+    if declared := re.fullmatch(r'"?sep=(.)"?\s*', next(_lines_of(text))):
         separator = separator or declared[1]
-        lines[0] = "\n"
-    if sum(line.startswith("track ") and "=" in line for line in lines) > 1:
+    if text.count("track ") > 1 and len(re.findall(r"(?:\A|[\r\n])track [^\r\n]*=", text)) > 1:
         raise ValueError("the file holds several tracks; save each as a file of its own")
-    lines = ["#\n" if _DIRECTIVE.match(line) else line for line in lines]
-    sample = list(islice((x for x in lines if x.strip() and not _PROSE.match(x)), _SAMPLE_LINES))
+
+    def lines() -> Iterator[str]:
+        for i, line in enumerate(_lines_of(text)):
+            if declared and i == 0:
+                yield "\n"
+            else:
+                yield "#\n" if _DIRECTIVE.match(line) else line
+
+    sample = list(islice((x for x in lines() if x.strip() and not _PROSE.match(x)), _SAMPLE_LINES))
     separator = separator or _guess_separator(sample)
     separator = NAMED_SEPARATORS.get(separator, separator)
-    rows = _split(lines, separator)
+    rows = _split(lines(), separator)
     if separator == " " and rows:
-        _repair_spaced_rows(rows, lines, _find_spans(sample))
+        _repair_spaced_rows(rows, list(lines()), _find_spans(sample))
     return rows, separator
+
+
+def _lines_of(text: str) -> Iterator[str]:
+    """Yield the lines one at a time. Each ends in a line feed, whatever the file has."""
+    for match in re.finditer(r"([^\r\n]*)(?:\r\n?|\n)|([^\r\n]+)", text):
+        yield match[2] or match[1] + "\n"
 
 
 def _split(lines: Iterable[str], separator: str) -> Rows:
@@ -56,7 +68,7 @@ def _split(lines: Iterable[str], separator: str) -> Rows:
         # A quotation mark in a comment need not be closed.
         lines = (line.replace('"', "") if _PROSE.match(line) else line for line in lines)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=separator != "\t")
-    rows, start = {}, 1
+    rows, start = PackedRows(), 1
     try:
         for row in reader:
             if reader.line_num > start + 10:
@@ -154,7 +166,7 @@ def _repair_spaced_rows(rows: Rows, lines: list[str], spans: list[_Span]) -> Non
         if len(row) < len(spans):
             rows[line] = _split_at_spans(text, spans) or row
         elif len(row) == width + 1 and row[-1] in ("*", "Provisional"):  # a flag on the whole row
-            del row[-1]
+            rows[line] = row[:-1]
         elif len(row) > width and len(phrases := re.split(" {2,}", text.strip())) == width:
             rows[line] = list(map(source.plain, phrases))
 

@@ -17,6 +17,7 @@ import pandas as pd
 from cpdlib._core.types import BoolArray, FloatArray
 from cpdlib._core.wording import listed
 from cpdlib.readers import dates, numbers
+from cpdlib.readers.packed import CellsField
 
 TYPE_TESTS: dict[str, Callable[[str], bool]] = {"number": numbers.is_number, "date": dates.is_date}
 SAMPLE_SIZE = 500  # cells from which a column's type and decimal mark are inferred
@@ -71,19 +72,34 @@ class Column:
     name: str
     role: str | None
     type: str
-    cells: "pd.Series[str]"  # indexed by line number
+    cells: CellsField = CellsField()  # a Series, indexed by line number  # noqa: RUF009
     decimal: str | None = None  # the mark that the options or the whole file suggest
 
     @cached_property
-    def present(self) -> BoolArray:
-        """A mask of the cells that are not missing."""
-        marks = [cell for cell in self.cells.unique() if numbers.is_missing(cell)]
-        return ~self.cells.isin(marks).to_numpy(bool)
+    def lines(self) -> pd.Index:
+        """The line number of each cell."""
+        return self.cells.index
 
     @cached_property
+    def first(self) -> str:
+        """The first cell."""
+        return self.cells.iloc[0]
+
+    @cached_property
+    def _census(self) -> tuple[BoolArray, int]:
+        codes, distinct = pd.factorize(self.cells.to_numpy())
+        is_present = ~np.fromiter(map(numbers.is_missing, distinct), bool, len(distinct))
+        return is_present[codes], int(is_present.sum())
+
+    @property
+    def present(self) -> BoolArray:
+        """A mask of the cells that are not missing."""
+        return self._census[0]
+
+    @property
     def n_distinct(self) -> int:
         """The number of distinct cells that are not missing."""
-        return self.cells[self.present].nunique()
+        return self._census[1]
 
     @cached_property
     def floats(self) -> FloatArray:
@@ -103,7 +119,7 @@ class Column:
     @property
     def is_constant(self) -> bool:
         """Whether it has several rows and only one value."""
-        return self.n_distinct == 1 and len(self.cells) > 1
+        return self.n_distinct == 1 and len(self.lines) > 1
 
     @property
     def is_row_number(self) -> bool:
@@ -144,7 +160,8 @@ class Column:
 
     def fill_down(self) -> "pd.Series[str]":
         """Return the cells with each blank filled from above, which undoes merged cells."""
-        return self.cells.mask(self.cells == "").ffill().fillna("")
+        cells = self.cells
+        return cells.mask(cells == "").ffill().fillna("")
 
 
 def infer_type(cells: Sequence[str]) -> str:
@@ -196,7 +213,7 @@ def _guess_decimal_mark(
     grouped = [cell for cell in sample if re.fullmatch(r"-?\d{1,3}\.\d{3}", cell)]
     if mark is None and grouped:
         # Files with semicolons, or with points in their dates, often group thousands by a point.
-        firsts = [column.cells.iloc[0] for column in columns if column.type == "date"]
+        firsts = [column.first for column in columns if column.type == "date"]
         if separator == ";" or any(re.match(r"\d\d?\.\d\d?\.", cell) for cell in firsts):
             raise ValueError(
                 f"the point in {grouped[0]!r} may mark decimals or thousands; say which with"

@@ -8,6 +8,9 @@ import warnings
 import numpy as np
 import pandas as pd
 
+from cpdlib.readers.packed import CHUNK
+
+_ZONE = re.compile(r":\d\d(?:\.\d+)? ?(Z|[+-]\d\d:?\d\d)$", re.MULTILINE)
 YEAR_RANGE = (1500, 2200)  # a number that is not named as a year looks like one only in this range
 
 MONTH_STEMS = [  # English, German, French, Spanish, Italian, Portuguese and Dutch
@@ -154,29 +157,33 @@ def _split_date(text: str) -> dict[str, tuple[str, str, str]]:
 
 def parse(cells: "pd.Series[str]", order: str | None, notes: list[str]) -> pd.DatetimeIndex:
     """Parse cells, indexed by line, as dates. All of them share one order of day and month."""
-    codes, _ = pd.factorize(cells)
-    distinct = cells.drop_duplicates()
-    zones = distinct.str.extract(r"(?<=:\d\d)(?:\.\d+)? ?(Z|[+-]\d\d:?\d\d)$")[0].dropna().unique()
+    chunks = [cells.iloc[first : first + CHUNK] for first in range(0, len(cells), CHUNK)]
+    zones = list(
+        dict.fromkeys(zone for chunk in chunks for zone in _ZONE.findall("\n".join(chunk)))
+    )
     # Daily rows keep their local date; only a clock that changes zone within a day needs UTC.
-    needs_utc = len(zones) > 1 and bool(distinct.str[:10].duplicated().any())
-    stamps = _parse_iso(distinct, needs_utc)
+    needs_utc = len(zones) > 1 and bool(cells.drop_duplicates().str[:10].duplicated().any())
+    stamps = _parse_iso(chunks, needs_utc)
     if len(zones) > 1:
         kept = "converted to UTC" if needs_utc and stamps is not None else "kept as written"
         notes.append(f"The time zone changes from {zones[0]} to {zones[1]}. Times were {kept}.")
     if stamps is None:
-        stamps = _parse_any_order(distinct, order, notes)
-    return stamps[codes]
+        return _parse_any_order(cells.drop_duplicates(), order, notes)[pd.factorize(cells)[0]]
+    return stamps
 
 
-def _parse_iso(cells: "pd.Series[str]", needs_utc: bool) -> pd.DatetimeIndex | None:
+def _parse_iso(chunks: "list[pd.Series[str]]", needs_utc: bool) -> pd.DatetimeIndex | None:
     """Parse the cells quickly if all are ISO 8601 dates, and otherwise return None."""
-    if not cells.str.fullmatch(_ISO).all():
-        return None
-    if not needs_utc:
-        cells = cells.str.replace(r" ?(Z|UTC|[+-]\d\d:?\d\d)$", "", regex=True)
-    with warnings.catch_warnings(action="ignore"):
-        stamps = pd.to_datetime(cells, format="ISO8601", errors="coerce", utc=True)
-    return pd.DatetimeIndex(stamps).tz_localize(None) if stamps.notna().all() else None
+    parts = []
+    for cells in chunks:
+        if not cells.str.fullmatch(_ISO).all():
+            return None
+        if not needs_utc and re.search(r"[ZC+]|:\d\d(\.\d+)? ?-", "\n".join(cells)):  # a zone
+            cells = cells.str.replace(r" ?(Z|UTC|[+-]\d\d:?\d\d)$", "", regex=True)
+        with warnings.catch_warnings(action="ignore"):
+            parts.append(pd.to_datetime(cells, format="ISO8601", errors="coerce", utc=True))
+    stamps = pd.DatetimeIndex(pd.concat(parts))
+    return stamps.tz_localize(None) if stamps.notna().all() else None
 
 
 def _parse_any_order(

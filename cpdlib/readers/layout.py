@@ -60,7 +60,7 @@ class TableLayout:
     @property
     def lines(self) -> pd.Index:
         """The line number of each row."""
-        return self.columns[0].cells.index
+        return self.columns[0].lines
 
     @property
     def unused(self) -> list[Column]:
@@ -260,7 +260,7 @@ def _is_plausible(layout: TableLayout, has_sample: bool) -> bool:
         return is_unique
     if label.role == "year":
         texts = [c for c in layout.unused if c.type == "text" and c.role not in _NON_KEY_ROLES]
-        has_groups = any(1 < c.n_distinct <= len(c.cells) / 2 for c in texts)
+        has_groups = any(1 < c.n_distinct <= len(c.lines) / 2 for c in texts)
         # Years that repeat in order, with nothing to group them, belong to a list of events.
         return is_unique or has_groups or not pd.Series(label.finite).is_monotonic_increasing
     if label.role not in COUNTER_ROLES or label.type == "date" or has_sample:
@@ -294,7 +294,7 @@ def _choose_sample(layout: TableLayout, options: ReadOptions) -> TableLayout:
 def _names_samples(column: Column) -> bool:
     """Return whether the column has a name such as "sample" or "id", and cells that repeat."""
     is_named = column.role == "sample" or column.name.lower() == "id"
-    return is_named and (column.is_constant or 2 * column.cells.nunique() <= len(column.cells))
+    return is_named and (column.is_constant or 2 * column.cells.nunique() <= len(column.lines))
 
 
 def _set_label(layout: TableLayout, label: Column, options: ReadOptions) -> TableLayout:
@@ -319,7 +319,7 @@ def _find_mixed_frequencies(label: Column) -> Column | None:
     """Return a key that separates yearly, quarterly and monthly rows, if the label mixes them."""
     if label.type != "date":
         return None
-    frequency = pd.Series("monthly", label.cells.index, object)
+    frequency = pd.Series("monthly", label.lines, object)
     frequency[label.cells.str.contains(r"Q[1-4]", case=False).to_numpy()] = "quarterly"
     frequency[label.cells.str.fullmatch(r"\d{4}").to_numpy()] = "yearly"
     counts = frequency[label.present].value_counts()
@@ -341,7 +341,7 @@ def _find_more_keys(
     def duplicates(*more: Column) -> int:
         return _count_duplicates([*keys, *labels, *more])
 
-    n_rows, at_first = len(labels[0].cells), duplicates()
+    n_rows, at_first = len(labels[0].lines), duplicates()
     if at_first <= _STRAY_DUPLICATES * n_rows:
         return []
     max_series = min(_MAX_SERIES_RATIO * np.bincount(_number_groups(labels)).max(), n_rows / 2)
@@ -385,14 +385,16 @@ def _holds_names(column: Column) -> bool:
 
 def key_cells(key: Column) -> "pd.Series[str]":
     """Return a key's cells, filled down if it names samples or each name heads one block."""
-    names = key.cells[key.cells != ""]
-    is_merged = names.is_unique and key.cells.iloc[0] != ""
-    return key.fill_down() if is_merged or key.role == "sample" else key.cells
+    cells = key.cells
+    if key.present.all():
+        return cells
+    is_merged = cells[cells != ""].is_unique and key.first != ""
+    return key.fill_down() if is_merged or key.role == "sample" else cells
 
 
 def _number_groups(columns: Sequence[Column]) -> IntArray:
     """Assign group numbers from 0, one for each combination of these columns' cells."""
-    groups = np.zeros(len(columns[0].cells), np.int64)
+    groups = np.zeros(len(columns[0].lines), np.int64)
     for column in columns:
         codes, distinct = pd.factorize(key_cells(column))
         groups, _ = pd.factorize(groups * len(distinct) + codes)
@@ -401,8 +403,10 @@ def _number_groups(columns: Sequence[Column]) -> IntArray:
 
 def _count_duplicates(columns: Sequence[Column]) -> int:
     """Count the rows that agree with an earlier one in all of these columns."""
+    if any(column.n_distinct == len(column.lines) for column in columns):
+        return 0
     groups = _number_groups(columns)
-    return len(groups) - len(np.unique(groups))
+    return len(groups) - int(groups.max(initial=-1)) - 1
 
 
 # The values

@@ -266,11 +266,16 @@ def _read_tracks(
         else:
             structured.refuse_known_formats(text[: source.HEAD_SIZE])
             rows, separator = cells.from_text(text, options.separator)
+        del text
+    del content  # each step frees what the last one needed, as a table may be large
 
     # 3. Find the table among the rows, and name its columns.
     chosen = table.choose_among_stacked(rows, header, as_list(options.column), notes)
-    others = [cell for line in rows.keys() - chosen.keys() for cell in rows[line]]
+    others = [
+        cell for line in rows if chosen is not rows and line not in chosen for cell in rows[line]
+    ]
     columns = table.to_columns(chosen, header, notes)
+    del rows, chosen
     columns = table.drop_totals(columns, notes)
     columns = set_decimal_mark(columns, options.decimal, separator, others, notes)
 

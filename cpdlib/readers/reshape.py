@@ -126,9 +126,9 @@ def _melt_years_or_dates(columns: list[Column], notes: list[str]) -> list[Column
     others = [column for column in columns if column not in wide and column.type != "empty"]
     others = [c for c in others if columns.index(c) < columns.index(wide[0])] or others
     # The longest text that all rows share, such as an indicator's name, names the values.
-    shared = [c.cells.iloc[0] for c in others if c.type == "text" and c.is_constant]
+    shared = [c.first for c in others if c.type == "text" and c.is_constant]
     name = max(shared, key=len, default="") or "value"
-    return _melt(_identify_rows(others, wide[0].cells.index), wide, times, name)
+    return _melt(_identify_rows(others, wide[0].lines), wide, times, name)
 
 
 def _identify_rows(others: list[Column], lines: pd.Index) -> list[Column]:
@@ -159,7 +159,7 @@ def _melt(kept: list[Column], wide: list[Column], times: Column, name: str) -> l
     wanted = from_first & up_to_last
     wanted[~present.any(axis=1), 0] = True  # so that a series with no values is still listed
     i, j = np.nonzero(wanted.reshape(-1, len(wide)))
-    lines = wide[0].cells.index[i]
+    lines = wide[0].lines[i]
     cells = np.column_stack([column.cells.to_numpy() for column in wide])[i, j]
     return [
         *(replace(column, cells=column.cells.iloc[i]) for column in kept),
@@ -204,7 +204,7 @@ def recognise_short_years(columns: list[Column], order: str | None) -> list[Colu
     """
 
     def converted(column: Column) -> Column:
-        if column.type != "text" or not re.fullmatch(_SHORT_YEAR, column.cells.iloc[0]):
+        if column.type != "text" or not re.fullmatch(_SHORT_YEAR, column.first):
             return column
         parts = column.cells.str.extract(f"^{_SHORT_YEAR}$")
         months = parts[1].map(lambda m: int(m) if m.isdecimal() else dates.parse_month(m), "ignore")
@@ -335,7 +335,7 @@ def _format_week_starts(years: FloatArray, weeks: FloatArray) -> np.ndarray:
 
 def add_time_of_day(day: Column, columns: list[Column]) -> Column:
     """Append to the dates a column of times, or columns of hours and minutes if the days repeat."""
-    if ":" in day.cells.iloc[0] and not day.cells.str.contains(r"\b0?0:00(?::00)?$").all():
+    if ":" in day.first and not all(re.search(r"\b0?0:00(:00)?$", cell) for cell in day.cells):
         return day  # it has its own times
     following = columns[columns.index(day) + 1 :][:1] if day in columns else []
     for column in [*following, *(c for c in columns if c.role in ("date", "hour"))]:

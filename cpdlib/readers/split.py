@@ -157,7 +157,7 @@ class Splitter:
         options = self.options
         weights = numbers.parse(column.cells, options.decimal, column.decimal, options.missing)
         if (weights < 0).any():
-            line = column.cells.index[int((weights < 0).argmax())]
+            line = column.lines[int((weights < 0).argmax())]
             raise ValueError(f"line {line}: the weight in {column.name!r} is negative")
         self._note(f"The values were weighted by the column {column.name!r} (--weight none).")
         return weights
@@ -232,7 +232,10 @@ class Splitter:
     ) -> list[Track]:
         """Build a track for each series, chromosome and column of values that --only allows."""
         parts, names, aliases = [], [], []
-        for group, rows in frame.groupby(["series", "chromosome"], sort=False):
+        groups: Any = [(("", ""), frame)]
+        if self.layout.keys or self.layout.chromosome:
+            groups = frame.groupby(["series", "chromosome"], sort=False)
+        for group, rows in groups:
             key, chromosome = map(str, group)
             for j, column in enumerate(self.value_columns):
                 sample, name = self._name_track(key, chromosome, column)

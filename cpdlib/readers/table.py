@@ -4,6 +4,7 @@ The body is the rows of data. Titles and headers stand above it, and a footer be
 """
 
 import re
+from array import array
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -18,6 +19,7 @@ from cpdlib._core.wording import listed
 from cpdlib.readers import dates, numbers, reshape
 from cpdlib.readers.cells import Rows, has_number_or_date
 from cpdlib.readers.columns import SAMPLE_SIZE, TYPE_TESTS, Column, infer_role, infer_type
+from cpdlib.readers.packed import CHUNK, PackedCells
 
 T = TypeVar("T")
 _MAX_MARGIN = 1000  # rows from either end of the file, within which the body begins and ends
@@ -41,10 +43,10 @@ def choose_among_stacked(
 
     It is the one that `header` points into, or else the longest that names a `wanted` column.
     """
-    lines = list(rows)
     starts = [] if header == 0 else _find_table_starts(rows)
     if len(starts) < 2:
         return rows
+    lines = list(rows)
     stops = [top for top, _ in starts[1:]] + [len(lines)]
     tables = {lines[i]: lines[top:stop] for (top, i), stop in zip(starts, stops, strict=True)}
 
@@ -66,19 +68,20 @@ def _find_table_starts(rows: Rows) -> list[tuple[int, int]]:
 
     A header that only repeats the one before, as on a new page, starts no table.
     """
-    lines, cells = list(rows), list(rows.values())
+    lines = array("q", rows)
     starts: list[tuple[int, int]] = []
 
     def follows_blank(i: int) -> bool:
         return i == 0 or lines[i - 1] < lines[i] - 1
 
-    for i in range(len(cells) - 2):
-        if not (follows_blank(i) or _is_caption(cells[i - 1])):
+    for i in range(len(lines) - 2):
+        if not (follows_blank(i) or _is_caption(rows[lines[i - 1]])):
             continue
-        if not _heads_a_table(*cells[i : i + 3]) or (starts and cells[i] == cells[starts[-1][1]]):
+        head, *below = (rows[line] for line in lines[i : i + 3])
+        if not _heads_a_table(head, *below) or (starts and head == rows[lines[starts[-1][1]]]):
             continue
         top = i
-        while top and _is_caption(cells[top - 1]) and (top == i or not follows_blank(top)):
+        while top and _is_caption(rows[lines[top - 1]]) and (top == i or not follows_blank(top)):
             top -= 1
         starts.append((top if starts else 0, i))
     return starts
@@ -101,21 +104,21 @@ def to_columns(rows: Rows, header: int | None, notes: list[str]) -> list[Column]
     """Return the body as named columns. `header` is the option: a line, 0 for none, or None."""
     if header and header not in rows:
         raise ValueError(f"line {header}, given as --header, is blank or absent")
-    lines = [line for line in rows if line > (header or 0)]
+    lines = array("q", (line for line in rows if line > (header or 0)))
     sample = [rows[line] for line in _sample(lines) if not _has_comment_mark(rows[line])]
     schema = _Schema.infer(sample)
     if not set(TYPE_TESTS) & set(schema.types):
         raise ValueError(
             "the file holds no column of numbers, and is not FASTA, which starts with >"
         )
-    lines = [line for line in lines if not schema.is_comment(rows[line])]
+    lines = array("q", (line for line in lines if not schema.is_comment(rows[line])))
 
     start = 0
     if header != 0:
         start = _find_body_start([rows[line] for line in lines[:_MAX_MARGIN]], schema, bool(header))
     if start == len(lines):
         raise ValueError("the file holds no rows of data")
-    top_lines, top_rows = _find_top_rows(rows, lines, start, header, schema.width)
+    top_lines, top_rows = _find_top_rows(rows, lines[: start + 1].tolist(), start, header, schema.width)
     body = _keep_first_table(rows, lines[start:], top_rows, schema, notes)
     body = _drop_footer(rows, body, schema)
     if len(body) < 2 and schema.width > 6 and not top_rows:
@@ -123,14 +126,28 @@ def to_columns(rows: Rows, header: int | None, notes: list[str]) -> list[Column]
 
     heading = _parse_header(top_rows, _count_columns(rows, body, top_rows, schema))
     header_lines = top_lines[len(top_lines) - heading.n_rows :]
-    _note_dropped_lines(rows, {*header_lines, *body}, notes)
-    by_column = zip_longest(*(rows[line] for line in body), fillvalue="")
-    index = pd.Index(body)
-    columns = []
-    for name, role, cells in zip(heading.names, heading.roles, by_column, strict=False):
-        cell_type = infer_type(_sample([cell for cell in cells if cell]))
-        columns.append(Column(name, role, cell_type, pd.Series(cells, index, object, name)))
+    is_used = np.zeros(max(rows) + 1, bool)
+    is_used[header_lines] = is_used[np.asarray(body)] = True
+    _note_dropped_lines(rows, is_used, notes)
+    index, columns = pd.Index(np.asarray(body)), []
+    texts = _join_columns(rows, body, len(heading.names))
+    for name, role, text in zip(heading.names, heading.roles, texts, strict=False):
+        cell_type = infer_type(_sample([cell for cell in text.split("\0") if cell]))
+        columns.append(Column(name, role, cell_type, PackedCells(text, index, name)))
     return columns
+
+
+def _join_columns(rows: Rows, body: Sequence[int], width: int) -> list[str]:
+    """Return the text of `PackedCells` for each column that any row reaches."""
+    pieces: list[list[str]] = [[] for _ in range(width)]
+    reached, size = 0, max(CHUNK // width, 1)
+    for first in range(0, len(body), size):
+        chunk = [rows[line] for line in body[first : first + size]]
+        by_column = list(zip_longest(*chunk, fillvalue=""))
+        reached = max(reached, len(by_column))
+        for j, own in enumerate(pieces):
+            own.append("\0".join(by_column[j] if j < len(by_column) else [""] * len(chunk)))
+    return ["\0".join(own) for own in pieces[:reached]]
 
 
 def _sample(items: Sequence[T]) -> Sequence[T]:
@@ -143,10 +160,10 @@ def _has_comment_mark(row: list[str]) -> bool:
     return row[0].startswith(("#", "%")) and not numbers.is_missing(row[0])
 
 
-def _note_dropped_lines(rows: Rows, used: set[int], notes: list[str]) -> None:
+def _note_dropped_lines(rows: Rows, used: BoolArray, notes: list[str]) -> None:
     """Note the runs of lines that are neither header nor body."""
     runs = []
-    for is_used, run in groupby(rows, lambda line: line in used):
+    for is_used, run in groupby(rows, used.__getitem__):
         if not is_used:
             first, *rest = run
             runs.append(f"{first} to {rest[-1]}" if rest else str(first))
@@ -293,10 +310,10 @@ def _is_damaged_data(rows: list[list[str]], i: int, schema: _Schema, header_give
 
 
 def _keep_first_table(
-    rows: Rows, lines: list[int], top_rows: list[list[str]], schema: _Schema, notes: list[str]
-) -> list[int]:
+    rows: Rows, lines: Sequence[int], top_rows: list[list[str]], schema: _Schema, notes: list[str]
+) -> Sequence[int]:
     """Skip repeats of the header, and stop at one under a title, which starts another table."""
-    body: list[int] = []
+    body = array("q")
     for line in lines:
         if rows[line] not in top_rows:
             body.append(line)
@@ -306,7 +323,7 @@ def _keep_first_table(
     return body
 
 
-def _drop_footer(rows: Rows, body: list[int], schema: _Schema) -> list[int]:
+def _drop_footer(rows: Rows, body: Sequence[int], schema: _Schema) -> Sequence[int]:
     """End the body at the last point where rows of data lead rows of prose by the most."""
     start = max(len(body) - _MAX_MARGIN, 1)
     votes = [
@@ -317,7 +334,9 @@ def _drop_footer(rows: Rows, body: list[int], schema: _Schema) -> list[int]:
     return body[: start + max(range(len(leads)), key=lambda i: (leads[i], i))]
 
 
-def _count_columns(rows: Rows, body: list[int], top_rows: list[list[str]], schema: _Schema) -> int:
+def _count_columns(
+    rows: Rows, body: Sequence[int], top_rows: list[list[str]], schema: _Schema
+) -> int:
     """Count the columns. One that few rows reach is an error unless the header names it."""
     last_header = top_rows[-1] if top_rows else []
     width = schema.width
@@ -488,7 +507,7 @@ def drop_totals(columns: list[Column], notes: list[str]) -> list[Column]:
     if not is_total.any() or is_total.all():
         return columns
 
-    lines = columns[0].cells.index
+    lines = columns[0].lines
     dropped = [f"{names[i]!r} on line {lines[i]}" for i in np.flatnonzero(is_total).tolist()]
     notes.append(f"Rows dropped as totals: {listed(dropped, 6)}.")
     return [_keep_rows(column, ~is_total) for column in columns]
@@ -496,11 +515,12 @@ def drop_totals(columns: list[Column], notes: list[str]) -> list[Column]:
 
 def _find_total_names(columns: list[Column]) -> np.ndarray:
     """Return each row's leftmost cell that could name a total, or "" if it has none."""
-    names = np.full(len(columns[0].cells), "", object)
+    names = np.full(len(columns[0].lines), "", object)
     for column in reversed(columns):
         if column is columns[0] or column.type == "text" or _is_label(column):
-            found = [cell for cell in column.cells.unique() if _TOTAL_PHRASE.fullmatch(cell)]
-            names = np.where(column.cells.isin(found), column.cells, names)
+            cells = column.cells
+            if found := [cell for cell in cells.unique() if _TOTAL_PHRASE.fullmatch(cell)]:
+                names = np.where(cells.isin(found), cells, names)
     return names
 
 

@@ -128,9 +128,9 @@ def test_gradient_and_hessian_match_differences():
 
     def loglik(a, b, t, w):
         params = likelihood.Parameters(b / (0.3 * (1 + a)), 0.3 * (1 + a), t, w, False)
-        assert likelihood.invert(x, v, 30, params)
-        assert likelihood.invert(x, v, 30, params)
-        return likelihood.evaluate(x, v, 30, params, out)
+        table = np.zeros(likelihood.TABLE_SIZE)
+        assert likelihood.invert(x, v, 30, params, table, 1e-6)
+        return likelihood.evaluate(x, v, 30, params, table, out)
 
     p, steps = np.array([0, 0, 0.2, 0.4]), 1e-4 * np.eye(4)
 

@@ -18,6 +18,7 @@ from openpyxl.styles import Font
 
 import cpdlib as cpd
 from cpdlib import cli
+from cpdlib.readers import packed
 from cpdlib.readers.options import ReadOptions, as_keywords
 from cpdlib.readers.reading import read_file
 
@@ -162,6 +163,17 @@ def test_a_damaged_first_value_under_text_labels_is_no_header(read):
 def test_the_ends_of_bins_are_no_values(read):
     with pytest.raises(ValueError, match="bins have no values"):
         read("chromosome,start,end\n" + "".join(f"1,{i}001,{i + 1}000\n" for i in range(1, 9)))
+
+
+@pytest.mark.parametrize(("name", "options"), [case[:2] for case in GOOD])
+def test_packed_cells_give_the_same_reading(name, options, monkeypatch):
+    plain = cpd.read(LAYOUTS / name, **options)
+    for module in (packed, cpd.readers.table, cpd.readers.dates):
+        monkeypatch.setattr(module, "CHUNK", 5)
+    found = cpd.read(LAYOUTS / name, **options)
+    assert (found.notes, list(found.series)) == (plain.notes, list(plain.series))
+    for key, series in plain.series.items():
+        pd.testing.assert_series_equal(found.series[key], series)
 
 
 def test_a_comment_in_fasta_makes_no_record(read):

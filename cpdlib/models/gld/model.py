@@ -4,6 +4,7 @@ Q(y) = λ1 + (y^λ3 - (1 - y)^λ4) / λ2. The code works with v = logit(y), whic
 accurate.
 """
 
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from scipy import special
 from cpdlib._core.types import FloatArray, IntArray
 from cpdlib.models.base import Estimate, LocationScale, Params, least_scale
 from cpdlib.models.gld.multistart import maximise
+from cpdlib.simulation import in_replication, n_threads
 
 # Newton's method stops when it predicts a smaller gain in log-likelihood than this.
 _FIT_TOLERANCE, _SCAN_TOLERANCE = 1e-10, 1e-5
@@ -89,11 +91,19 @@ class GeneralizedLambda(LocationScale):
         ]  # the median of the first five: near every prefix, and no outlier
         return maximise(y - origin, sizes, least_scale(y), _SCAN_TOLERANCE)[:, 0]
 
+    def _both_sides(
+        self, y: FloatArray, left: IntArray, right: IntArray
+    ) -> tuple[FloatArray, FloatArray]:
+        if in_replication() or n_threads() == 1:  # a simulation already uses every core
+            return super()._both_sides(y, left, right)
+        with ThreadPoolExecutor(1) as pool:
+            suffixes = pool.submit(self._one_side, y[::-1], right)
+            return self._one_side(y, left), suffixes.result()
+
     def _split_logliks(self, y: FloatArray, k: IntArray) -> tuple[float, FloatArray]:
         null, splits = super()._split_logliks(y, k)
         for i in np.argsort(splits)[-2:]:  # refit the two best splits from every starting point
-            left = self._one_side(y, k[i : i + 1])
-            right = self._one_side(y[::-1], len(y) - k[i : i + 1])
+            left, right = self._both_sides(y, k[i : i + 1], len(y) - k[i : i + 1])
             splits[i] = max(splits[i], left[0] + right[0])
         return null, splits
 

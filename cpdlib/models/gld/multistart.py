@@ -12,6 +12,7 @@ import numpy as np
 from cpdlib._core.jit import inline, kernel
 from cpdlib._core.types import FloatArray, IntArray
 from cpdlib._core.vecmath import LANES
+from cpdlib.models.gld.likelihood import TABLE_SIZE
 from cpdlib.models.gld.newton import (
     FLAT_END,
     INTERIOR,
@@ -108,8 +109,8 @@ def _maximise(
     data: FloatArray, ranges: FloatArray, sizes: IntArray, max_precision: float, tolerance: float
 ) -> FloatArray:
     """Run the search on padded data, whose rows are y and -y. See `maximise`."""
-    v, work = np.zeros(data.shape[1]), np.zeros((WORK_ROWS, 4))
-    known = np.zeros((2 * len(_STARTS), 7))
+    v, work = np.zeros(data.shape[1] + TABLE_SIZE), np.zeros((WORK_ROWS, 4))
+    known = np.zeros((2 * len(_STARTS), 5))
     best = np.full((len(sizes), 6), -math.inf)
     for i, n in enumerate(sizes):  # the uniform distribution, λ3 = λ4 = 1
         s = _prefix(ranges, n, 0, max_precision)
@@ -118,12 +119,17 @@ def _maximise(
         _keep_better(best, i, uniform)
 
     def follow(p: Point, first: int, stop: int, direction: int, n_known: int) -> Point:
-        """Follow a maximum over a range of rows until it falls behind, and return its end."""
+        """Follow a maximum over a range of rows until it falls behind, and return its end.
+
+        A search that leads to one of the first `n_known` maxima in `known` is given up.
+        """
         top = p
         for i in range(first, stop, direction):
             s = _prefix(ranges, sizes[i], p.mirrored, max_precision)
             floor = best[i, 0] - _MARGIN if n_known else -math.inf
-            top = local_maximum(data[p.mirrored], v, s, p, Goal(tolerance, floor, known[:n_known]), work)
+            top = local_maximum(
+                data[p.mirrored], v, s, p, Goal(tolerance, floor, known[:n_known]), work
+            )
             _keep_better(best, i, top)
             if -math.inf < top.loglik < best[i, 0] - _MARGIN:
                 break
@@ -140,12 +146,12 @@ def _maximise(
         n_followed = len(peaks)
         for row in _STARTS:
             for mirrored in range(2):
-                v[:] = 0.0
+                v[: data.shape[1]] = 0.0
                 n_known = min(len(peaks), len(known))
                 for j in range(n_known):
                     peak = peaks[j]
                     known[j, 0], known[j, 1], known[j, 2] = peak.loglik, peak.mirrored, peak.face
-                    known[j, 5], known[j, 6] = peak.major, peak.w
+                    known[j, 3], known[j, 4] = peak.major, peak.w
                 start = _starting_point(ordered, row, mirrored, max_precision)
                 p = follow(start, here, here + 1, 1, n_known)
                 if _is_new(p, peaks):

@@ -22,8 +22,8 @@ _STRETCH, _SHIFT, _MAJOR, _W = 0, 1, 2, 3
 _GRADIENT, _STEP, _FREE, _FACTOR = 4, 5, 6, 7
 WORK_ROWS = 11
 
-_GAIN_FACTOR = 4.0  # the rest of a search is taken to gain at most so many times its next step
-_NEAR, _NEAR_LOGLIK = 0.1, 0.3  # a step that ends so near a maximum leads to it
+_GAIN_FACTOR = 3.0  # the rest of a search is taken to gain at most so many times its next step
+_NEAR, _NEAR_LOGLIK = 0.15, 0.5  # a step that ends so near a maximum leads to it
 
 
 class Point(NamedTuple):
@@ -52,7 +52,7 @@ class Goal(NamedTuple):
 
     tolerance: float  # the predicted gain at which it has converged
     floor: float  # a maximum below this log-likelihood is of no use
-    known: FloatArray  # the maxima that were found before, each a `Point` in a row
+    known: FloatArray  # the maxima that were found before, by row: loglik, mirrored, face, major, w
 
 
 @inline
@@ -93,16 +93,23 @@ def _widen_support(p: Point, s: Sample) -> Point:
 
 
 @in_place_kernel
-def _loglik(x: FloatArray, v: FloatArray, s: Sample, p: Point, work: FloatArray) -> float:
-    """Return the log-likelihood at `p`, or -inf if it has none, and put derivatives in `work`."""
+def _loglik(
+    x: FloatArray, v: FloatArray, s: Sample, p: Point, work: FloatArray, gain: float
+) -> float:
+    """Return the log-likelihood at `p`, or -inf if it has none, and put derivatives in `work`.
+
+    `v` holds each value's logit from the last call, and after those has room for a table. The
+    result need be accurate only beside the `gain` that is expected of it.
+    """
     params = parameters_of(p)
     if params.t > 0 and max(_support_used(params, s)) > 1 - 1e-9:
         return -math.inf
-    if not invert(x, v, s.n, params):
+    table = v[len(x) :]
+    if not invert(x, v, s.n, params, table, min(max(0.5 * math.sqrt(gain), 0.03), 0.4)):
         for i in range(len(v)):
             v[i] = 0.0
         return -math.inf
-    return evaluate(x, v, s.n, params, work)
+    return evaluate(x, v, s.n, params, table, work)
 
 
 @inline
@@ -231,7 +238,7 @@ def _is_in_vain(p: Point, value: float, gain: float, work: FloatArray, goal: Goa
     major, w = p.major + work[_STEP, _MAJOR], p.w + work[_STEP, _W]
     for i in range(len(goal.known)):
         row = goal.known[i]
-        loglik, mirrored, face, known_major, known_w = row[0], row[1], row[2], row[5], row[6]
+        loglik, mirrored, face, known_major, known_w = row[0], row[1], row[2], row[3], row[4]
         if face != p.face or loglik < value or (face != INTERIOR and mirrored != p.mirrored):
             continue
         known_w = known_w if mirrored == p.mirrored else 1 - known_w
@@ -247,7 +254,7 @@ def local_maximum(
 ) -> Point:
     """Return the local maximum uphill of `start`, with a log-likelihood of -inf if none is new."""
     p = _widen_support(start, s)
-    value = _loglik(x, v, s, p, work)
+    value = _loglik(x, v, s, p, work, 1.0 if len(goal.known) else 0.0)
     for _ in range(100):
         if not value > -math.inf or _is_leaving_face(p, s.n):
             value = -math.inf
@@ -264,7 +271,9 @@ def local_maximum(
         fraction = _longest_fraction(p, step)
         for _ in range(20):  # backtracking line search
             trial = _after_step(p, s, step, fraction)
-            trial_value = _loglik(x, v, s, trial, work) if trial.major <= 1 else -math.inf
+            trial_value = (
+                _loglik(x, v, s, trial, work, gain * fraction) if trial.major <= 1 else -math.inf
+            )
             if trial_value > value:
                 break
             fraction *= 0.6 if trial_value == -math.inf else 0.3
