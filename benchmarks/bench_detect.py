@@ -179,19 +179,29 @@ def profile(rng: np.random.Generator) -> FloatArray:
     return x
 
 
+def hard_profile(rng: np.random.Generator) -> FloatArray:
+    """5,000 values with eight steps of 0.4 to 3 sd, in t noise whose excess kurtosis is 4."""
+    degrees = 5.5
+    noise = rng.standard_t(degrees, 5000) / np.sqrt(degrees / (degrees - 2))
+    changes = np.sort(rng.choice(np.arange(100, 4900, 50), 8, replace=False))
+    levels = np.cumsum(rng.uniform(0.4, 3, 9) * rng.choice([-1, 1], 9))
+    return np.asarray(noise + np.repeat(levels, np.diff([0, *changes, 5000])))
+
+
 def speed() -> dict[str, dict[str, str]]:
     rng, time = np.random.default_rng(0), np.arange(100_000)
     noise = rng.normal(size=len(time))
     lengths = rng.multinomial(len(time) - 20_000, rng.dirichlet(np.ones(20))) + 1000
     work = {
-        "24 profiles of 5,000": [profile(rng) for _ in range(24)],
+        "24 easy profiles of 5,000": [profile(rng) for _ in range(24)],
+        "24 hard profiles of 5,000": [hard_profile(rng) for _ in range(24)],
         "100,000 with 19 steps": [noise + np.repeat([0, 1] * 10, lengths)],
     }
     quick = {name: method for name, method in METHODS.items() if name != "ruptures normal"}
     start_up = {name: seconds(partial(method, [noise[:20]]), 3) for name, method in quick.items()}
     rows = {
         f"Seconds, {case}": {
-            name: f"{seconds(partial(method, series)) - start_up[name]:.2f}"
+            name: f"{seconds(partial(method, series), 3) - start_up[name]:.2f}"
             for name, method in quick.items()
         }
         for case, series in work.items()

@@ -133,8 +133,9 @@ def false_alarms(name: str, n_draws: int) -> str:
 def main() -> None:
     n_draws = int(sys.argv[1]) if sys.argv[1:] else 400
     measures = ["shift", "relative_shift", "slope_change", "spread_ratio"]
-    cases = [*product(["given"], measures, NOISES, [0, 3, 6])]
-    cases += product(["found"], measures, NOISES, [3, 4.5, 7])
+    given = product(["given"], measures, NOISES, [0.0, 3.0, 6.0])
+    found = product(["found"], measures, NOISES, [3.0, 4.5, 7.0])
+    cases = [*given, *found]
     with ProcessPoolExecutor() as pool:
         alarms = pool.map(partial(false_alarms, n_draws=n_draws), NO_CHANGE)
         print(

@@ -1,23 +1,13 @@
 """How the skew-normal scan grows with n, what one pass costs, and how long a cohort takes."""
 
-import tracemalloc
 from functools import partial
 
 import numpy as np
-from timing import machine, seconds
+from timing import machine, megabytes, seconds
 
 import cpdlib as cpd
-from cpdlib._core.types import FloatArray
 from cpdlib.models.skewnormal.profile import anchor_at
 from cpdlib.notebook import cases
-
-
-def megabytes(x: FloatArray) -> float:
-    tracemalloc.start()
-    cpd.scan(x)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / 1e6
 
 
 def main() -> None:
@@ -35,7 +25,7 @@ def main() -> None:
     for noise, step in [("normal", 0), ("t3", 0), ("skew normal", 0.3), ("normal", 5)]:
         series = [cases.steps(noise, [4 * n, 6 * n], [0, step]).draw(rng) for n in (1000, 10_000)]
         short, long = (seconds(partial(cpd.scan, y), 3) for y in series)
-        small, large = map(megabytes, series)
+        small, large = (megabytes(partial(cpd.scan, y)) for y in series)
         print(
             f"{noise}, step {step}: n = 10,000 and 100,000 take {short:.2f} and {long:.2f} s"
             f" ({long / short:.1f} times), and {small:.1f} and {large:.1f} MB ({large / small:.1f}"

@@ -118,7 +118,9 @@ def to_columns(rows: Rows, header: int | None, notes: list[str]) -> list[Column]
         start = _find_body_start([rows[line] for line in lines[:_MAX_MARGIN]], schema, bool(header))
     if start == len(lines):
         raise ValueError("the file holds no rows of data")
-    top_lines, top_rows = _find_top_rows(rows, lines[: start + 1].tolist(), start, header, schema.width)
+    top_lines, top_rows = _find_top_rows(
+        rows, lines[: start + 1].tolist(), start, header, schema.width
+    )
     body = _keep_first_table(rows, lines[start:], top_rows, schema, notes)
     body = _drop_footer(rows, body, schema)
     if len(body) < 2 and schema.width > 6 and not top_rows:
