@@ -10,12 +10,14 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import asdict
 from operator import methodcaller
 from pathlib import Path
 
 import dask
 import numpy as np
+import psutil
 import pytest
 from distributed import Client, LocalCluster
 from helpers import ROOT, draw
@@ -24,6 +26,7 @@ import cpdlib as cpd
 from cpdlib import cli
 from cpdlib._core import cluster
 from cpdlib.reporting import render
+from cpdlib.reporting.settings import Settings
 
 
 def run(*arguments, **options):
@@ -88,6 +91,28 @@ def test_results_are_those_of_a_local_run(local, tmp_path):
         assert str(prices) not in (tmp_path / "prices_clean.report.ipynb").read_text(
             encoding="utf-8"
         )  # it had a copy
+
+
+def test_a_worker_keeps_its_kernel_until_it_ends(local):
+    def kernels():
+        children = psutil.Process().children()
+        return [child.pid for child in children if "kernel" in " ".join(child.cmdline())]
+
+    local.scale(1)
+    prices, seen = ROOT / "tests/data/inputs/prices_clean.csv", []
+    with Client(local) as client:
+        while len(client.nthreads()) > 1:
+            time.sleep(0.05)
+        for _ in range(2):
+            render.render_on(client, prices, Settings())
+            seen += client.run(kernels).values()
+    (first,), (second,) = seen
+    assert first == second
+    kernel = psutil.Process(first)
+    local.close()
+    with suppress(psutil.TimeoutExpired):  # an orphan that nobody waits for stays as a zombie
+        kernel.wait(20)
+    assert not kernel.is_running() or kernel.status() == psutil.STATUS_ZOMBIE
 
 
 def test_a_batch_outlives_its_cluster(local, tmp_path, monkeypatch, capsys):

@@ -7,7 +7,7 @@ from helpers import needs
 from scipy import optimize, special
 
 import cpdlib as cpd
-from cpdlib.detection import rank_scan
+from cpdlib.detection import rank_scan, rank_test, tuning
 from cpdlib.notebook import cases
 
 
@@ -34,6 +34,41 @@ def test_evidence_is_the_rate_function_of_the_scores():
     assert rank_scan.split_evidence(rank_scan.rank(x))[rank_scan.LEVEL, 15] == pytest.approx(
         expected, rel=0.02
     )
+
+
+@pytest.mark.parametrize("n", [12, 300])
+def test_the_evidence_at_every_split_is_that_of_the_best_of_all_tilts(n):
+    x = np.random.default_rng(n).poisson(np.repeat([3, 9, 2], n // 3)).astype(float)
+    ranked = rank_scan.rank(x)
+    curves = rank_scan.split_evidence(ranked)
+    for s, scores in enumerate(ranked.scores_by_value()):
+        for k in range(ranked.min_size, n - ranked.min_size + 1):
+            evidence = -tuning.SCORE_PENALTIES[s]
+            for side in (scores[:k], scores[k:]):
+                rate = np.max(rank_scan._TILTS * side.mean() - ranked.cumulants[s])
+                evidence += len(side) * min(rate, np.log(n))
+            assert curves[s, k] == pytest.approx(evidence, abs=1e-3)
+
+
+@pytest.mark.parametrize("n_columns", [1, 3])
+@pytest.mark.parametrize("pattern", [[0, 2], [0, 0, 0, 4, 0, 0, 0, 0], [1, -1] * 6, [0]])
+def test_the_scan_of_window_means_is_a_plain_loop_over_splits_and_windows(pattern, n_columns):
+    n, size = 48, 2
+    x = np.random.default_rng(0).normal(size=(n_columns, n)) + np.repeat(pattern, n // len(pattern))
+    x -= x.mean(axis=1, keepdims=True)
+
+    def square(start, stop):
+        return np.sum(x[:, start:stop].sum(axis=1) ** 2)
+
+    ratios = [square(0, k) * n / (k * (n - k)) for k in range(size, n - size + 1)]
+    n_lengths = 1 + int(np.ceil(tuning.MEANS_LENGTHS_PER_DOUBLING * np.log2(n / 2 / size)))
+    for length in np.geomspace(size, n / 2, n_lengths).astype(int):
+        squares = [square(start, start + length) for start in range(n - length + 1)]
+        ratios.append(max(squares) * n / (length * (n - length)) - 2 * np.log(n / length))
+        dispersion = max(np.mean(squares) / length / n_columns, 1)
+        ratios.append(n_columns * n / length * (dispersion - 1 - np.log(dispersion)))
+    found = rank_test._window_means_statistic(x[:, np.newaxis], size)
+    assert found == pytest.approx([max(ratios)])
 
 
 @pytest.mark.parametrize("n", [6, 9, 40, 700])

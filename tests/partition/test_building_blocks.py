@@ -4,7 +4,10 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+from scipy import signal
 
+from cpdlib.partition import tuning
+from cpdlib.partition.arma import SegmentedRegression
 from cpdlib.partition.costs.squares import MeanCost
 from cpdlib.partition.exact_search import geometric, penalty_path
 from cpdlib.partition.outliers import hampel_filter
@@ -78,3 +81,27 @@ def test_a_penalty_path_ends_at_its_first_partition_without_a_change():
     assert [solution.penalty for solution in path] == [16 * 4**i for i in range(len(path))]
     counts = [len(solution.changepoints) for solution in path]
     assert (counts[0], counts[-2:]) == (2, [1, 0])
+
+
+def two_levels(x):
+    return SegmentedRegression.of(x, np.arange(len(x), dtype=float), (len(x) // 2,), False)
+
+
+def test_only_long_segments_are_screened_for_dependence():
+    x = np.random.default_rng(0).normal(size=2 * tuning.LONG_SEGMENT)
+    assert not two_levels(x).may_be_dependent()
+    assert two_levels(x[:-1]).may_be_dependent()
+
+
+@pytest.mark.parametrize("n", [2 * tuning.LONG_SEGMENT, 3000])
+@pytest.mark.parametrize(("phi", "theta"), [(0.1, 0), (0.2, 0), (0.9, 0.8), (0.98, 0.93)])
+def test_the_screen_passes_all_noise_whose_fit_would_repay_its_parameters(n, phi, theta):
+    rng, passed = np.random.default_rng(n), []
+    for _ in range(40):
+        regression = two_levels(signal.lfilter([1, -theta], [1, -phi], rng.normal(size=n)))
+        fits = regression.fit_noise(dependence=True)
+        best, _ = min(fits, key=lambda fit: fit[1] + fit[0].n_params * np.log(n))
+        if best.n_params:
+            passed.append(regression.may_be_dependent())
+    assert passed
+    assert all(passed)
