@@ -29,6 +29,19 @@ def test_help_loads_nothing_heavy():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
 
 
+def test_detect_loads_no_slow_library():
+    code = (
+        "import sys; from cpdlib import cli;"
+        " cli.main(['detect', sys.argv[1]]); print(*sys.modules, file=sys.stderr)"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", code, ROOT / "data/nile.csv"], capture_output=True, text=True
+    )
+    loaded = set(done.stderr.split())
+    assert "cpdlib.detection.pipeline" in loaded
+    assert not loaded & {"scipy.stats", "scipy.signal", "scipy.optimize", "matplotlib", "IPython"}
+
+
 def test_wildcards_are_expanded_unless_they_name_a_file(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "run[1]").mkdir()
