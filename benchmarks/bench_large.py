@@ -66,18 +66,20 @@ def peak_bytes() -> int:
     return next(1024 * int(line.split()[1]) for line in lines if line.startswith("VmHWM"))
 
 
-def cost_of_reading(path: Path) -> str:
+def cost_of_reading(path: Path, column: str | None) -> str:
     cpd.read(Path(__file__).parents[1] / "data" / "nile.csv")  # imports the readers
     before, size = peak_bytes(), path.stat().st_size
-    time = seconds(partial(cpd.read, path))
+    time = seconds(partial(cpd.read, path, column=column))
     return f"{size / 1e6:.0f} MB, {time:.1f} s, {(peak_bytes() - before) / size:.1f} times its size"
 
 
 def reading(folder: Path) -> None:
     for name, table in tables().items():
         table.to_csv(folder / "table.csv", index=False)
+        column = "all" if name == "Twenty columns" else None
         with ProcessPoolExecutor(1, get_context("spawn")) as process:
-            print(f"{name}: {process.submit(cost_of_reading, folder / 'table.csv').result()}")
+            cost = process.submit(cost_of_reading, folder / "table.csv", column)
+            print(f"{name}: {cost.result()}")
 
 
 if __name__ == "__main__":
