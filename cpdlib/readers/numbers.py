@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cpdlib._core.types import BoolArray, FloatArray
+from cpdlib.readers.packed import CHUNK
 
 _MISSING = re.compile(
     r"|[.?_\-–—]{1,3}|\*+|…|:( ?[a-z]{1,2})?|#?n[./]?a\.?|<na>|-?nan|nat|null|none|nil|missing"
@@ -80,7 +81,9 @@ def coerce(cells: "pd.Series[str]", mark: str) -> FloatArray:
     """Convert the cells to floats, with NaN for whatever is no number with this decimal mark."""
     values = np.full(len(cells), np.nan)
     if mark == ".":
-        values[:] = pd.to_numeric(cells, errors="coerce")
+        for first in range(0, len(cells), CHUNK):
+            chunk = slice(first, first + CHUNK)
+            values[chunk] = pd.to_numeric(cells.iloc[chunk], errors="coerce")
     unread = np.isnan(values)
     codes, spellings = pd.factorize(cells[unread])
     values[unread] = np.array([_to_float(cell, mark) for cell in spellings])[codes]

@@ -107,13 +107,13 @@ class Splitter:
         if layout.weight:
             frame["weight"] = self._parse_weights(layout.weight)
         if layout.chromosome:
-            frame["chromosome"] = layout.chromosome.cells.str.removesuffix(".0").to_numpy()
+            frame["chromosome"] = _shared(layout.chromosome.cells.str.removesuffix(".0"))
             if end := find_by_role(layout.columns, "end"):
                 frame["end"] = numbers.parse(
                     end.cells, options.decimal, end.decimal, options.missing
                 )
             if gene := find_by_role(layout.columns, "gene"):
-                frame["gene"] = gene.cells.where(gene.present, "").to_numpy()
+                frame["gene"] = _shared(gene.cells.where(gene.present, ""))
             if self._has_uneven_rows(frame):
                 frame["weight"] = frame["end"] - frame["label"]
                 self._note("The rows were weighted by their widths (--weight none).")
@@ -276,9 +276,11 @@ class Splitter:
 
     def _order_rows(self, rows: pd.DataFrame, j: int) -> pd.DataFrame:
         """Sort one series by its labels, unless it keeps the file's order. Its values are in j."""
-        if not self.layout.sorts_rows(self.options):
+        labels = pd.Index(rows["label"])
+        is_rising = labels.is_monotonic_increasing and labels.is_unique
+        if is_rising or not self.layout.sorts_rows(self.options):
             return rows
-        if not self.layout.chromosome and not rows["label"].is_unique:
+        if not self.layout.chromosome and not labels.is_unique:
             if not self.options.order and _repeats_an_hour(rows["label"]):
                 self._note(
                     "An hour comes twice, as when summer time ends. Both were kept in order."
@@ -336,6 +338,12 @@ def _repeats_an_hour(labels: "pd.Series[Any]") -> bool:
 def _key(companion: Column) -> str:
     """Return the name of a control or a regressor in the parsed frame."""
     return f"companion {companion.name}"
+
+
+def _shared(cells: "pd.Series[str]") -> np.ndarray:
+    """Return the cells with one string for all that are equal, which saves memory."""
+    codes, distinct = pd.factorize(cells)
+    return distinct.to_numpy()[codes]
 
 
 def _join_keys(layout: TableLayout) -> np.ndarray:

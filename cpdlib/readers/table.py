@@ -521,8 +521,9 @@ def _find_total_names(columns: list[Column]) -> np.ndarray:
     for column in reversed(columns):
         if column is columns[0] or column.type == "text" or _is_label(column):
             cells = column.cells
-            if found := [cell for cell in cells.unique() if _TOTAL_PHRASE.fullmatch(cell)]:
+            if found := set(filter(_TOTAL_PHRASE.fullmatch, cells.to_numpy())):
                 names = np.where(cells.isin(found), cells, names)
+            del cells  # before the next column is unpacked
     return names
 
 

@@ -168,7 +168,7 @@ def test_the_ends_of_bins_are_no_values(read):
 @pytest.mark.parametrize(("name", "options"), [case[:2] for case in GOOD])
 def test_packed_cells_give_the_same_reading(name, options, monkeypatch):
     plain = cpd.read(LAYOUTS / name, **options)
-    for module in (packed, cpd.readers.table, cpd.readers.dates):
+    for module in (packed, cpd.readers.table, cpd.readers.dates, cpd.readers.numbers):
         monkeypatch.setattr(module, "CHUNK", 5)
     found = cpd.read(LAYOUTS / name, **options)
     assert (found.notes, list(found.series)) == (plain.notes, list(plain.series))
