@@ -19,7 +19,7 @@ import numpy as np
 import pandas as pd
 import ruptures
 from skchange.detectors import SeededBinarySegmentation
-from timing import machine, peak_gigabytes, scaled, seconds
+from timing import in_turn, machine, peak_gigabytes, scaled, seconds
 
 import cpdlib as cpd
 from cpdlib._core.types import FloatArray
@@ -198,14 +198,13 @@ def speed() -> dict[str, dict[str, str]]:
         "100,000 with 19 steps": [noise + np.repeat([0, 1] * 10, lengths)],
     }
     quick = {name: method for name, method in METHODS.items() if name != "ruptures normal"}
-    start_up = {name: seconds(partial(method, [noise[:20]]), 3) for name, method in quick.items()}
-    rows = {
-        f"Seconds, {case}": {
-            name: f"{seconds(partial(method, series), 3) - start_up[name]:.2f}"
-            for name, method in quick.items()
+    start_up = in_turn([partial(method, [noise[:20]]) for method in quick.values()])
+    rows = {}
+    for case, series in work.items():
+        times = in_turn([partial(method, series) for method in quick.values()]) - start_up
+        rows[f"Seconds, {case}"] = {
+            name: f"{time:.2f}" for name, time in zip(quick, times, strict=True)
         }
-        for case, series in work.items()
-    }
     kinds = {"independent": noise, "seasonal": noise + np.sin(np.pi * time / 12)}
     for kind, x in (kinds | {"drifting": noise.cumsum()}).items():
         rows[f"Seconds, 100,000 {kind}"] = {"cpdlib": f"{seconds(partial(cpd.detect, x), 3):.2f}"}

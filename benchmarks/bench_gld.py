@@ -13,6 +13,7 @@ from timing import machine, scipy_scan, seconds
 
 import cpdlib as cpd
 from cpdlib._core.types import FloatArray
+from cpdlib.simulation import n_threads
 
 
 def gldpy_fit(x: FloatArray, **start: Any) -> list[float]:
@@ -47,6 +48,7 @@ def main() -> None:
     ours = seconds(lambda: cpd.scan(x, "gld"), 100)
     scipy = seconds(lambda: scipy_scan(x, splits))
     print(f"GLD scan of {name} chromosome 9, n = {len(x)}, {len(splits)} splits. {machine()}")
+    print(f"cpdlib scans on {min(n_threads(), 2)} threads, and SciPy on one.")
     print(
         f"cpdlib {ours * 1e3:.1f} ms; SciPy skew-normal loop {scipy:.2f} s: {scipy / ours:.0f}"
         " times"

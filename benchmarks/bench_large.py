@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
-from timing import machine, megabytes, seconds
+from timing import in_turn, machine, megabytes, seconds
 
 import cpdlib as cpd
 
@@ -33,7 +33,7 @@ def growth() -> None:
     shorter, longer = calls(100_000), calls(1_000_000)
     for name in shorter:
         shorter[name]()  # compiles, or loads the compiled code
-        short, long = seconds(shorter[name], 3), seconds(longer[name])
+        short, long = in_turn([shorter[name], longer[name]], 3)
         small, large = megabytes(shorter[name]), megabytes(longer[name])
         print(
             f"{name}: {short:.2f} and {long:.1f} s ({long / short:.1f} times);"

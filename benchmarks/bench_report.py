@@ -11,7 +11,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 from distributed import LocalCluster
-from timing import machine, seconds
+from timing import in_turn, machine, seconds
 
 from cpdlib._core.files import NOTEBOOKS
 from cpdlib.simulation import n_threads
@@ -35,7 +35,6 @@ def first_detect() -> None:
 
 
 def one_file(folder: Path) -> None:
-    """The commands take turns, so that a slow spell of the machine meets them all."""
     notebooks = NOTEBOOKS / "report.ipynb", folder / "out.ipynb"
     commands = {
         "Importing pandas and Numba": lambda: python("-c", "import pandas, numba"),
@@ -46,8 +45,7 @@ def one_file(folder: Path) -> None:
             "-m", "papermill", *notebooks, "-p", "path", NILE
         ),
     }
-    rounds = [[seconds(command) for command in commands.values()] for _ in range(5)]
-    times = np.median(rounds, axis=0)
+    times = in_turn(list(commands.values()))
     for name, time in zip(commands, times, strict=True):
         print(f"{name}: {time:.1f} s, or {time / times[0]:.1f} times the imports")
 

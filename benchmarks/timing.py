@@ -7,7 +7,7 @@ import statistics
 import sys
 import time
 import tracemalloc
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +24,12 @@ def seconds(function: Callable[[], object], repeats: int = 1) -> float:
         function()
         times.append(time.perf_counter() - start)
     return statistics.median(times)
+
+
+def in_turn(functions: Sequence[Callable[[], object]], rounds: int = 5) -> FloatArray:
+    """The median time of each call. They take turns, so that a slow spell meets them all."""
+    times = [[seconds(function) for function in functions] for _ in range(rounds)]
+    return np.asarray(np.median(times, axis=0))
 
 
 def megabytes(function: Callable[[], object]) -> float:
