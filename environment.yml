@@ -8,4 +8,4 @@ dependencies:
   - pip
   - pip:
       - -r requirements.txt
-      - -e .[book,dask,test]
+      - -e .[book,dask,parquet,test]
