@@ -7,6 +7,7 @@ from datetime import time
 from html import escape
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 
@@ -16,6 +17,8 @@ def show(value: Any) -> str:
         return f"{value:.6g}"
     if isinstance(value, pd.Timestamp) and value.time() == time() and not value.nanosecond:
         return value.date().isoformat()
+    if type(value) is tuple:  # a label of a MultiIndex, which older pandas fills with NumPy scalars
+        return str(tuple(part.item() if isinstance(part, np.number) else part for part in value))
     return str(value)
 
 

@@ -150,16 +150,19 @@ def test_a_batch_outlives_its_cluster(local, tmp_path, monkeypatch, capsys):
         client.restart()
         assert "slow.csv: the Dask cluster restarted" in restarted.result()
         assert "deadly.csv: its task killed every Dask worker" in report("deadly.csv")
+    cluster.connect(local.scheduler_address).close()
 
-        monkeypatch.setattr(cluster, "_TIMEOUT", 0.2)
-        monkeypatch.setattr(cluster, "_TIMEOUT_WITHOUT_WORKERS", 0.5)
-        client.wait_for_workers(2, timeout=60)  # one that is still restarting could return later
+
+def test_a_cluster_without_workers_is_a_clear_error(local, monkeypatch):
+    monkeypatch.setattr(cluster, "_TIMEOUT", 0.2)
+    monkeypatch.setattr(cluster, "_TIMEOUT_WITHOUT_WORKERS", 0.5)
+    with Client(local) as client:
+        client.wait_for_workers(2, timeout=60)
         local.scale(0)
         while local.workers or client.nthreads():
             time.sleep(0.05)
         with pytest.raises(cluster.ClusterFailed, match="no workers left"):
             cpd.simulate(lambda rng: 1, 3, executor=client)
-    cluster.connect(local.scheduler_address).close()
 
 
 @pytest.mark.parametrize("command", [["reproduce"], ["report", "any.csv"]])
