@@ -11,6 +11,7 @@ import pandas as pd
 from cpdlib.readers.packed import CHUNK
 
 _ZONE = re.compile(r":\d\d(?:\.\d+)? ?(Z|[+-]\d\d:?\d\d)$", re.MULTILINE)
+FIRST_UNIX_TIME = 3e8  # in 1979. Smaller numbers are not read as seconds since 1970.
 YEAR_RANGE = (1500, 2200)  # a number that is not named as a year looks like one only in this range
 
 MONTH_STEMS = [  # English, German, French, Spanish, Italian, Portuguese and Dutch
@@ -310,7 +311,7 @@ def from_epoch(values: "pd.Series[float]", notes: list[str]) -> pd.DatetimeIndex
     """Convert a spreadsheet's day numbers, or Unix time in seconds or milliseconds, to dates."""
     for low, high, unit, epoch, name in [
         (2e4, 7e4, "D", "1899-12-30", "spreadsheet day numbers"),
-        (3e8, 4e9, "s", "1970-01-01", "Unix time"),
+        (FIRST_UNIX_TIME, 4e9, "s", "1970-01-01", "Unix time"),
         (3e11, 4e12, "ms", "1970-01-01", "Unix time"),
     ]:
         if values.between(low, high).all():

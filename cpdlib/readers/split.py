@@ -16,7 +16,7 @@ from cpdlib._core.series import ON_GENOME
 from cpdlib._core.types import FloatArray
 from cpdlib._core.wording import listed, were
 from cpdlib.readers import dates, genome, numbers
-from cpdlib.readers.columns import PRICE_ROLES, Column, find_by_role, list_names
+from cpdlib.readers.columns import PRICE_ROLES, SUBYEAR_ROLES, Column, find_by_role, list_names
 from cpdlib.readers.layout import TableLayout, key_cells
 from cpdlib.readers.options import ReadOptions, as_list
 from cpdlib.readers.track import Coordinates, Track, natural_key
@@ -53,7 +53,8 @@ def _numbers_to_dates(
     stamps = None
     if column.role == "date" or column.holds_digit_dates:
         stamps = dates.from_digits(values)
-    if stamps is None and column.role == "date":
+    is_no_count = column.role in SUBYEAR_ROLES and values.min() >= dates.FIRST_UNIX_TIME
+    if stamps is None and (column.role == "date" or is_no_count):
         stamps = dates.from_epoch(values, notes)
     if stamps is None and (column.role in ("date", "year") or column.is_unnamed):
         stamps = dates.from_decimal_years(values, notes)
@@ -387,7 +388,8 @@ def match_only(
         if not any(matches):
             matches = [name.casefold() in map(str.casefold, others) for others in aliases]
         if not any(matches):
-            close = difflib.get_close_matches(name, names, 5) or names
+            close = difflib.get_close_matches(name, names, 5)
+            close += [own for own in names if own not in close]
             shown = listed([repr(own) for own in close], 12)
             raise ValueError(f"there is no series {name!r}; choose with --only from {shown}")
         keep = [earlier or match for earlier, match in zip(keep, matches, strict=True)]

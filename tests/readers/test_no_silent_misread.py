@@ -331,3 +331,13 @@ def test_a_genome_comes_back_whole_or_is_refused(
         assert re.search(r"line \d+|column", str(error))  # noqa: PT017
         return
     assert {name: series.tolist() for name, series in found.items()} == written
+
+
+@pytest.mark.parametrize("name", ["date", "month", "week", "day"])
+@pytest.mark.parametrize("per_second", [1, 1000])
+def test_unix_times_are_dates_under_any_name_of_a_time(name, per_second, tmp_path):
+    seconds = 1_451_606_400 + 7 * 86_400 * np.arange(12)
+    table = pd.DataFrame({name: per_second * seconds, "sales": np.sin(np.arange(12))})
+    table.to_json(tmp_path / "x.json", orient="records")
+    labels = cpd.read(tmp_path / "x.json").series["sales"].index
+    assert list(labels) == list(pd.date_range("2016-01-01", periods=12, freq="7D"))
