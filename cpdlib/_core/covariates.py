@@ -55,6 +55,9 @@ def observe_with(x: Any, weights: Any, covariates: Any, option: str) -> Columns:
         data = _drop_rows(data, np.isnan(data.covariates.values).any(axis=0), f"all its {option}")
     if data.covariates and len(data) > len(data.covariates.names) + 1:
         require_independent(data.covariates, option)
+        for name, values in zip(data.covariates.names, data.covariates.values, strict=True):
+            if (data.values == values).all(axis=1).any():
+                raise ValueError(f"{name!r} in {option} repeats the values of x; leave it out")
     return data if data.weights is None else replace(data, weights=_relative(data.weights))
 
 

@@ -120,9 +120,9 @@ def measure(fit: PiecewiseFit, i: int, column: int, alpha: float) -> dict[str, E
         found["slope_change"] = sizes.slope_change.effect(alpha).times(slope_unit)
     found["spread_ratio"] = sizes.log_spread_ratio.exponentiated(alpha)
     before, after = fit.estimates[column][i : i + 2]
-    return found | {
-        "spread_ratio": found["spread_ratio"]._replace(estimate=_ratio(after.spread, before.spread))
-    }
+    has_spreads = min(len(before.trend), len(after.trend)) > 1
+    ratio = _ratio(after.spread, before.spread) if has_spreads else math.nan
+    return found | {"spread_ratio": found["spread_ratio"]._replace(estimate=ratio)}
 
 
 def shift_effects(

@@ -16,6 +16,7 @@ from cpdlib.detection.pipeline import Outcome, find_changes
 from cpdlib.detection.recording import Readings
 from cpdlib.partition.arma import lag1_autocorrelation
 from cpdlib.partition.model_selection import ModelFit
+from cpdlib.partition.time_index import disorder
 
 
 class _Message(NamedTuple):
@@ -30,8 +31,10 @@ def describe(
     fit = outcome.fit
     by_topic = {
         "explanation": _Message(f"Fitted: {explanation(fit)}."),
+        "order": _order(fit),
         "rival": _close_model(outcome, options),
         "given": _given(fit, options),
+        "brief": _brief_effect(fit, options),
         "shift": _shift(fit),
         "controls": _controls(outcome, options),
         "weights": _weights(fit),
@@ -96,6 +99,11 @@ def _extent(fit: PiecewiseFit) -> str:
     return f" between {low:,.{max(digits, 4)}g} and {high:,.{max(digits, 4)}g}"
 
 
+def _order(fit: PiecewiseFit) -> _Message | None:
+    text = disorder(fit.data.rows.index)
+    return _Message(f"{text.capitalize()}.", True) if text else None
+
+
 def _given(fit: PiecewiseFit, options: Options) -> _Message | None:
     """Say what came of each given date."""
     said = []
@@ -118,6 +126,20 @@ def _given(fit: PiecewiseFit, options: Options) -> _Message | None:
     return _Message(
         " ".join([*said, "A given date is tested with no allowance for a search."]), bool(near)
     )
+
+
+def _brief_effect(fit: PiecewiseFit, options: Options) -> _Message | None:
+    """Warn if values just after a given date are outliers, which its test does not see."""
+    outliers = np.flatnonzero(fit.model.decomposition.is_isolated.any(axis=0)).tolist()
+    after = {row for k in options.given for row in range(k, k + options.min_size)}
+    rows = [row for row in outliers if row in after]
+    if not rows:
+        return None
+    text = (
+        f"A given date may have had a brief effect: {counted(len(rows), 'extreme value')}, at"
+        f" {_labels(fit, rows)}. Its test leaves outliers out, and sees only a lasting change."
+    )
+    return _Message(text, True)
 
 
 def _shift(fit: PiecewiseFit) -> _Message | None:

@@ -28,7 +28,7 @@ from cpdlib.partition.outliers import repeat_heavy_outliers
 from cpdlib.partition.penalty import default_partition, estimate_dispersion
 from cpdlib.partition.regression import weighted_mean
 from cpdlib.partition.result import Partition, Path
-from cpdlib.partition.time_index import TimeIndex
+from cpdlib.partition.time_index import TimeIndex, disorder
 
 COSTS: dict[str, type[Cost]] = {
     cost.name: cost
@@ -163,6 +163,10 @@ def segment(
     explanation = choice.explanation if choice else cost.meaning
     if isinstance(cost, LinearModelCost):
         explanation += f"; a segment has at least {size} values"
+    if n_changes is None and len(data) < 2 * size:
+        explanation += f"; the series is too short to split with min_size={size} (--min-size)"
+    if fault := disorder(data.rows.index):
+        explanation += f"; {fault}"
     return Partition(
         changepoints=changes["location"].tolist(),
         model=cost.name,

@@ -60,6 +60,17 @@ class TimeIndex(NamedTuple):
         return next((name for name, length in self.calendar.items() if length == period), None)
 
 
+def disorder(labels: pd.Index) -> str:
+    """Say what is wrong if the labels are dates, durations or years that do not rise."""
+    times = None if isinstance(labels, pd.RangeIndex) and labels.step > 0 else as_times(labels)
+    if times is None or times.hasnans or times.is_monotonic_increasing:
+        return ""
+    if times.dtype.kind == "f" and not are_years(labels):
+        return ""
+    fault = "run backwards" if times.is_monotonic_decreasing else "are out of order"
+    return f"the times {fault}, and the rows were taken as they stand; sort them by .sort_index()"
+
+
 def usual_gap(time: FloatArray) -> float:
     """Return the median of the positive gaps between these times."""
     gaps = np.diff(time)

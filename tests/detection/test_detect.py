@@ -272,3 +272,26 @@ def test_a_model_adds_its_likelihood():
 def test_bad_options_are_named(options, message):
     with pytest.raises(ValueError, match=message):
         cpd.detect(range(20), **options)
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        pd.date_range("2001", periods=40, freq="MS"),
+        pd.period_range("2001", periods=40, freq="Q"),
+        pd.timedelta_range(0, periods=40, freq="h"),
+        pd.RangeIndex(1950, 1990, name="year"),
+    ],
+)
+def test_times_that_do_not_rise_get_a_warning(labels):
+    x = pd.Series(np.random.default_rng(0).normal(size=40), labels)
+    assert "order" not in cpd.detect(x).diagnostics
+    assert "sort" not in cpd.segment(x).explanation
+    for rows, fault in [(x[::-1], "run backwards"), (x.sort_values(), "are out of order")]:
+        assert fault in " ".join(cpd.detect(rows).warnings)
+        assert fault in cpd.segment(rows).explanation
+
+
+def test_shuffled_row_numbers_get_no_warning():
+    x = pd.Series(np.random.default_rng(0).normal(size=40)).sample(frac=1, random_state=0)
+    assert "order" not in cpd.detect(x).diagnostics

@@ -335,3 +335,9 @@ def test_controls_and_lags_work_in_any_unit(offset, unit):
     x = offset + unit * (control + rng.normal(size=120) + 5 * (np.arange(120) >= 60))
     assert cpd.detect(x, controls=unit * control).changepoints == [60]
     assert cpd.segment(x, regressors=unit * control, lags=1).changepoints == [60]
+
+
+def test_a_control_that_is_x_itself_is_refused():
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(40, 2)), columns=["use", "heat"])
+    with pytest.raises(ValueError, match="'use' in controls repeats the values of x"):
+        cpd.detect(table["use"], controls=table)

@@ -172,3 +172,9 @@ def test_weights_keep_imprecise_values_from_making_segments(model):
 def test_bad_options_are_refused_by_name(options, message):
     with pytest.raises(ValueError, match=message):
         cpd.segment(np.random.default_rng(0).normal(size=50), **options)
+
+
+def test_a_series_that_is_too_short_to_split_says_so():
+    x = np.random.default_rng(0).normal(size=96)
+    assert "too short to split" in cpd.segment(x, lags=12).explanation
+    assert "too short" not in cpd.segment(x, lags=12, min_size=42).explanation
