@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cpdlib._core.types import FloatArray, IntArray
+from cpdlib.partition.outliers import robust_sd
 
 # Each of these is a share of the series' range.
 _REVERSAL = 0.35  # a smaller move back does not end a rise or a fall
@@ -21,6 +22,8 @@ _SMOOTH = 0.02  # with less noise than this, the values need no smoothing
 _BEND, _SLOW = 0.3, 0.33
 
 NEARLY = 0.75  # a move of this share of the largest is as much the story
+DOMINANT = 0.7  # a step of this share of the largest rise or fall is the story by itself
+_JUMP = 6  # a return of so many robust sd is a jump
 
 # A course is mere ups and downs with so many phases, or with the second number of them if it spans
 # under this share of the values' range.
@@ -97,6 +100,20 @@ def _bend(i: int, j: int, positions: IntArray, y: FloatArray) -> int:
     bend, move = i + int(distances.argmax()), abs(y[j] - y[i])
     is_slow = min(np.ptp(y[i : bend + 1]), np.ptp(y[bend : j + 1])) < _SLOW * move
     return bend if distances.max() > _BEND * move and is_slow else i
+
+
+def dominant_jump(prices: FloatArray, phases: list[Phase]) -> Phase | None:
+    """Return the largest move between two prices, if it is a jump that makes most of the course."""
+    positions = np.flatnonzero(prices > 0)
+    moves = np.diff(np.log(prices[positions]))
+    if not phases or len(positions) < np.count_nonzero(~np.isnan(prices)):
+        return None
+    i = int(np.abs(moves).argmax())
+    largest = max(abs(np.log(phase.end_level / phase.start_level)) for phase in phases)
+    if abs(moves[i]) < max(_JUMP * robust_sd(moves), DOMINANT * largest):
+        return None
+    first, last = positions[i : i + 2].tolist()
+    return Phase(first, last, float(prices[first]), float(prices[last]), int(np.sign(moves[i])))
 
 
 def is_erratic(phases: list[Phase], levels: FloatArray, values: FloatArray) -> bool:

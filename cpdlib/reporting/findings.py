@@ -215,6 +215,8 @@ def _from_detection(found: Detection, track: Track, tracks: Sequence[Track]) -> 
         change["size"] = _effect_size(change, (before, after), record, time_per_value)
         change |= records.labels_of_set(index, row["ci_low"], row["ci_high"])
         change["significant"] = row["location"] in found.changepoints
+        if change["given"]:
+            change["brief_shift"] = _brief_shift(found, track, row["location"])
         record["changes"].append(change)
 
     records.add_effects(record, effects)
@@ -231,6 +233,16 @@ def _from_detection(found: Detection, track: Track, tracks: Sequence[Track]) -> 
         phases = segment(track.values, weights=track.weights)
         record["phases"] = records.of_partition(phases, track, tracks)["segments"]
     return Analysed(track, record, found)
+
+
+def _brief_shift(found: Detection, track: Track, location: int) -> float | None:
+    """Return how far the outliers that begin at a location lie from the fit, if there are any."""
+    stop = location
+    while stop in found.outliers:
+        stop += 1
+    if stop == location or found.fitted.ndim > 1:
+        return None
+    return float((track.values - found.fitted).iloc[location:stop].mean())
 
 
 def _add_course(record: Record, track: Track, fit: plots.Fitted) -> None:
@@ -261,6 +273,8 @@ def _add_course(record: Record, track: Track, fit: plots.Fitted) -> None:
     phases = course.phases_of(levels, is_steady)
     record["course"] = [phase._asdict() for phase in phases]
     record["is_erratic"] = course.is_erratic(phases, levels, values)
+    if track.prices is not None and (jump := course.dominant_jump(levels, phases)):
+        record["jump"] = jump._asdict()
 
 
 def _own_rows(table: pd.DataFrame, track: Track, tracks: Sequence[Track]) -> list[Record]:

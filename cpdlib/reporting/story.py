@@ -9,13 +9,13 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 
 from cpdlib._core.wording import counted, together
+from cpdlib.partition.tuning import MIN_SIZE
 from cpdlib.reporting import words
-from cpdlib.reporting.course import NEARLY, Phase
+from cpdlib.reporting.course import DOMINANT, NEARLY, Phase
 from cpdlib.reporting.records import Record, own_changes, significant
 from cpdlib.reporting.words import Labels, number, percent, rough_percent
 
 STRONG_CORRELATION = 0.5  # above this autocorrelation, a series swings visibly without any change
-_DOMINANT = 0.7  # a step of this share of the largest rise or fall is the story by itself
 _VAGUE = 0.15  # a confidence set over this share of the series gets no best date
 _TAME = 2  # prices within this factor are less of a story than a change of volatility
 _NO_NAME = re.compile(r"(?i)(column |v)\d+|values?|obs_value|[xy]")
@@ -49,19 +49,28 @@ class Story:
         return {"summary": sentences, "main_finding": first}
 
     def _clauses(self) -> list[str]:
-        """Choose what leads: a given date, one change, or the course. The first has no subject."""
+        """Choose what leads: a given date, a jump, a change or the course.
+
+        The first clause has no subject.
+        """
         given = [change for change in self.series["changes"] if change["given"]]
         found = [change for change in self._changes if not change["given"]]
+        if len(given) == 1 and (near := self._crowding(given[0], found)):
+            rest = [change for change in found if change is not near]
+            date = self.labels.named(given[0]["location"])
+            doubt = f"That is too near the given date, {date}, to tell whether more changed there"
+            return [self._happened(near), doubt, *self._also(rest)]
         if given:
             others = [f"It {self._at_given_date(change)}" for change in given[1:3]]
             return [self._at_given_date(given[0]), *others, *self._also(found)][:3]
+        if "jump" in self.series:
+            return [
+                self._jumped(Phase(**self.series["jump"])),
+                *self._also(found),
+                *self._overall(),
+            ]
         if found and self._leads(found[0]):
-            lead, background = self._happened(found[0]), []
-            if self._is_moving:
-                start, end = self._phases[0].start_level, self._phases[-1].end_level
-                old, new = (number(level, end - start) for level in (start, end))
-                background = [f"Over the whole period, {self._mover} went from {old} to {new}"]
-            return [lead, *self._also(found[1:]), *background]
+            return [self._happened(found[0]), *self._also(found[1:]), *self._overall()]
         if not self._phases:
             return [self._stayed()]
         return [*self._course(), self._beyond_chance(found)]
@@ -120,9 +129,27 @@ class Story:
         main, steps = max(self._phases, key=lambda phase: abs(phase.move)), [change]
         if self._is_moving and not self.series["wanders"]:  # lines that move mainly by jumps
             steps = [c for c in self._changes if main.first < c["location"] <= main.last] or steps
-        return bool(abs(sum(c["shift"] or 0 for c in steps)) >= _DOMINANT * abs(main.move))
+        return bool(abs(sum(c["shift"] or 0 for c in steps)) >= DOMINANT * abs(main.move))
+
+    def _crowding(self, given: Record, found: list[Record]) -> Record | None:
+        """Return a found change that leaves a given date too few values to show anything."""
+        near = [c for c in found if abs(c["location"] - given["location"]) < MIN_SIZE]
+        return near[0] if near and not given["significant"] else None
 
     # --- The course ---
+
+    def _overall(self) -> list[str]:
+        if not self._is_moving:
+            return []
+        start, end = self._phases[0].start_level, self._phases[-1].end_level
+        old, new = (number(level, end - start) for level in (start, end))
+        return [f"Over the whole period, {self._mover} went from {old} to {new}"]
+
+    def _jumped(self, jump: Phase) -> str:
+        old, new = (number(level, jump.move) for level in (jump.start_level, jump.end_level))
+        size = rough_percent(100 * abs(jump.move) / jump.start_level)
+        when = self.labels.when(jump.last)
+        return f"{_VERBS[jump.direction]} by {size} in a single step {when}, from {old} to {new}"
 
     def _course(self) -> list[str]:
         """Tell the largest rise or fall with what followed, and then the rest in one sentence."""
@@ -305,6 +332,9 @@ class Story:
         if change["significant"]:
             return self._happened(change)
         told = f"showed no clear change {self._when(change)}"
+        if brief := change.get("brief_shift"):
+            size = f"{number(abs(brief))} {'above' if brief > 0 else 'below'} its usual level"
+            told = f"briefly lay {size} {self._when(change)}, but showed no clear lasting change"
         effect = self._effect(change, "shift")
         if effect and effect["low"] is not None and effect["high"] is not None:
             low, high = (

@@ -17,6 +17,8 @@ _CAUTIONS = {
     "drift": "A slow drift would explain the data about as well as these steps do.",
     "recording": "Many values only repeat or join earlier readings, so each reading counted once.",
     "given": "Another change lies so near a given date that few values are left to test that date.",
+    "brief": "Extreme values follow a given date, which may have had a brief effect.",
+    "order": "The dates are not in order, so before and after refer to the rows of the file.",
     "controls": "The controls move at a given date too, which may distort the size found there.",
     "dependence": "High values tend to follow high ones, which makes changes harder to judge.",
     "volatility": "Calm and turbulent spells alternate, so a lasting change is hard to be sure of.",
@@ -26,7 +28,7 @@ _CAUTIONS = {
 }
 # The same for the other warnings, by their first words.
 _OTHER_CAUTIONS = {
-    "A lone extreme return": "The price also made single large jumps, which were not tested.",
+    "A lone extreme return": "Single large jumps in the price were left out of the tests.",
     "No single change": "Some stretch seems to differ from the rest, but its ends are unclear.",
     "No regression": "The series is too short for the regression that was asked for.",
 }
@@ -77,6 +79,8 @@ def count(findings: Record) -> str:
     tested = [series for series in findings["series"] if not series["skipped"]]
     changed = [series for series in tested if significant(series["changes"])]
     noun = "abrupt change" if not changed and any(s.get("course") for s in tested) else "change"
+    if not changed and any("jump" in series for series in tested):
+        noun = "lasting change"  # of the returns
     n_changes = len(significant(tested[0]["changes"]))
     if len(tested) == 1:
         unit = "returns" if findings["kind"] == "returns" else "values"

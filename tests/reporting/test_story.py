@@ -175,3 +175,45 @@ def test_axes_are_plain_and_the_legend_leaves_the_title_clear(width):
     (title,) = (each for each in ax.get_children() if getattr(each, "get_text", str)() == "A title")
     assert not title.get_window_extent().overlaps(ax.get_legend().get_window_extent())
     plt.close(figure)
+
+
+MONTHS = pd.date_range("2017-01", periods=72, freq="MS", name="month")
+
+
+@pytest.mark.parametrize(("factor", "verb"), [(0.5, "fell"), (1.3, "rose")])
+def test_a_jump_that_makes_most_of_the_course_of_prices_leads(factor, verb, tmp_path):
+    prices = pd.Series(100 + np.random.default_rng(0).normal(size=72), MONTHS, name="price")
+    prices.iloc[40:] *= factor
+    size = 100 * abs(prices.iloc[40] / prices.iloc[39] - 1)
+    first, *rest = summary(prices, tmp_path)
+    assert first.startswith(f"The price {verb} by {size:.0f}% in a single step in May 2020")
+    assert "at random" not in " ".join(rest)
+
+
+@pytest.mark.parametrize("n", [8, 30, 300])
+def test_a_random_walk_has_no_dominant_jump(n):
+    walks = np.exp(0.02 * np.random.default_rng(n).normal(size=(200, n)).cumsum(axis=1))
+    jumps = [course.dominant_jump(walk, course.phases_of(walk)) for walk in walks]
+    assert sum(jump is not None for jump in jumps) <= 6
+
+
+def test_a_brief_effect_at_a_given_date_is_told(tmp_path):
+    sales = pd.Series(np.random.default_rng(1).normal(1000, 10, 72), MONTHS, name="sales")
+    sales.iloc[39:41] -= 800
+    first = summary(sales, tmp_path, at=["2020-04-01"])[0]
+    told = re.match(
+        r"Sales briefly lay (\d+) below its usual level at the given date, April", first
+    )
+    assert int(told[1]) == pytest.approx(1000 - sales.iloc[39:41].mean(), abs=5)
+    assert "brief effect: 2 extreme values" in " ".join(cpd.detect(sales, at="2020-04").warnings)
+    assert "brief" not in cpd.detect(sales, at="2019-04").diagnostics
+
+
+def test_a_change_just_before_a_given_date_leads_in_its_place(tmp_path):
+    sales = pd.Series(np.random.default_rng(1).normal(1000, 10, 72), MONTHS, name="sales")
+    sales.iloc[39:] -= 200
+    first, second = summary(sales, tmp_path, at=["2020-04-15"])
+    assert first.startswith("Sales fell by")
+    assert "in April 2020" in first
+    assert "too near the given date, May 2020" in second
+    assert cpd.detect(sales, at="2020-04-15").changes["spread_ratio"].isna().all()
