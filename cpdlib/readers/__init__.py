@@ -6,9 +6,11 @@ Start at `reading`, whose `_read_tracks` calls the steps in order. Each step has
     cells       rows of cells, from text or a workbook
     structured  the same from Parquet or JSON, and the formats that are refused by name
     packed      how a large table keeps those in little memory
-    table       named columns, without titles, footers and totals
+    table       named columns, without titles and footers
+    totals      the same without the rows that summarise others
     reshape     one row for each time, and one column for each date
-    layout      which columns hold the labels, the names of the series, and the values
+    layout      which columns hold the labels, and the names of the series
+    values      which hold the values
     split       one `track.Track` for each series
 
 They share `columns`, `dates` and `numbers`, which interpret cells, and `genome`, which knows FASTA

@@ -8,7 +8,7 @@ import warnings
 import zipfile
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, MutableMapping
-from itertools import islice
+from itertools import islice, pairwise
 from typing import Any, NamedTuple
 
 from cpdlib.readers import dates, numbers, source
@@ -32,7 +32,7 @@ _MAX_HEADING_LINES = 3  # of comment, that may name fixed-width columns
 # Delimited text
 
 
-def from_text(text: str, separator: str | None) -> tuple[Rows, str]:
+def from_text(text: str, separator: str | None, notes: list[str]) -> tuple[Rows, str]:
     """Split text into rows, and return them with the separator, which is guessed if not given."""
     if declared := re.fullmatch(r'"?sep=(.)"?\s*', next(_lines_of(text))):
         separator = separator or declared[1]
@@ -47,7 +47,7 @@ def from_text(text: str, separator: str | None) -> tuple[Rows, str]:
                 yield "#\n" if _DIRECTIVE.match(line) else line
 
     sample = list(islice((x for x in lines() if x.strip() and not _PROSE.match(x)), _SAMPLE_LINES))
-    separator = separator or _guess_separator(sample)
+    separator = separator or _guess_separator(sample, notes)
     separator = NAMED_SEPARATORS.get(separator, separator)
     rows = _split(lines(), separator)
     if separator == " " and rows:
@@ -82,9 +82,9 @@ def _split(lines: Iterable[str], separator: str) -> Rows:
     return rows
 
 
-def _guess_separator(lines: list[str]) -> str:
+def _guess_separator(lines: list[str], notes: list[str]) -> str:
     """Return the separator that gives the most lines the same number of cells."""
-    if _is_one_column([line.strip().strip('"') for line in lines]):
+    if _is_one_column(lines, notes):
         return NO_SEPARATOR
     best, best_share = NO_SEPARATOR, 0.0
     for separator in "\t;,| ":
@@ -104,35 +104,41 @@ def has_number_or_date(row: list[str]) -> bool:
     return any(numbers.is_number(cell) or dates.is_date(cell) for cell in row)
 
 
-def _is_one_column(lines: list[str]) -> bool:
+def _is_one_column(lines: list[str], notes: list[str]) -> bool:
     """Return whether most lines are single numbers.
 
     A line such as "3,5" or "1 234" could also be two cells. A header then decides, or a first part
-    that counts the rows, or a spelling such as "3,05" that only a decimal has.
+    that counts the rows, or a spelling such as "3,05" that only a decimal has. A header of two
+    words may be one name, so it does not decide for spaces.
     """
-    values = [line for line in lines if numbers.is_number(line)]
-    others = [line for line in lines if not (numbers.is_number(line) or numbers.is_missing(line))]
+    bare = [line.strip().strip('"') for line in lines]
+    values = [line for line in bare if numbers.is_number(line)]
+    others = [line for line in bare if not (numbers.is_number(line) or numbers.is_missing(line))]
     if len(values) <= len(others):
         return False
-    above = lines[: lines.index(values[0])]
-    for mark in ", ":
-        if not all(mark in value for value in values):
-            continue
-        if above:
-            return above[-1].count(mark) != values[0].count(mark) or mark == " "
-        if _are_consecutive([value.partition(mark)[0] for value in values]):
+    mark = next((mark for mark in ", " if all(mark in value for value in values)), None)
+    if mark is None:
+        return True
+    if first := bare.index(values[0]):
+        header = _split([lines[first - 1]], mark).get(1, [])
+        if len(header) != values[0].count(mark) + 1:
+            return True
+        if mark == ",":
             return False
-        if mark == "," and not any(re.search(r",0\d|^-0,|[. ]", value) for value in values):
-            raise ValueError(
-                f"{values[0]!r} may be one number or two columns; say which with "
-                "--separator none or --separator ,"
-            )
+    if _count_the_rows([line.partition(mark)[0] for line in bare]):
+        return False
+    doubt = f"{values[0]!r} may be one number or two columns"
+    if mark == " ":
+        notes.append(f"{doubt}. It was read as one (--separator space).")
+    elif not any(re.search(r",0\d|^-0,|[. ]", value) for value in values):
+        raise ValueError(f"{doubt}; say which with --separator none or --separator ,")
     return True
 
 
-def _are_consecutive(cells: list[str]) -> bool:
-    """Return whether the cells are whole numbers that rise in steps of 1."""
-    return cells[0].isdigit() and cells == [str(int(cells[0]) + i) for i in range(len(cells))]
+def _count_the_rows(cells: list[str]) -> bool:
+    """Return whether the whole numbers among the cells rise in equal steps."""
+    steps = {int(b) - int(a) for a, b in pairwise(filter(str.isdecimal, cells))}
+    return len(steps) == 1 and min(steps) > 0
 
 
 # Fixed-width text

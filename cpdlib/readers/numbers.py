@@ -19,7 +19,10 @@ _CURRENCIES = (
     r"USD|EUR|GBP|CHF|JPY|CNY|CAD|AUD|INR|BRL|MXN|CLP|SEK|NOK|DKK|PLN|CZK|kr\.?|zł|Kč|Fr\."
 )
 _UNIT = re.compile(rf"[A-Z]{{0,2}}\$|[€£¥₹₩₽₺₪%]|{_CURRENCIES}")
-_THOUSANDS_SPACER = re.compile(r"(?<=\d)[\s'’_](?=\d{3}(?!\d))")
+# A spacer groups digits in threes, so "1871 963", "0.5 963" and "0 963" are two numbers each.
+_THOUSANDS_SPACER = re.compile(
+    r"(?<=\d)(?<!\d{4})(?<![.,]\d)(?<![.,]\d\d)(?<!\b0)[ '’_](?=\d{3}(?!\d))"
+)
 # Agencies flag an estimate or a break with a star, or with letters. "bn" would be billions.
 FLAG = re.compile(r"(?<=\d)(?:[*#]| (?!bn)[bcdefnprsuz]{1,3})$")
 _BOOLEANS = {"true": "1", "yes": "1", "false": "0", "no": "0"}

@@ -98,7 +98,7 @@ def _text(name: str, value: Any) -> str:
 def as_keywords(message: str) -> str:
     """Rewrite the flags in a message as the keywords of `read`: --dates dmy becomes dates="dmy"."""
     names = "|".join(option.name for option in fields(ReadOptions))
-    words = "none|all|label|file|binary|dmy|mdy|ymd"
+    words = "none|all|label|file|binary|dmy|mdy|ymd|space"
 
     def keyword(match: re.Match[str]) -> str:
         name, number, text = match.groups()

@@ -13,7 +13,18 @@ import pandas as pd
 from cpdlib import plots
 from cpdlib._core import checks
 from cpdlib._core.result import Result
-from cpdlib.readers import cells, genome, layout, reshape, source, split, structured, table
+from cpdlib.readers import (
+    cells,
+    genome,
+    layout,
+    reshape,
+    source,
+    split,
+    structured,
+    table,
+    totals,
+    values,
+)
 from cpdlib.readers.columns import find_by_role, set_decimal_mark
 from cpdlib.readers.options import ReadOptions, as_keywords, as_list
 from cpdlib.readers.track import Track
@@ -265,7 +276,7 @@ def _read_tracks(
             rows, header = structured.from_json(text), 1
         else:
             structured.refuse_known_formats(text[: source.HEAD_SIZE])
-            rows, separator = cells.from_text(text, options.separator)
+            rows, separator = cells.from_text(text, options.separator, notes)
         del text
     del content  # each step frees what the last one needed, as a table may be large
 
@@ -276,7 +287,7 @@ def _read_tracks(
     ]
     columns = table.to_columns(chosen, header, notes)
     del rows, chosen
-    columns = table.drop_totals(columns, notes)
+    columns = totals.drop_totals(columns, notes)
     columns = set_decimal_mark(columns, options.decimal, separator, others, notes)
 
     # 4. Recognise genomic bins, or else times across the top and dates in several columns.
@@ -289,8 +300,8 @@ def _read_tracks(
     # 5. Decide which columns label the rows, name the series, and hold the values.
     table_layout = layout.infer(columns, options, notes)
     labels = split.parse_labels(table_layout, options, notes)
-    value_columns = layout.choose_values(table_layout, labels, options, notes)
-    layout.check_not_a_ranking(table_layout, options, notes)
+    value_columns = values.choose_values(table_layout, labels, options, notes)
+    values.check_not_a_ranking(table_layout, options, notes)
 
     # 6. Parse the values, split them into series, sort each, and turn prices into returns.
     return split.Splitter(table_layout, labels, value_columns, stem, options, notes).split()

@@ -341,3 +341,18 @@ def test_unix_times_are_dates_under_any_name_of_a_time(name, per_second, tmp_pat
     table.to_json(tmp_path / "x.json", orient="records")
     labels = cpd.read(tmp_path / "x.json").series["sales"].index
     assert list(labels) == list(pd.date_range("2016-01-01", periods=12, freq="7D"))
+
+
+def test_quoted_thousands_beside_small_numbers_keep_their_columns(read):
+    rows = '1871,"1,120"\n1872,"1,160"\n' + "".join(f"{1873 + i},{963 - i}\n" for i in range(8))
+    found = read("year,flow\n" + rows, decimal=".").series["flow"]
+    assert found[[1871, 1880]].tolist() == [1120, 956]
+
+
+def test_a_space_that_may_separate_columns_gets_a_note_whose_option_works(read):
+    doses = [1, 2, 5, 10, 20, 50, 100]
+    text = "dose response\n" + "".join(f"{dose} {900 - dose % 7}\n" for dose in doses)
+    reading = read(text)
+    assert reading.series["dose response"].iloc[0] == 1899
+    assert any('separator="space"' in note for note in reading.notes)
+    assert read(text, separator="space", label="dose").series["response"].index.tolist() == doses

@@ -149,3 +149,20 @@ def test_a_damaged_table_gives_a_result_or_names_its_fault(read, content, damage
         assert not any(
             np.isinf(s.astype("Float64").dropna()).any() for s in reading.series.values()
         )
+
+
+@examples
+@given(
+    st.sampled_from([",", "\t", ";", "|", " "]),
+    st.sampled_from(
+        [("year", 1871, 1), ("t", 1, 1), ("t", 0, 1), ("dose", 0.5, 0.5), ("dose", 10, 10)]
+    ),
+    st.sampled_from([(1, 99), (100, 999), (700, 1100), (1000, 99_999)]),
+    st.integers(0, 2**16),
+)
+def test_a_label_and_a_whole_number_never_join_into_one(read, separator, labels, ends, seed):
+    name, first, step = labels
+    index = pd.Index(first + step * np.arange(30), name=name)
+    x = pd.Series(np.random.default_rng(seed).integers(*ends, 30), index, name="flow")
+    found = read(x.to_csv(sep=separator)).series["flow"]
+    assert (found.index.tolist(), found.tolist()) == (index.tolist(), x.tolist())
