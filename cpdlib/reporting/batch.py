@@ -204,7 +204,7 @@ class _Batch:
         html = templating.fill(
             "cpdlib.reporting", "batch_index.html", title=title, files=rows.values()
         )
-        write_atomically(self._index, words.with_unbroken_dates(html))
+        write_atomically(self._index, words.with_unbroken_phrases(html))
         return start + (time.monotonic() - start) / _INDEX_SHARE
 
     def _write_table(self) -> int:

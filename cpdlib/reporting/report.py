@@ -193,7 +193,7 @@ class Report:
 
 def _html(template: str, /, **values: Any) -> str:
     """Fill one of the report's templates."""
-    return words.with_unbroken_dates(templating.fill("cpdlib.reporting", template, **values))
+    return words.with_unbroken_phrases(templating.fill("cpdlib.reporting", template, **values))
 
 
 def _show(html: str, **metadata: Any) -> None:

@@ -155,7 +155,9 @@ class Story:
         """Tell the largest rise or fall with what followed, and then the rest in one sentence."""
         phases = self._phases
         if self.series["is_erratic"]:
-            return [f"{self._ups_and_downs(phases)}, with no lasting rise or fall"]
+            # The phases may be those of a smooth, beyond which the values range.
+            moved = self._ups_and_downs(phases, "around levels ")
+            return [f"{moved}, with no lasting rise or fall"]
         i = max(range(len(phases)), key=lambda i: abs(phases[i].move))
         if i and abs(phases[i - 1].move) >= NEARLY * abs(phases[i].move):
             i -= 1  # so that both are told at once
@@ -206,10 +208,10 @@ class Story:
             verb += " faster" if paces[1] > paces[0] else " more slowly"
         return f"{verb} to {number(phase.end_level, phase.move)} by {end}"
 
-    def _ups_and_downs(self, phases: list[Phase]) -> str:
+    def _ups_and_downs(self, phases: list[Phase], around: str = "") -> str:
         levels = [phases[0].start_level, *(phase.end_level for phase in phases)]
         low, high = (number(end, max(levels) - min(levels)) for end in (min(levels), max(levels)))
-        return f"moved up and down between {low} and {high}"
+        return f"moved up and down {around}between {low} and {high}"
 
     def _stayed(self) -> str:
         """Tell of a series with no change and no trend."""
@@ -396,7 +398,12 @@ def _is_wider(before: Record, after: Record) -> bool:
     return bool((after[key] or 0) > (before[key] or 0))
 
 
+def growth_rate(log_slope: float) -> float:
+    """Convert a slope in logarithms to the share by which a series grows in a unit of time."""
+    return math.expm1(min(log_slope, 700))
+
+
 def slope_in_words(series: Record, slope: float) -> str:
     """Format a slope with its unit of time, in percent if it is a rate of growth."""
-    size = percent(math.expm1(min(slope, 700))) if series["log_scale"] else number(slope)
+    size = percent(growth_rate(slope)) if series["log_scale"] else number(slope)
     return f"{size} {words.per(series['step'])}"

@@ -10,7 +10,7 @@ from cpdlib.detection.tuning import PVALUE_FLOOR
 from cpdlib.reporting import text, words
 from cpdlib.reporting.course import Phase
 from cpdlib.reporting.records import Analysed, Record, own_changes, significant
-from cpdlib.reporting.story import slope_in_words
+from cpdlib.reporting.story import growth_rate, slope_in_words
 from cpdlib.reporting.words import number, percent
 
 Row = dict[str, str]  # cells by heading
@@ -48,6 +48,9 @@ def _change(s: Analysed, change: Record, alpha: float) -> Row:
     if change["given"]:
         measures = list(dict.fromkeys([*measures, "shift", "slope_change"]))
     effects = {e["measure"]: e for e in s.record["effects"] if e["location"] == change["location"]}
+    if s.record.get("log_scale") and "slope_change" in effects:
+        before = s.record["segments"][s.record["changes"].index(change)]
+        effects["slope_change"] = _as_change_of_growth(effects["slope_change"], before["slope"])
     sizes = [_size(s, effects, name) for name in measures if name in effects]
     return {
         "First changed value": labels.at(change["location"]),
@@ -56,6 +59,13 @@ def _change(s: Analysed, change: Record, alpha: float) -> Row:
         f"Size ({100 * (1 - alpha):g}% interval)": "; ".join(filter(None, sizes)),
         "p-value": show_pvalue(change["pvalue"], PVALUE_FLOOR * alpha),
     }
+
+
+def _as_change_of_growth(effect: Record, slope_before: float | None) -> Record:
+    """Turn a change of slope in logarithms into one of the rates of growth that segments show."""
+    before = slope_before or 0.0
+    keys = [key for key in ("estimate", "low", "high") if effect[key] is not None]
+    return effect | {key: growth_rate(before + effect[key]) - growth_rate(before) for key in keys}
 
 
 def _size(s: Analysed, effects: dict[str, Record], measure: str) -> str:

@@ -15,7 +15,8 @@ from cpdlib._core.wording import in_full
 _MONTHS = "January February March April May June July August September October November December"
 _MAX_NAME = 40  # characters
 _DAY_OR_TIME = r"\d{4}-\d\d-\d\d(?: \d\d:\d\d(?::\d\d)?)?"
-_DATE = re.compile(rf"\b(?:{_DAY_OR_TIME}|(?:Q[1-4]|{'|'.join(_MONTHS.split())}) \d{{4}})\b")
+_DATE = rf"\b(?:{_DAY_OR_TIME}|(?:Q[1-4]|{'|'.join(_MONTHS.split())}) \d{{4}})\b"
+_UNBROKEN = re.compile(rf"{_DATE}|≤ \d[\d.e-]*|\b[pq]-value\b")
 
 
 def number(value: float | None, scale: float = math.inf) -> str:
@@ -121,11 +122,11 @@ def _date(date: pd.Timestamp, precision: str) -> str:
     return f"{part[precision]} {date.year}".strip() if precision in part else str(date.date())
 
 
-def with_unbroken_dates(html: str) -> str:
-    """Keep each date that `Labels` wrote on one line."""
+def with_unbroken_phrases(html: str) -> str:
+    """Keep on one line each date that `Labels` wrote, each bound on a p-value, and that word."""
 
     def marked(text: re.Match[str]) -> str:
-        return _DATE.sub(r'<span style="white-space:nowrap">\g<0></span>', text[0])
+        return _UNBROKEN.sub(r'<span style="white-space:nowrap">\g<0></span>', text[0])
 
     return re.sub(">[^<]+", marked, html)
 

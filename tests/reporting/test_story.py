@@ -217,3 +217,15 @@ def test_a_change_just_before_a_given_date_leads_in_its_place(tmp_path):
     assert "in April 2020" in first
     assert "too near the given date, May 2020" in second
     assert cpd.detect(sales, at="2020-04-15").changes["spread_ratio"].isna().all()
+
+
+def test_a_change_of_growth_is_the_difference_of_the_rates_shown(tmp_path, monkeypatch):
+    growth = np.log(np.repeat([0.94, 1.38], [25, 12]))
+    x = np.exp(growth.cumsum() + np.random.default_rng(0).normal(0, 0.01, 37))
+    pd.Series(x, pd.RangeIndex(1980, 2017, name="year"), name="debt").to_csv(tmp_path / "x.csv")
+    _, (_, html) = sections(tmp_path / "x.csv", monkeypatch)
+    before, after = map(float, re.findall(r">(-?[\d.]+)% a year<", html))
+    change = float(re.search(r"\+([\d.]+) points a year", html)[1])
+    assert change == pytest.approx(after - before, abs=0.2)
+    assert change == pytest.approx(44, abs=0.5)
+    assert '<span style="white-space:nowrap">≤ 0.001</span>' in html
