@@ -26,7 +26,8 @@ SAMPLE_SIZE = 500  # cells from which a column's type and decimal mark are infer
 _ROLE_PATTERNS = {
     "date": (
         "date|dates|datum|fecha|data|datetime|timestamp|observationdate|tradedate|timeperiod|"
-        "datehour|datehourminute|refdate|decimaldate|decimalyear|zeit|time|дата|日付|日期"
+        "datehour|datehourminute|refdate|yyyymmdd|messdatum|"
+        "decimaldate|decimalyear|zeit|time|дата|日付|日期"
     ),
     "year": "year|yr|yyyy|jahr|annee|ano|anno|jaar|rok|год|年",
     "month": "month|mon|mo|monat|mois|mes|mese|maand|месяц|月",

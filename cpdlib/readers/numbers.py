@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from functools import lru_cache
 
 import numpy as np
@@ -24,7 +25,8 @@ _THOUSANDS_SPACER = re.compile(
     r"(?<=\d)(?<!\d{4})(?<![.,]\d)(?<![.,]\d\d)(?<!\b0)[ '’_](?=\d{3}(?!\d))"
 )
 # Agencies flag an estimate or a break with a star, or with letters. "bn" would be billions.
-FLAG = re.compile(r"(?<=\d)(?:[*#]| (?!bn)[bcdefnprsuz]{1,3})$")
+_FLAG = re.compile(r"(?<=\d)(?:[*#]| (?!bn)[bcdefnprsuz]{1,3})$")
+_PLAIN = re.compile(r"-?\d+(?:[.,]\d*)?")
 _BOOLEANS = {"true": "1", "yes": "1", "false": "0", "no": "0"}
 # The pattern of a number for each decimal mark. The other mark may group digits, in threes or in
 # the Indian way, as in 12,34,567.
@@ -80,6 +82,25 @@ def parse(
     return values
 
 
+def note_decoration(cells: Iterable[str], notes: list[str]) -> None:
+    """Note any flags that `parse` ignores, and any units that it ignores although they differ."""
+    flagged, by_unit = "", dict[str, str]()
+    for cell in cells:
+        unit = ""
+        if not _PLAIN.fullmatch(cell):
+            if not is_number(cell):
+                continue
+            flagged = flagged or (cell if _FLAG.search(cell) else "")
+            unit = "".join(_UNIT.findall(cell))
+        if cell.strip("0.,"):  # zero is the same in every unit
+            by_unit.setdefault(unit, cell)
+    if flagged:
+        notes.append(f"Flags on values, as in {flagged!r}, were ignored.")
+    if len(by_unit) > 1:
+        first, second, *_ = by_unit.values()
+        notes.append(f"The units differ, as in {first!r} and {second!r}, and were not converted.")
+
+
 def coerce(cells: "pd.Series[str]", mark: str) -> FloatArray:
     """Convert the cells to floats, with NaN for whatever is no number with this decimal mark."""
     values = np.full(len(cells), np.nan)
@@ -108,7 +129,7 @@ def _normalise(cell: str) -> str:
     if cell.lower() in _BOOLEANS:
         return _BOOLEANS[cell.lower()]
     text = unicodedata.normalize("NFKC", cell).lstrip("'=").strip('"')
-    for decoration in (FLAG, _UNIT, _THOUSANDS_SPACER):
+    for decoration in (_FLAG, _UNIT, _THOUSANDS_SPACER):
         text = decoration.sub("", text)
     text = text.strip().replace("−", "-").replace("–", "-")
     text = re.sub(r"^([+-]?)\s+", r"\1", text)

@@ -124,8 +124,7 @@ class Splitter:
         """Parse a column of values, with NaN for each mark or number that stands for no data."""
         options, notes = self.options, self.notes
         values = numbers.parse(column.cells, options.decimal, column.decimal, options.missing)
-        if flagged := [cell for cell in column.cells.unique() if numbers.FLAG.search(cell)]:
-            notes.append(f"Flags on values, as in {flagged[0]!r}, were ignored.")
+        numbers.note_decoration(column.cells.unique(), notes)
         if options.missing == "none":
             return values
         is_copy_number = self.layout.chromosome is not None

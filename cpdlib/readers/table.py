@@ -290,11 +290,12 @@ def _find_body_start(rows: list[list[str]], schema: _Schema, header_given: bool)
 def _is_damaged_data(rows: list[list[str]], i: int, schema: _Schema, header_given: bool) -> bool:
     """Return whether row i, just above the body, belongs to it, despite gaps or misprints."""
     above, row, below = rows[:i], rows[i], rows[i + 1]
-    if schema.is_header(row):
-        return False
     pairs = zip(row, schema.types, strict=False)
     if len(row) > 1 and any(expected == "date" and dates.is_date(cell) for cell, expected in pairs):
         return True
+    has_label = schema.types[0] == "number" and numbers.is_number(row[0])
+    if schema.is_header(row) and not has_label:
+        return False
     is_under_header = header_given or any(
         schema.is_header(other) or len(other) == schema.width > 1 for other in above
     )

@@ -356,3 +356,26 @@ def test_a_space_that_may_separate_columns_gets_a_note_whose_option_works(read):
     assert reading.series["dose response"].iloc[0] == 1899
     assert any('separator="space"' in note for note in reading.notes)
     assert read(text, separator="space", label="dose").series["response"].index.tolist() == doses
+
+
+@pytest.mark.parametrize("label", ["2019-01-{:02}", "19{:02}"])
+def test_a_first_value_that_looks_like_a_name_is_no_header(read, label):
+    rows = [f"{label.format(i + 1)},{'T' if i == 0 else 3 * i % 7}\n" for i in range(20)]
+    with pytest.raises(ValueError, match="line 2, column 'rain': 'T' is not a number"):
+        read("when,rain\n" + "".join(rows))
+    assert len(read("when,rain\n" + "".join(rows), missing="T").series["rain"]) == 20
+
+
+@pytest.mark.parametrize(
+    ("early", "late", "is_noted"),
+    [("$4.5", "€4.5", True), ("45%", "0.45", True), ("45%", "0", False), ("$4.5", "NA", False)],
+)
+def test_units_that_differ_get_a_note(read, early, late, is_noted):
+    rows = [f"{1990 + i},{early if i < 8 else late}\n" for i in range(12)]
+    notes = read("year,share\n" + "".join(rows)).notes
+    assert any("units differ" in note for note in notes) == is_noted
+
+
+def test_a_header_may_name_columns_by_numbers(read):
+    rows = "".join(f"{1990 + i},{3 * i % 7},{5 * i % 11}\n" for i in range(20))
+    assert list(read("Gauges,,\nYear,101,102\n" + rows, column="all").series) == ["101", "102"]
