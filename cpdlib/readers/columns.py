@@ -17,7 +17,7 @@ import pandas as pd
 from cpdlib._core.types import BoolArray, FloatArray
 from cpdlib._core.wording import listed
 from cpdlib.readers import dates, numbers
-from cpdlib.readers.packed import CellsField
+from cpdlib.readers.packed import CellsField, cells_of
 
 TYPE_TESTS: dict[str, Callable[[str], bool]] = {"number": numbers.is_number, "date": dates.is_date}
 SAMPLE_SIZE = 500  # cells from which a column's type and decimal mark are inferred
@@ -84,13 +84,14 @@ class Column:
     @cached_property
     def first(self) -> str:
         """The first cell."""
-        return self.cells.iloc[0]
+        return next(cells_of(self))
 
     @cached_property
     def _census(self) -> tuple[BoolArray, int]:
-        codes, distinct = pd.factorize(self.cells.to_numpy())
-        is_present = ~np.fromiter(map(numbers.is_missing, distinct), bool, len(distinct))
-        return is_present[codes], int(is_present.sum())
+        """Mark the cells that are present, and count the distinct ones by their 64-bit hashes."""
+        is_present = ~np.fromiter(map(numbers.is_missing, cells_of(self)), bool)
+        hashes = np.sort(np.fromiter(map(hash, cells_of(self)), np.int64)[is_present])
+        return is_present, len(hashes) - int(np.count_nonzero(hashes[1:] == hashes[:-1]))
 
     @property
     def present(self) -> BoolArray:

@@ -6,6 +6,7 @@ which `source.plain` has removed from them, and are split again whenever they ar
 
 from array import array
 from collections.abc import Iterator, MutableMapping
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -50,9 +51,22 @@ class PackedCells(NamedTuple):
     lines: pd.Index
     name: Any
 
+    def one_by_one(self) -> Iterator[str]:
+        """Yield the cells, of which only a few are unpacked at a time."""
+        start = 0
+        while (stop := self.text.find("\0", start + CHUNK)) >= 0:
+            yield from self.text[start:stop].split("\0")
+            start = stop + 1
+        yield from self.text[start:].split("\0")
+
+    def sample(self, size: int) -> list[str]:
+        """Return at most `size` of the cells that are not blank, evenly spaced from end to end."""
+        step = 1 + sum(map(bool, self.one_by_one())) // size
+        return list(islice(filter(None, self.one_by_one()), 0, None, step))
+
     def unpacked(self) -> "pd.Series[str]":
         """Return the cells, indexed by line."""
-        cells = np.fromiter(self.text.split("\0"), object, len(self.lines))
+        cells = np.fromiter(self.one_by_one(), object, len(self.lines))
         return pd.Series(cells, self.lines, object, self.name, copy=False)
 
 
@@ -71,3 +85,9 @@ class CellsField:
         elif len(cells) >= CHUNK:
             cells = PackedCells("\0".join(cells.tolist()), cells.index, cells.name)
         vars(owner)["_cells"] = cells
+
+
+def cells_of(owner: Any) -> Iterator[str]:
+    """Yield the cells in the `CellsField` of `owner`, without unpacking them all."""
+    stored: PackedCells | pd.Series[str] = vars(owner)["_cells"]
+    return stored.one_by_one() if isinstance(stored, PackedCells) else iter(stored)

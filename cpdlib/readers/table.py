@@ -126,8 +126,8 @@ def to_columns(rows: Rows, header: int | None, notes: list[str]) -> list[Column]
     index, columns = pd.Index(np.asarray(body)), []
     texts = _join_columns(rows, body, len(heading.names))
     for name, role, text in zip(heading.names, heading.roles, texts, strict=False):
-        cell_type = infer_type(_sample([cell for cell in text.split("\0") if cell]))
-        columns.append(Column(name, role, cell_type, PackedCells(text, index, name)))
+        cells = PackedCells(text, index, name)
+        columns.append(Column(name, role, infer_type(cells.sample(SAMPLE_SIZE)), cells))
     return columns
 
 
