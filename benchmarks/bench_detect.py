@@ -153,6 +153,10 @@ def cell_lines() -> dict[str, dict[str, str]]:
 def faint_steps_in_arrays() -> dict[str, dict[str, str]]:
     """Add eight steps of 0.4 sd to 5,000 values of the chromosomes that have no known change."""
     values = np.concatenate([x - np.median(x) for x, truth in cases.snijders() if not truth])
+    methods = {name: method for name, method in METHODS.items() if name in ("cpdlib", "DNAcopy")}
+    methods["cpdlib, independent steps"] = each(
+        lambda x: cpd.detect(x, dependence=False, trend=False).changepoints
+    )
     rows = {}
     for order in ("shuffled", "in their order"):
         series, truths = [], []
@@ -164,8 +168,8 @@ def faint_steps_in_arrays() -> dict[str, dict[str, str]]:
             series.append(x + np.repeat(levels, np.diff([0, *changes, len(x)])))
             truths.append(changes.tolist())
         row: dict[str, str] = {}
-        for name in [name for name in ("cpdlib", "DNAcopy") if name in METHODS]:
-            pairs = zip(METHODS[name](series), truths, strict=True)
+        for name, method in methods.items():
+            pairs = zip(method(series), truths, strict=True)
             row[name] = "{} and {}".format(*np.sum([cases.score(*p, 50) for p in pairs], axis=0))
         rows[f"Faint steps in array values, {order}: of 160 found, and others"] = row
     return rows

@@ -13,6 +13,7 @@ a penalty, over all scores, splits and windows. `rank_test` calibrates it.
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,8 @@ LEVEL, LOWER_TAIL, UPPER_TAIL, SCALE, SKEWNESS = range(5)  # the five scores
 
 _UNIT = 2.0**20  # scores are stored as whole multiples of 1/_UNIT, so that their sums are exact
 _SCORE_PENALTIES = np.array(tuning.SCORE_PENALTIES)
+_MAX_REMEMBERED = 10_000  # the longest interval whose scores are kept for the next of its length
+_GROUP_GRID = np.linspace(-1, 1, tuning.RANK_GROUPS)
 _TILTS = np.r_[
     -np.geomspace(tuning.MAX_TILT, tuning.MIN_TILT, tuning.TILTS),
     0.0,
@@ -87,17 +90,31 @@ def rank(x: FloatArray, min_size: int = tuning.RANK_MIN_SIZE) -> Ranked:
     n, ascending = len(x), np.argsort(x)
     order = np.empty(n, np.int64)
     order[ascending] = np.arange(n)
-    rising_ranks = sorted_ranks(x[ascending])
+    rising = x[ascending]
+    if n <= _MAX_REMEMBERED and np.all(rising[1:] != rising[:-1]):
+        scores, cumulants = _untied_tables(n)
+    else:
+        scores, cumulants = _tables(sorted_ranks(rising))
+    return Ranked(order, scores, cumulants, max(min_size, tuning.RANK_MIN_SIZE))
+
+
+@lru_cache(maxsize=32)
+def _untied_tables(n: int) -> tuple[IntArray, FloatArray]:
+    """Return `_tables` for n distinct values. They are shared, and must not be changed."""
+    return _tables(np.arange(1.0, n + 1))
+
+
+def _tables(rising_ranks: FloatArray) -> tuple[IntArray, FloatArray]:
+    """Return the `scores` and `cumulants` of `Ranked`."""
+    n = len(rising_ranks)
     scores = np.array([_score(rising_ranks, which) for which in range(len(_SCORE_PENALTIES))])
     # Neighbouring ranks are pooled, finely in the tails, so the table costs the same for any n.
-    logits = np.linspace(-1, 1, tuning.RANK_GROUPS) * math.log(2 * n)
-    starts = np.unique((n * special.expit(logits)).astype(int))
+    starts = np.unique((n * special.expit(_GROUP_GRID * math.log(2 * n))).astype(int))
     counts = np.diff(starts, append=n)
     pooled = np.add.reduceat(scores, starts, axis=1) / counts
-    whole = np.rint(scores * _UNIT).astype(np.int64)
     cumulants = np.empty((len(scores), len(_TILTS)))
     _tabulate_cumulants(pooled, counts / n, cumulants)
-    return Ranked(order, whole, cumulants, max(min_size, tuning.RANK_MIN_SIZE))
+    return np.rint(scores * _UNIT).astype(np.int64), cumulants
 
 
 def maximum(ranked: Ranked, windows: bool) -> Maximum:

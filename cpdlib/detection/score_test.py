@@ -73,22 +73,25 @@ class ScoreTest:
         """Return the p-value of the change at k, allowing for its location having been chosen.
 
         This is a parametric bootstrap: normal innovations, correlated across the columns as the
-        data are, give the distribution of the statistic's maximum over a grid of locations.
+        data are, give the distribution of the statistic's maximum over a grid of locations. It is
+        skipped if Bonferroni's bound shows that the p-value is at its floor.
         """
         observed, floor = self.statistic(start, k, stop), alpha * tuning.PVALUE_FLOOR
-        if observed > self.penalty.next_change(0) - tuning.SCORE_CERTAIN_MARGIN * math.log(floor):
-            return floor
         start, stop = max(start, k - tuning.SCORE_RADIUS), min(stop, k + tuning.SCORE_RADIUS)
         grid = np.union1d(*(_candidates(end, start + 1, stop - 1) for end in (start, stop)))
-        scores, designs = np.zeros((len(self.columns), stop - start)), []
-        for j, series in enumerate(self.columns):
-            present = series.rows[series.span(start, stop)] - start
-            sides = np.concatenate([series.innovations(start, k), series.innovations(k, stop)])
-            scores[j, present] = self.tails[j].gaussianise(sides)
-            basis = _orthonormal(_regressors(series, start, stop, grid, self.all_terms))
-            designs.append((present, np.array(basis)))
-        factor = _correlation_factor(scores)
+        factor = self._correlation_factor(start, k, stop)
         n_drifting = sum(series.noise.like_a_walk for series in self.columns)
+        # In a random walk each of the n innovations may pass for a step.
+        as_jump = special.chdtrc(n_drifting, observed) if n_drifting else 0.0
+        # At one location the statistic is at most a chi-square times the largest eigenvalue.
+        eigenvalue = max(float(factor[:, 0] @ factor[:, 0]), 1.0)
+        at_one = special.chdtrc(self.all_terms.df * len(self.columns), observed / eigenvalue)
+        if len(grid) * at_one + self.n * as_jump <= floor:
+            return floor
+        designs = []
+        for series in self.columns:
+            basis = _orthonormal(_regressors(series, start, stop, grid, self.all_terms))
+            designs.append((series.rows[series.span(start, stop)] - start, np.array(basis)))
 
         def exceeds(count: int) -> BoolArray:
             white = rng.standard_normal((factor.shape[1], stop - start, count))
@@ -98,11 +101,27 @@ class ScoreTest:
             ):
                 statistics += np.sum((basis @ noise[present]) ** 2, axis=0)
             reached = statistics.max(axis=0) >= observed
-            if n_drifting:  # in a random walk each of the n innovations may pass for a step
-                reached |= rng.binomial(self.n, special.chdtrc(n_drifting, observed), count) > 0
+            if n_drifting:
+                reached |= rng.binomial(self.n, as_jump, count) > 0
             return np.asarray(reached)
 
-        return monte_carlo.sequential_pvalue(exceeds, alpha, math.ceil(1 / floor) - 1, scores.size)
+        size = len(self.columns) * (stop - start)
+        return monte_carlo.sequential_pvalue(exceeds, alpha, math.ceil(1 / floor) - 1, size)
+
+    def _correlation_factor(self, start: int, k: int, stop: int) -> FloatArray:
+        """Return a matrix that gives independent normal values the correlations of the columns.
+
+        Its own columns are the principal components, the largest first.
+        """
+        if len(self.columns) == 1:
+            return np.ones((1, 1))
+        scores = np.zeros((len(self.columns), stop - start))
+        for row, series, tails in zip(scores, self.columns, self.tails, strict=True):
+            sides = np.concatenate([series.innovations(start, k), series.innovations(k, stop)])
+            row[series.rows[series.span(start, stop)] - start] = tails.gaussianise(sides)
+        scores /= np.maximum(np.linalg.norm(scores, axis=1, keepdims=True), 1e-9)
+        vectors, singular_values, _ = np.linalg.svd(scores, full_matrices=False)
+        return np.asarray(vectors * singular_values)
 
     def profile(
         self, start: int, k: int, stop: int, terms: Terms, min_size: int
@@ -176,12 +195,3 @@ def _orthonormal(tables: list[FloatArray]) -> list[FloatArray]:
         norms = np.linalg.norm(table, axis=1, keepdims=True)
         basis.append(table / np.where(norms > 1e-6, norms, np.inf))
     return basis
-
-
-def _correlation_factor(scores: FloatArray) -> FloatArray:
-    """Return a matrix that gives independent normal values the correlations of these rows."""
-    if len(scores) == 1:
-        return np.ones((1, 1))
-    scores = scores / np.maximum(np.linalg.norm(scores, axis=1, keepdims=True), 1e-9)
-    vectors, singular_values, _ = np.linalg.svd(scores, full_matrices=False)
-    return np.asarray(vectors * singular_values)

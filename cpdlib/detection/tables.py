@@ -26,6 +26,11 @@ COEFFICIENTS = ["column", "control", *Effect._fields]
 MEASURE_OF_KIND = {"level": "shift", "slope": "slope_change", "spread": "spread_ratio"}
 
 
+def _table(rows: list[Any], columns: list[str]) -> pd.DataFrame:
+    """Build a table. pandas makes an empty one far more quickly from an array than from a list."""
+    return pd.DataFrame(rows or np.empty((0, len(columns)), object), columns=columns)
+
+
 def segments(fit: PiecewiseFit) -> pd.DataFrame:
     """Tabulate the segments, with the measures of every column."""
     _, firsts = np.unique(fit.data.rows.positions[fit.used_rows], return_index=True)
@@ -65,7 +70,7 @@ def changes(fit: PiecewiseFit, measured: Effects) -> pd.DataFrame:
         }
         rows.append(row)
     joint = ["columns", *shift_names] if len(data.names) > 1 else []
-    return pd.DataFrame(rows, columns=[*_CHANGES, *joint, "given"])
+    return _table(rows, [*_CHANGES, *joint, "given"])
 
 
 def _confidence_set(change: ClassifiedChange, positions: IntArray, used: IntArray) -> list[int]:
@@ -91,7 +96,7 @@ def effects(fit: PiecewiseFit, measured: Effects) -> pd.DataFrame:
             for measure, effect in found.items():
                 unit = unit_of(measure, name, time_unit, column.is_logged)
                 rows.append([location, name, measure, *effect, unit])
-    return pd.DataFrame(rows, columns=EFFECTS)
+    return _table(rows, EFFECTS)
 
 
 def unit_of(measure: str, column: Any, time_unit: str = "step", is_logged: bool = False) -> str:

@@ -103,9 +103,6 @@ BATCH_VALUES = 2**20
 DENSE_CANDIDATES, CANDIDATE_GROWTH = 12, 1.15
 # The rows on each side of a change that are used to locate it, and to simulate its test [budget]
 SCORE_RADIUS = 1500
-# Simulation is skipped if the statistic exceeds the penalty by this multiple of log(1 / the
-# p-value's floor), which is twice what a chi-square's tail needs [budget]
-SCORE_CERTAIN_MARGIN = 4.0
 
 # --- The rank scan (rank_scan.py) -----------------------------------------------------------------
 

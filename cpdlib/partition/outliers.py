@@ -169,6 +169,8 @@ def _sharpen_jumps(
         left, right = first + 2 * reach - tuning.MIN_SIZE, first + 2 * reach + count + 2
         jump = np.abs(levels[right] - levels[left])
         is_large = jump > tuning.OUTLIER_LIMIT * growth * sd[first]
+        if not is_large.any():
+            continue
         first, left, right, jump = (each[is_large] for each in (first, left, right, jump))
         sides = levels[left, np.newaxis], levels[right, np.newaxis]
         rows = first[:, np.newaxis] + np.arange(count)

@@ -4,11 +4,15 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import needs
-from scipy import optimize, special
+from scipy import optimize, special, stats
 
 import cpdlib as cpd
+from cpdlib._core.covariates import observe_with
 from cpdlib.detection import rank_scan, rank_test, tuning
+from cpdlib.detection.selection import SelectedModel, refit
 from cpdlib.notebook import cases
+from cpdlib.partition.decomposition import decompose
+from cpdlib.partition.model_selection import ModelSpace
 
 
 def runs(case, count, **options):
@@ -83,6 +87,41 @@ def test_skipping_totals_below_the_threshold_changes_no_decision(n):
     assert (
         rank_scan.exceedance_test(ranked, True, threshold)(orders) == (exact >= threshold)
     ).all()
+
+
+@pytest.mark.parametrize("n", [50, rank_scan._MAX_REMEMBERED, rank_scan._MAX_REMEMBERED + 1])
+def test_ties_share_their_scores_after_an_untied_series_of_the_same_length(n):
+    x = np.random.default_rng(n).normal(size=n)
+    for values in (x, x.round(1), -x):
+        expected = stats.zscore(stats.rankdata(values))
+        found = rank_scan.rank(values).scores_by_value()[rank_scan.LEVEL]
+        assert found == pytest.approx(expected, abs=1e-5)
+
+
+@pytest.mark.parametrize(("n_columns", "shared"), [(1, 0), (3, 0), (3, 2)])
+def test_the_bootstrap_is_skipped_only_if_its_pvalue_is_at_the_floor(n_columns, shared):
+    n, alpha, rng = 80, 0.5, np.random.default_rng(0)
+
+    def noise(count):
+        common = shared * rng.normal(size=(count, 1, n))
+        return (common + rng.normal(size=(count, n_columns, n))) / np.hypot(shared, 1)
+
+    k = np.arange(1, n)
+    sums = noise(5000).cumsum(axis=-1)
+    squares = (sums[..., :-1] - k / n * sums[..., -1:]) ** 2 * n / (k * (n - k))
+    largest = squares.sum(axis=1).max(axis=1)
+
+    (x,), was_skipped = noise(1), []
+    for step in np.arange(0.2, 3, 0.1):
+        data = observe_with((x + step * (np.arange(n) >= 40)).T, None, None, "controls")
+        parts = decompose(data, (), ModelSpace(3, (False,), dependence=False))
+        test = SelectedModel.of(parts, refit(parts, (40,))[0], []).score_test
+        generator = np.random.default_rng(1)
+        pvalue = test.pvalue(0, 40, n, alpha, generator)
+        was_skipped.append(generator.random() == np.random.default_rng(1).random())
+        if was_skipped[-1]:
+            assert np.mean(largest >= test.statistic(0, 40, n)) <= pvalue == alpha / 50
+    assert (was_skipped[0], was_skipped[-1]) == (False, True)
 
 
 @pytest.mark.parametrize(

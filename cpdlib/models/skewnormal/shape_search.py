@@ -41,7 +41,7 @@ _SKEWNESS_PER_CUBE = (2 - math.pi / 2) * (2 / math.pi) ** 1.5  # skewness / shap
 
 
 def maximise(series: Sequence[FloatArray], sizes: IntArray, tolerance: float) -> FloatArray:
-    """Fit first_peak shape to the segments series[j][:sizes[i, j]], j = 0, 1, ..., for each row i.
+    """Fit one shape to the segments series[j][:sizes[i, j]], j = 0, 1, ..., for each row i.
 
     Each row of the result holds the log-likelihood, to within about `tolerance`, and the shape,
     location and precision of the first segment. No segment may be constant. Sizes in the first
