@@ -38,6 +38,8 @@ def sorted_ranks(ascending: FloatArray) -> FloatArray:
     """Return the ranks of sorted values, from 1. Ties share the mean of their ranks."""
     is_new = np.ones(len(ascending) + 1, bool)
     is_new[1:-1] = ascending[1:] != ascending[:-1]
+    if is_new.all():
+        return np.arange(1.0, len(is_new))
     edges = np.flatnonzero(is_new)
     starts, stops = edges[:-1], edges[1:]
     return np.repeat((starts + stops + 1) / 2, stops - starts)

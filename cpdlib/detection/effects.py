@@ -111,7 +111,7 @@ def measure(fit: PiecewiseFit, i: int, column: int, alpha: float) -> dict[str, E
         return _sizes(fit, column, change, (start, k, stop), *sides)
 
     sizes = with_location_error(sizes_at, change.k, change.profile)
-    is_positive = bool(np.nanmin(fit.data.values[column]) >= 0)
+    is_positive = fit.is_positive[column]
     found: dict[str, Effect] = {}
     if change.terms.step:
         found |= shift_effects(sizes, fit.measured[column].is_logged, is_positive, alpha)

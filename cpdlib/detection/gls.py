@@ -104,6 +104,12 @@ class Regression:
         # The second fit, with phi one standard error higher, only serves the degrees of freedom.
         self._fits = [SharedFit(self._segmented, shared, noise) for noise in noises]
         self.fit = self._fits[0]
+        self._pooled_variances = {}
+        for fit in self._fits:
+            standardised = fit.residuals / series.relative_sd
+            self._pooled_variances[fit] = max(
+                float(standardised @ standardised) / fit.df, _EXACT**2
+            )
 
     @property
     def shared_coefficients(self) -> FloatArray:
@@ -161,15 +167,14 @@ class Regression:
         one, since a side without any event would have none. A jump in a random walk is one
         innovation, which later moves say little about, so there the scale stays pooled.
         """
-        relative_sd = self.series.relative_sd
-        standardised = fit.residuals / relative_sd
-        pooled = max(float(standardised @ standardised) / fit.df, _EXACT**2)
-        sides = np.split(np.abs(standardised[span]), [split - span.start])
+        relative_sd, pooled = self.series.relative_sd, self._pooled_variances[fit]
+        sizes = np.abs(fit.residuals[span] / relative_sd[span])
+        sides = sizes[: split - span.start], sizes[split - span.start :]
         counts = np.array([len(side) for side in sides])
         free = counts - 1 - self.series.linear
         scales, df = np.full(2, pooled), float(fit.df)
         gap = sides[0].mean() - sides[1].mean()
-        differ = gap**2 > 4 * np.var(np.concatenate(sides)) * np.sum(1 / counts)
+        differ = gap**2 > 4 * sizes.var() * np.sum(1 / counts)
         if differ and free.min() > 0 and not self.series.noise.like_a_walk:
             scales = np.maximum(np.array([side @ side for side in sides]) / free, pooled)
             shares = scales / counts / np.sum(scales / counts)

@@ -1,5 +1,6 @@
 """What each confirmed change did: its kind, and the columns that moved."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -43,10 +44,12 @@ def classify(locator: Locator, change: Change, start: int, stop: int) -> Classif
             pvalues = [_scale_pvalue(series, start, k, stop) for series in model.for_ranks]
             columns += [j for j in discoveries(np.array(pvalues)) if j != change.column]
     if terms is not None:  # a change of the selected model is always one of level or slope
-        statistics = {each: test.by_column((start, k, stop), each) for each in {terms, STEP, RAMP}}
-        ramp_is_clearer = statistics[RAMP].sum() > statistics[STEP].sum()
-        kind = "slope" if terms == RAMP or (terms == STEP_AND_RAMP and ramp_is_clearer) else "level"
-        columns = discoveries(special.chdtrc(terms.df, statistics[terms]))
+        statistics, clearer = partial(test.by_column, (start, k, stop)), terms
+        if terms == STEP_AND_RAMP:
+            clearer = RAMP if statistics(RAMP).sum() > statistics(STEP).sum() else STEP
+        kind, columns = "slope" if clearer == RAMP else "level", [0]
+        if len(test.columns) > 1:
+            columns = discoveries(special.chdtrc(terms.df, statistics(terms)))
     return ClassifiedChange(
         k, change.pvalue, kind, columns, profile, terms or STEP, by_least_squares
     )

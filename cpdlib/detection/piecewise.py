@@ -159,6 +159,11 @@ class PiecewiseFit:
         return any(series.noise.drifts for series in self.model.for_ranks)
 
     @cached_property
+    def is_positive(self) -> list[bool]:
+        """By column, whether no value is negative."""
+        return [bool(np.nanmin(x) >= 0) for x in self.data.values]
+
+    @cached_property
     def is_binary(self) -> list[bool]:
         """By column, whether it has only two values."""
         return [bool(np.isin(x, [x.min(), x.max()]).all()) for x in self._recorded]

@@ -109,6 +109,8 @@ class RankTest:
         alpha, floor, n = self.options.alpha, tuning.PVALUE_FLOOR, len(ranked.order)
         if evidence > tuning.RANK_CERTAIN_MARGIN - math.log(share * alpha * floor):
             return alpha * floor
+        if evidence < 0:  # every order of the values has more than that at its central split
+            return 1 / share
         reaches = rank_scan.exceedance_test(ranked, windows, evidence - _TIE)
         resolution = alpha * min(floor * (1 - self.means_share), share / tuning.RANK_RESOLUTION)
 

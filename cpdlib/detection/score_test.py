@@ -180,7 +180,8 @@ def _regressors(
     is_after = (series.rows[span] >= candidates[:, np.newaxis]).astype(np.float64)
     tables = [is_after] if terms.step else []
     if terms.ramp:
-        knots = np.interp(candidates - 0.5, series.rows, series.time)
+        near = slice(max(span.start - 1, 0), span.stop + 1)
+        knots = np.interp(candidates - 0.5, series.rows[near], series.time[near])
         tables.append(is_after * (series.time[span] - knots[:, np.newaxis]))
     filtered = [series.filtered(table, span) for table in tables]
     return [np.where(np.abs(table) > 1e-9, table, 0.0) for table in filtered]
