@@ -124,7 +124,6 @@ def right_answers(part: str | None, n_draws: int) -> pd.DataFrame:
         "alpha": 0.05,
         "min_shift": 0,
         "rng": 0,
-        "model": None,
         "dependence": True,
     }
     given |= {"trend": "auto", "period": "auto", "min_step": 0, "min_size": None}

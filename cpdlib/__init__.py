@@ -8,9 +8,7 @@ the four papers. The names in `__all__` are the stable interface.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from cpdlib._core.moved import register as _register_former_modules
-
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 if TYPE_CHECKING:
     from cpdlib import datasets as datasets
@@ -49,8 +47,6 @@ _MODULES = {
     "simulate": "simulation",
 }
 __all__ = list(_MODULES)
-
-_register_former_modules()
 
 
 def __getattr__(name: str) -> Any:

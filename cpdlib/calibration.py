@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import bdtr
 
-from cpdlib import gumbel, plots
+from cpdlib import gumbel, plots, simulation
 from cpdlib._core import checks
-from cpdlib._core.result import Result, show_count, show_location, unless_at_floor
+from cpdlib._core.result import Result, show_count, show_location, show_set, unless_at_floor
+from cpdlib._core.series import Observations
 from cpdlib._core.types import FloatArray, Seed
-from cpdlib.criteria import Curve, Scan, Scanner, scan_result
-from cpdlib.simulation import resampled_pvalue, seed_sequence, simulate, warn_if_powerless
+from cpdlib.criteria import Scan, Scanner, scan_result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,6 +25,11 @@ RESAMPLING = ("bootstrap", "parametric", "permutation")
 CALIBRATIONS = ("none", "asymptotic", *RESAMPLING)
 
 Sampler = Callable[[np.random.Generator], FloatArray]
+
+# With `stop_early`, the decision is looked at after 99 resamples, and then after every 20.
+_FIRST_LOOK, _BATCH = 99, 20
+_RISK = 1e-4  # at each look, of a decision that endless resampling would reverse
+_SLOW_LENGTH = 250  # from so many values on, those resamples get a progress bar
 
 
 @dataclass(frozen=True)
@@ -36,36 +42,75 @@ class Calibrator:
     n_resamples: int
     seed: np.random.SeedSequence
     executor: Executor | None
+    stop_early: bool = False
 
     def __post_init__(self) -> None:
         checks.one_of("calibration", self.method, CALIBRATIONS)
         checks.significance_level(self.alpha)
         checks.whole_number("n_resamples", self.n_resamples, 1)
+        checks.flag("stop_early", self.stop_early)
         if self.method == "none" and self.scanner.criterion == "lrt":
             raise ValueError(
                 "criterion 'lrt' has no penalty, so it needs a calibration, not 'none'"
             )
         if self.method in RESAMPLING:
-            warn_if_powerless(self.n_resamples, self.alpha, stacklevel=4)
+            simulation.warn_if_powerless(self.n_resamples, self.alpha, stacklevel=4)
 
-    @property
-    def floor(self) -> float:
-        """The smallest p-value that the test can give."""
-        return 1 / (self.n_resamples + 1) if self.method in RESAMPLING else 0.0
-
-    def test(self, x: FloatArray, curve: Curve) -> tuple[float, bool]:
-        """Return the p-value of the scan `curve` of `x`, and whether the test rejects."""
+    def test(self, data: Observations, start: int, stop: int) -> "ChangeTest":
+        """Test `data.values[start:stop]` for one change."""
+        x, d = data.values[start:stop], self.scanner.model.n_changing
+        curve, n_resamples = self.scanner.curve(x), 0
         if self.method == "none":
-            return math.nan, bool(curve.values[curve.best] < curve.null_value)
-        if x.min() == x.max():
-            pvalue = 1.0
+            pvalue, critical = math.nan, d * math.log(len(x))
+        elif x.min() == x.max():
+            pvalue, critical = 1.0, math.inf
         elif self.method == "asymptotic":
-            pvalue = gumbel.pvalue(curve.statistic, max(len(x), 3), self.scanner.model.n_changing)
+            pvalue = gumbel.pvalue(curve.statistic, max(len(x), 3), d)
+            critical = gumbel.threshold(max(len(x), 3), self.alpha, d)
         else:
-            replicate = partial(_null_statistic, self.scanner, self._null_sampler(x))
-            resampled = simulate(replicate, self.n_resamples, rng=self.seed, executor=self.executor)
-            pvalue = resampled_pvalue(curve.statistic, resampled)
-        return pvalue, bool(pvalue <= self.alpha)
+            resampled = self._null_statistics(x, curve.statistic)
+            n_resamples = len(resampled)
+            pvalue = simulation.resampled_pvalue(curve.statistic, resampled)
+            critical = simulation.resampled_critical_value(resampled, self.alpha)
+        scanned = scan_result(self.scanner, data, curve, start)
+        return ChangeTest(
+            statistic=curve.statistic,
+            critical_value=critical,
+            pvalue=pvalue,
+            reject=curve.statistic > critical if self.method == "none" else pvalue <= self.alpha,
+            location=scanned.location,
+            last_before=scanned.last_before,
+            first_after=scanned.first_after,
+            confidence_set=scanned.confidence_set,
+            calibration=self.method,
+            alpha=self.alpha,
+            n_resamples=n_resamples,
+            n=scanned.n,
+            n_missing=scanned.n_missing,
+            scan=scanned,
+        )
+
+    def _null_statistics(self, x: FloatArray, observed: float) -> FloatArray:
+        """Return the statistics of the resamples: all, or as many as settle the decision."""
+        from tqdm import tqdm
+
+        replicate = partial(_null_statistic, self.scanner, self._null_sampler(x))
+        run = partial(
+            simulation.run_replications, replicate, seed=self.seed, executor=self.executor
+        )
+        indices, resampled = range(self.n_resamples), np.empty(0)
+        if not self.stop_early:
+            return run(indices)
+        is_quiet = len(x) < _SLOW_LENGTH or simulation.in_replication()
+        title = f"{self.method} of {len(x):,} values"
+        with tqdm(desc=title, total=len(indices), delay=1, leave=False, disable=is_quiet) as bar:
+            for stop in range(_FIRST_LOOK % _BATCH, len(indices) + _BATCH, _BATCH):
+                batch = indices[len(resampled) : stop]
+                if not batch or _is_settled(observed, resampled, self.alpha):
+                    break
+                resampled = np.append(resampled, run(batch))
+                bar.update(len(batch))
+        return resampled
 
     def _null_sampler(self, x: FloatArray) -> Sampler:
         """Return a function that draws a sample like `x`, but without a change."""
@@ -77,6 +122,16 @@ class Calibrator:
             return draw
         # Said, Ning and Tian, section 3.1: all resamples come from one sample of the fitted model.
         return partial(_resample, draw(np.random.default_rng(self.seed)))
+
+
+def _is_settled(observed: float, resampled: FloatArray, alpha: float) -> bool:
+    """Tell whether the exceedances are far too few, or far too many, for a p-value of `alpha`."""
+    n, exceedances = len(resampled), simulation.count_exceedances(observed, resampled)
+    if n < _FIRST_LOOK:
+        return False
+    at_most = bdtr(exceedances, n, alpha)
+    at_least = bdtr(n - exceedances, n, 1 - alpha)
+    return bool(min(at_most, at_least) < _RISK)
 
 
 def _permute(x: FloatArray, rng: np.random.Generator) -> FloatArray:
@@ -102,6 +157,9 @@ class ChangeTest(Result):
     ----------
     statistic : float
         :math:`S_n` for MIC, and otherwise the largest likelihood ratio.
+    critical_value : float
+        The value that `statistic` must exceed for the test to reject. It is infinite if none would
+        do, as in a series that is too short for the Gumbel limit.
     pvalue : float
         The p-value of the hypothesis of no change. It is NaN if `calibration` is "none".
     reject : bool
@@ -111,10 +169,14 @@ class ChangeTest(Result):
     last_before, first_after : object
         The labels of the values on either side of `location`, or their positions if `x` has no
         labels.
+    confidence_set : tuple of int
+        The locations that the data cannot rule out at a nominal 95%, as in `Scan`.
     calibration : str
         How the p-value was computed.
     alpha : float
         The significance level.
+    n_resamples : int
+        The number of samples that were drawn under the null hypothesis, which may be 0.
     n : int
         The number of values used.
     n_missing : int
@@ -131,20 +193,22 @@ class ChangeTest(Result):
     """
 
     statistic: float
+    critical_value: float
     pvalue: float
     reject: bool
     location: int
     last_before: Any
     first_after: Any
+    confidence_set: tuple[int, ...]
     calibration: str
     alpha: float
+    n_resamples: int
     n: int
     n_missing: int
     scan: Scan = field(compare=False)
-    _floor: float = field(default=0.0, compare=False)  # the least p-value that resampling gives
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the scan, with the decision as its title.
+        """Draw the scan, with the threshold below which the test rejects.
 
         Parameters
         ----------
@@ -165,14 +229,17 @@ class ChangeTest(Result):
         with plots.canvas(ax) as ax:
             ax.set_title(self._summary()[0])
             self.scan.plot(ax)
+            plots.threshold(ax, self.scan.values.min() + self.statistic - self.critical_value)
         return ax
 
     def _summary(self) -> tuple[str, dict[str, Any]]:
         finding = "Change found" if self.reject else "No change found"
         entries = {
             "location": show_location(self.location, self.last_before, self.first_after),
+            "confidence_set": show_set(self.confidence_set),
             "statistic": self.statistic,
-            "pvalue": unless_at_floor(self.pvalue, self._floor),
+            "critical_value": self.critical_value,
+            "pvalue": unless_at_floor(self.pvalue, self.n_resamples),
             "method": f"{self.scan.model}, {self.scan.criterion}, calibration {self.calibration}",
             "n": show_count(self.n, self.n_missing),
         }
@@ -193,6 +260,7 @@ def change_test(
     *,
     min_size: int | None = None,
     executor: Executor | None = None,
+    stop_early: bool = False,
 ) -> ChangeTest:
     r"""Test a series of independent values for one change in distribution.
 
@@ -223,6 +291,9 @@ def change_test(
         The fewest values on either side of a split, as in `scan`.
     executor : concurrent.futures.Executor, optional
         Where the resamples are computed, by default on a thread for each core. See `simulate`.
+    stop_early : bool, default False
+        Whether to stop resampling once the decision is clear. With the defaults that is about five
+        times as quick, and a plain change gets a p-value of 0.005.
 
     Returns
     -------
@@ -270,19 +341,7 @@ def change_test(
     (28, 0.005)
     """
     scanner = Scanner.of(model, criterion, min_size)
-    calibrator = Calibrator(scanner, calibration, alpha, n_resamples, seed_sequence(rng), executor)
+    seed = simulation.seed_sequence(rng)
+    calibrator = Calibrator(scanner, calibration, alpha, n_resamples, seed, executor, stop_early)
     data = scanner.observe(x)
-    curve = scanner.curve(data.values)
-    pvalue, reject = calibrator.test(data.values, curve)
-    return ChangeTest(
-        statistic=curve.statistic,
-        pvalue=pvalue,
-        reject=reject,
-        **data.describe_split(curve.k[curve.best]),
-        calibration=calibration,
-        alpha=alpha,
-        n=len(data),
-        n_missing=data.n_missing,
-        scan=scan_result(scanner, data, curve),
-        _floor=calibrator.floor,
-    )
+    return calibrator.test(data, 0, len(data))

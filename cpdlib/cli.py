@@ -19,7 +19,7 @@ from cpdlib import __version__
 from cpdlib._core import checks, cluster
 from cpdlib._core.files import expand, write_out
 from cpdlib.readers.options import REPEATABLE, ReadOptions
-from cpdlib.reporting.settings import SegmentSettings, Settings
+from cpdlib.reporting.settings import PAPER_NAMES, PaperSettings, SegmentSettings, Settings
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -157,6 +157,18 @@ def _add_segment_options(parser: argparse.ArgumentParser) -> None:
 
 def _add_detect_options(parser: argparse.ArgumentParser) -> None:
     """Add the options of `cpdlib detect` and `cpdlib report`."""
+    paper = parser.add_argument_group(
+        "a paper's test, in place of detect (it takes --alpha, --min-size and --seed)"
+    )
+    paper.add_argument("--paper", metavar="NAME", help=", ".join(PAPER_NAMES))
+    paper.add_argument(
+        "--calibration",
+        metavar="NAME",
+        help=(
+            "permutation, parametric, bootstrap, asymptotic or none (default: one that holds its"
+            " significance level)"
+        ),
+    )
     test = parser.add_argument_group("the test")
     test.add_argument(
         "--alpha",
@@ -203,7 +215,6 @@ def _add_detect_options(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="in a report, add the phases of a regression on the last N values",
     )
-    test.add_argument("--model", help="also try a likelihood: normal, skewnormal or gld")
     noise = test.add_mutually_exclusive_group()
     for flag, value, text in [
         ("--no-dependence", False, "take the values to be independent"),
@@ -248,14 +259,27 @@ def _add_reading_options(parser: argparse.ArgumentParser) -> None:
 
 def _detect(args: argparse.Namespace) -> int:
     """Run `cpdlib detect`."""
+    settings, file = _settings(args), _one_file(args.file)
+    if isinstance(settings, PaperSettings):
+        from cpdlib.reporting.paper_findings import run
+
+        return _print(run(file, settings), args.format)
     from cpdlib.reporting.findings import Analysis
 
     if args.regressor or args.lags:
         raise ValueError(
             "--regressor and --lags are for segment and report; detect takes --control"
         )
-    analysis = Analysis.of(_one_file(args.file), Settings.among(vars(args)))
-    return _print(analysis.findings, args.format)
+    return _print(Analysis.of(file, settings).findings, args.format)
+
+
+def _settings(args: argparse.Namespace) -> Settings | PaperSettings:
+    """Check the options of `cpdlib detect` or `cpdlib report`."""
+    if args.paper is not None:
+        return PaperSettings.among(vars(args))
+    if args.calibration is not None:
+        raise ValueError("--calibration is for a paper's test; name one with --paper")
+    return Settings.among(vars(args))
 
 
 def _segment(args: argparse.Namespace) -> int:
@@ -298,7 +322,7 @@ def _report(args: argparse.Namespace) -> int:
 
     files = [path for given in args.files for path in expand(given)]
     client = cluster.connect(args.scheduler) if args.scheduler else None
-    settings = Settings.among(vars(args))
+    settings = _settings(args)
     try:
         with closing(KernelPool()) as kernels:
             if not client:  # the kernel does its imports while this process does its own

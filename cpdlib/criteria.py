@@ -22,6 +22,9 @@ if TYPE_CHECKING:
 
 CRITERIA = ("sic", "mic", "lrt")
 _LONG_SERIES = 3000  # above this length, a model may approximate the splits far from the best
+# On each side of the true location, the likelihood ratio rises by c with a chance of at most
+# exp(-c/2) (Siegmund, 1987). This c, 7.35, is reached on neither side with a chance of 95%.
+CONFIDENCE_DROP = -2 * math.log(1 - math.sqrt(0.95))
 
 
 def edge_penalty(k: IntArray, n: int) -> FloatArray:
@@ -40,6 +43,35 @@ class Curve(NamedTuple):
     null_value: float
     best: int
     statistic: float
+    ratios: FloatArray  # the likelihood ratio at each split, with no penalty
+
+    def confidence_set(self, n_changing: int) -> IntArray:
+        """Return the best split, and all that the likelihood cannot rule out.
+
+        `CONFIDENCE_DROP` assumes that the model is right and its parameters are known. So the drop
+        is multiplied by the dispersion, and divided by the share of the largest ratio that is left
+        after Akaike's penalty for fitting.
+        """
+        largest = self.ratios.max()
+        corrected = largest - 2 * n_changing
+        if corrected <= 0:
+            return self.k
+        drop = CONFIDENCE_DROP * self._dispersion() * largest / corrected
+        is_likely = self.ratios >= largest - drop
+        is_likely[self.best] = True
+        return np.compress(is_likely, self.k)
+
+    def _dispersion(self) -> float:
+        """Return how much rougher the ratios are than under the model, or 1 if they are not.
+
+        Under the model, the step to a ratio R at the split k has a variance near 4Rn / k(n - k),
+        and a second difference has twice that. Heavy tails make both larger.
+        """
+        n, k, ratios = self.k[0] + self.k[-1], self.k[1:-1], self.ratios
+        is_peak = k == self.k[ratios.argmax()]  # its bend is no noise, but a lopsided one is
+        bends = np.where(is_peak, ratios[2:] - ratios[:-2], np.diff(ratios, 2))
+        expected = float(np.sum(8 * ratios[1:-1] * n / (k * (n - k))))
+        return max(float(bends @ bends) / expected, 1.0) if expected else 1.0
 
 
 @dataclass(frozen=True)
@@ -85,12 +117,13 @@ class Scanner:
         else:
             null, splits = self.model.long_split_logliks(x, k, edge / 2)
         # The null model is nested in every split, so a ratio below 0 is a rounding error.
-        evidence = 2 * np.maximum(splits - null, 0) - edge
+        ratios = 2 * np.maximum(splits - null, 0)
+        evidence = ratios - edge
         penalty = 0.0 if self.criterion == "lrt" else math.log(n)  # for each parameter
         null_value = -2 * null + self.model.n_params * penalty
         values = null_value + self.model.n_changing * penalty - evidence
         best = int(evidence.argmax())
-        return Curve(k, values, null_value, best, float(evidence[best]))
+        return Curve(k, values, null_value, best, float(evidence[best]), ratios)
 
 
 @dataclass(frozen=True, repr=False)
@@ -113,6 +146,10 @@ class Scan(Result):
     last_before, first_after : object
         The labels of the values on either side of `location`, or their positions if `x` has no
         labels.
+    confidence_set : tuple of int
+        The locations that the data cannot rule out at a nominal 95%, given that there is one
+        change. They are `location`, and the splits whose SIC is within 7.35 of the smallest. That
+        margin grows if the evidence is weak or the tails are heavy: see :doc:`/docs/methods`.
     min_size : int
         The fewest values that either side of a split was allowed.
     n : int
@@ -135,6 +172,7 @@ class Scan(Result):
     location: int
     last_before: Any
     first_after: Any
+    confidence_set: tuple[int, ...]
     min_size: int
     n: int
     n_missing: int
@@ -159,6 +197,8 @@ class Scan(Result):
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the criterion at every split, against its value without a change.
 
+        The confidence set is shaded.
+
         Parameters
         ----------
         ax : matplotlib.axes.Axes, optional
@@ -178,6 +218,7 @@ class Scan(Result):
         name = "−2 log L" if self.criterion == "lrt" else self.criterion.upper()
         with plots.canvas(ax) as ax:
             plots.criterion(ax, self.values, self.null_value, self.location, name)
+            plots.likely_splits(ax, self.values.index, self.confidence_set)
         return ax
 
     def _summary(self) -> tuple[str, dict[str, Any]]:
@@ -190,18 +231,23 @@ class Scan(Result):
         }
 
 
-def scan_result(scanner: Scanner, data: Observations, curve: Curve) -> Scan:
-    """Build the result of a scan, with its splits at the caller's positions."""
+def scan_result(scanner: Scanner, data: Observations, curve: Curve, start: int = 0) -> Scan:
+    """Build the result of a scan that began at `data.values[start]`, at the caller's positions."""
+    n = int(curve.k[0] + curve.k[-1])
+    bounds = data.bounds(start, start + n)
     return Scan(
         model=scanner.model.name,
         criterion=scanner.criterion,
         null_value=curve.null_value,
         statistic=curve.statistic,
-        **data.describe_split(curve.k[curve.best]),
+        **data.describe_split(start + curve.k[curve.best]),
+        confidence_set=tuple(
+            data.positions[start + curve.confidence_set(scanner.model.n_changing)].tolist()
+        ),
         min_size=int(curve.k[0]),
-        n=len(data),
-        n_missing=data.n_missing,
-        _k=data.positions[curve.k],
+        n=n,
+        n_missing=bounds["stop"] - bounds["start"] - n,
+        _k=data.positions[start + curve.k],
         _values=curve.values,
     )
 

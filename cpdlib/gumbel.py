@@ -22,6 +22,16 @@ def pvalue(ratio: float, n: int, d: int) -> float:
     return min(1.0, tail + math.exp(-2 * math.exp(b)))
 
 
+def threshold(n: int, alpha: float, d: int) -> float:
+    """Return the likelihood ratio whose p-value is `alpha`, or infinity if none has that."""
+    a, b = norming_constants(n, d)
+    negative_mass = math.exp(-2 * math.exp(b))
+    if alpha <= negative_mass:
+        return math.inf
+    t = -math.log(-math.log1p(negative_mass - alpha) / 2)
+    return ((b + t) / a) ** 2
+
+
 def critical_value(n: int, alpha: float, d: int) -> float:
     r"""Return the papers' asymptotic critical value for a test by Schwarz's criterion.
 
@@ -82,14 +92,11 @@ def critical_value(n: int, alpha: float, d: int) -> float:
     7.486
     """
     n, d = checks.whole_number("n", n, 3), checks.whole_number("d", d, 1)
-    alpha = checks.significance_level(alpha)
-    a, b = norming_constants(n, d)
-    negative_mass = math.exp(-2 * math.exp(b))
-    if alpha <= negative_mass:
+    ratio = threshold(n, checks.significance_level(alpha), d)
+    if math.isinf(ratio):
         raise ValueError(
             f"no critical value exists for n={n}, d={d} and alpha={alpha}: "
             f"at this n the Gumbel limit reaches no significance level "
-            f"below {negative_mass:.3g}"
+            f"below {pvalue(math.inf, n, d):.3g}"
         )
-    t = -math.log(-math.log1p(negative_mass - alpha) / 2)
-    return ((b + t) / a) ** 2 - d * math.log(n)
+    return ratio - d * math.log(n)

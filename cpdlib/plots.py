@@ -24,6 +24,7 @@ _MANY_CHANGES = 30  # from this many on, changes are drawn as thin lines
 _MAX_COLUMNS = 12  # the most series that are drawn one above another
 _ROW_SPACING = 1.15  # the distance between those, each of which is scaled to a height of 1
 _MAX_POINTS = 20_000  # series that stand side by side are thinned to about this many points
+_CONFIDENCE: dict[str, Any] = {"color": "C1", "alpha": 0.18, "linewidth": 0}
 
 
 class Fitted(NamedTuple):
@@ -150,6 +151,21 @@ def criterion(ax: Axes, values: pd.Series[float], null: float, best: int, name: 
     ax.set(xlabel="split k", ylabel=name)
 
 
+def likely_splits(ax: Axes, splits: pd.Index, confidence_set: Sequence[int]) -> None:
+    """Shade each run of splits that lies in a confidence set."""
+    is_inside = np.r_[False, splits.isin(confidence_set), False]
+    runs = np.flatnonzero(np.diff(is_inside)).reshape(-1, 2)
+    for i, (start, stop) in enumerate(runs):
+        label = None if i else "95% confidence"
+        ax.axvspan(splits[start] - 0.5, splits[stop - 1] + 0.5, label=label, **_CONFIDENCE)
+
+
+def threshold(ax: Axes, height: float) -> None:
+    """Draw the value that a criterion must fall below, unless no value would do."""
+    if math.isfinite(height):
+        ax.axhline(height, color="C2", linestyle="-.", label="threshold")
+
+
 def points(ax: Axes, series: pd.Series[float]) -> None:
     """Draw the values of a series as dots, and name both axes."""
     where, name = abscissa(series.index)
@@ -164,13 +180,18 @@ def points(ax: Axes, series: pd.Series[float]) -> None:
 
 
 def levels(ax: Axes, series: pd.Series[float], segments: pd.DataFrame) -> None:
-    """Draw the level of each segment, from its first value to its last."""
+    """Draw the level of each segment, and a band of two standard deviations around its mean."""
     where, _ = abscissa(series.index)
     present = np.flatnonzero(series.notna())
     first = present[np.searchsorted(present, segments["start"])]
     last = present[np.searchsorted(present, segments["stop"]) - 1]
     style: dict[str, Any] = {"linewidth": 2, "label": "level", "zorder": 3}
     ax.hlines(segments["level"], where[first], where[last], "C0", **style)
+    for i, (start, end) in enumerate(zip(first, last, strict=True)):
+        part = series.iloc[start : end + 1]
+        low, high = part.mean() - 2 * part.std(), part.mean() + 2 * part.std()
+        style = {"color": "C0", "alpha": 0.15, "linewidth": 0, "label": None if i else "± 2 sd"}
+        ax.fill_between(where[[start, end]], low, high, **style)
 
 
 def changes(
@@ -278,7 +299,7 @@ def confidence_sets(ax: Axes, index: pd.Index, changes: pd.DataFrame) -> None:
     where, _ = abscissa(index)
     for i, (low, high) in enumerate(changes[["ci_low", "ci_high"]].to_numpy()):
         label = None if i else "95% confidence"
-        ax.axvspan(where[low - 1], where[high], color="C1", alpha=0.18, linewidth=0, label=label)
+        ax.axvspan(where[low - 1], where[high], label=label, **_CONFIDENCE)
 
 
 def autocorrelations(ax: Axes, acf: pd.Series[float], n: int) -> None:

@@ -1,9 +1,10 @@
 """Find several changes by binary segmentation, as the papers do."""
 
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
@@ -11,13 +12,16 @@ from cpdlib import plots
 from cpdlib._core.result import Result, show_count, unless_at_floor
 from cpdlib._core.series import Observations
 from cpdlib._core.types import Seed
-from cpdlib.calibration import Calibrator
+from cpdlib.calibration import Calibrator, ChangeTest
 from cpdlib.criteria import Scanner
 from cpdlib.fitting import segment_table
 from cpdlib.simulation import seed_sequence
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_CHANGE = ["location", "last_before", "first_after", "statistic", "pvalue"]
+_TEST = [*_CHANGE, "reject", "critical_value", "n_resamples"]
 
 
 @dataclass(frozen=True, repr=False)
@@ -39,14 +43,19 @@ class Segmentation(Result):
         The number of missing values dropped.
     changes : pandas.DataFrame
         A row for each change: its `location`, the labels `last_before` and `first_after` around
-        it, and the `statistic` and `pvalue` of the test that found it.
+        it, and the `statistic` and `pvalue` of the test that found it. `confidence_set`, from
+        `ci_low` to `ci_high`, holds its location at a nominal 95%. It is that of a `Scan` between
+        the neighbouring changes, and always has `location` in it.
     segments : pandas.DataFrame
         A row for each segment ``x[start:stop]``: `start`, `stop`, its number of values `n`, and
         its `level`, a 20% trimmed mean. Then come the fitted parameters, `loglik` and
         `at_boundary`, as in `Fit`. A segment that is constant or too short has no fit.
     tests : pandas.DataFrame
-        A row for each test, in the order made: the `start` and `stop` of its interval, the
-        columns of `changes`, and `reject`.
+        A row for each test, in the order made: the `start` and `stop` of its interval, and its
+        `location`, `last_before`, `first_after`, `statistic`, `pvalue`, `reject`,
+        `critical_value` and `n_resamples`, as in `ChangeTest`.
+    steps : list of ChangeTest
+        The same tests, each with its scan and its plot. The first is of the whole series.
 
     Examples
     --------
@@ -69,11 +78,14 @@ class Segmentation(Result):
     changes: pd.DataFrame = field(compare=False)
     segments: pd.DataFrame = field(compare=False)
     tests: pd.DataFrame = field(compare=False)
+    steps: list[ChangeTest] = field(compare=False)
     _data: Observations = field(compare=False)
-    _floor: float = field(default=0.0, compare=False)  # the least p-value that resampling gives
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the values, the level of each segment, and the changes.
+        """Draw the values, each segment's level and scale, and the changes.
+
+        A band reaches two standard deviations to each side of a segment's mean. The range of each
+        change's confidence set is shaded.
 
         Parameters
         ----------
@@ -96,18 +108,20 @@ class Segmentation(Result):
             plots.points(ax, series)
             plots.levels(ax, series, self.segments)
             plots.changes(ax, series, self.changepoints)
+            plots.confidence_sets(ax, series.index, self.changes)
         return ax
 
     def _summary(self) -> tuple[str, dict[str, Any]]:
         method = f"{self.model}, {self.criterion}, calibration {self.calibration}"
         if self.calibration != "none":
             method += f" at significance level {self.alpha:g}"
-        pvalues = [unless_at_floor(pvalue, self._floor) for pvalue in self.changes["pvalue"]]
+        pvalues = {t.location: unless_at_floor(t.pvalue, t.n_resamples) for t in self.steps}
+        changes = self.changes.drop(columns="confidence_set")
         return "Binary segmentation", {
             "changepoints": self.changepoints,
             "method": method,
             "n": show_count(self.n, self.n_missing),
-            "changes": self.changes.assign(pvalue=pvalues),
+            "changes": changes.assign(pvalue=[pvalues[k] for k in self.changepoints]),
             "segments": self.segments,
         }
 
@@ -123,6 +137,7 @@ def binary_segmentation(
     *,
     min_size: int | None = None,
     executor: Executor | None = None,
+    stop_early: bool = False,
 ) -> Segmentation:
     """Find several changes by applying `change_test` recursively.
 
@@ -151,6 +166,9 @@ def binary_segmentation(
         length of its own interval.
     executor : concurrent.futures.Executor, optional
         Where the resamples are computed, by default on a thread for each core. See `simulate`.
+    stop_early : bool, default False
+        Whether to stop resampling once the decision is clear. With the defaults that is about five
+        times as quick, and a plain change gets a p-value of 0.005.
 
     Returns
     -------
@@ -199,25 +217,28 @@ def binary_segmentation(
     [10, 150]
     """
     scanner = Scanner.of(model, criterion, min_size)
-    calibrator = Calibrator(scanner, calibration, alpha, n_resamples, seed_sequence(rng), executor)
+    seed = seed_sequence(rng)
+    calibrator = Calibrator(scanner, calibration, alpha, n_resamples, seed, executor, stop_early)
     data = scanner.observe(x)
-    rows, splits = [], []
+    steps: dict[tuple[int, int], ChangeTest] = {}
+    splits = []
     intervals = [(0, len(data))]  # those still to be tested
     while intervals:
         start, stop = intervals.pop()
         if stop - start < 2 * scanner.shortest(stop - start):
             continue
-        curve = scanner.curve(data.values[start:stop])
-        pvalue, reject = calibrator.test(data.values[start:stop], curve)
-        k = start + int(curve.k[curve.best])
-        outcome = {"statistic": curve.statistic, "pvalue": pvalue, "reject": reject}
-        rows.append(data.bounds(start, stop) | data.describe_split(k) | outcome)
-        if reject:
+        test = steps[start, stop] = calibrator.test(data, start, stop)
+        if test.reject:
+            k = int(data.positions.searchsorted(test.location))
             splits.append(k)
             intervals += [(k, stop), (start, k)]
-    tests = pd.DataFrame(rows)
-    changes = tests[tests["reject"]].drop(columns=["start", "stop", "reject"])
-    changes = changes.sort_values("location", ignore_index=True)
+    splits.sort()
+    tests = pd.DataFrame(
+        data.bounds(*interval) | {name: getattr(test, name) for name in _TEST}
+        for interval, test in steps.items()
+    )
+    changes = tests.loc[tests["reject"], _CHANGE].sort_values("location", ignore_index=True)
+    changes = changes.join(_confidence_sets(scanner, data, splits))
     return Segmentation(
         changepoints=changes["location"].tolist(),
         model=scanner.model.name,
@@ -227,8 +248,23 @@ def binary_segmentation(
         n=len(data),
         n_missing=data.n_missing,
         changes=changes,
-        segments=segment_table(data, sorted(splits), scanner.model),
+        segments=segment_table(data, splits, scanner.model),
         tests=tests,
+        steps=list(steps.values()),
         _data=data,
-        _floor=calibrator.floor,
     )
+
+
+def _confidence_sets(scanner: Scanner, data: Observations, splits: list[int]) -> pd.DataFrame:
+    """Tabulate the confidence set of each change, from a scan between its neighbours.
+
+    The scan that found a change may span others, whose splits would then enter its set.
+    """
+    rows, edges = [], [0, *splits, len(data)]
+    for start, k, stop in zip(edges, splits, edges[2:], strict=False):
+        shortest = min(scanner.shortest(stop - start), k - start, stop - k)
+        curve = replace(scanner, min_size=shortest).curve(data.values[start:stop])
+        likely = start + curve.confidence_set(scanner.model.n_changing)
+        locations = data.positions[np.union1d(likely, k)].tolist()
+        rows.append([locations[0], locations[-1], tuple(locations)])
+    return pd.DataFrame(rows, columns=["ci_low", "ci_high", "confidence_set"])

@@ -76,15 +76,21 @@ def simulate(
     n = checks.whole_number("n_replications", n_replications, 1)
     if not callable(function):
         raise ValueError(f"function must be callable, not {type(function).__name__}")
-    seed = seed_sequence(rng)
+    return run_replications(function, range(n), seed_sequence(rng), executor)
+
+
+def run_replications(
+    function: Replication, indices: range, seed: np.random.SeedSequence, executor: Executor | None
+) -> NDArray[Any]:
+    """Run the replications of `simulate` that have these indices."""
     if executor is not None:
-        return _distribute(function, n, seed, executor)
+        return _distribute(function, indices, seed, executor)
     if not in_replication() and (address := os.environ.get(cluster.VARIABLE)):
-        return _distribute(function, n, seed, cluster.connect(address))
+        return _distribute(function, indices, seed, cluster.connect(address))
     if in_replication() or n_threads() == 1:  # nested runs add no threads
-        return np.array(_replicate(function, seed, range(n)))
+        return np.array(_replicate(function, seed, indices))
     with ThreadPoolExecutor(n_threads()) as pool:
-        return _distribute(function, n, seed, pool)
+        return _distribute(function, indices, seed, pool)
 
 
 def seed_sequence(rng: Seed) -> np.random.SeedSequence:
@@ -101,14 +107,20 @@ def child(seed: np.random.SeedSequence, i: int) -> np.random.SeedSequence:
     return np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, i))
 
 
-def resampled_pvalue(observed: float, resampled: FloatArray) -> float:
-    """Return the Monte Carlo p-value (exceedances + 1) / (B + 1) of B resampled statistics.
+def count_exceedances(observed: float, resampled: FloatArray) -> int:
+    """Count the resampled statistics that reach the observed one, within the accuracy of a fit."""
+    return int(np.count_nonzero(resampled >= observed - 1e-5 - 1e-9 * abs(observed)))
 
-    A statistic within the numerical accuracy of a fit ties with the observed one, and so counts
-    as an exceedance.
-    """
-    exceedances = np.count_nonzero(resampled >= observed - 1e-5 - 1e-9 * abs(observed))
-    return (int(exceedances) + 1) / (len(resampled) + 1)
+
+def resampled_pvalue(observed: float, resampled: FloatArray) -> float:
+    """Return the Monte Carlo p-value (exceedances + 1) / (B + 1) of B resampled statistics."""
+    return (count_exceedances(observed, resampled) + 1) / (len(resampled) + 1)
+
+
+def resampled_critical_value(resampled: FloatArray, alpha: float) -> float:
+    """Return the value that a statistic must exceed for `resampled_pvalue` to reach `alpha`."""
+    rank = math.floor(alpha * (len(resampled) + 1) + 1e-9)
+    return float(np.sort(resampled)[-rank]) if rank else math.inf
 
 
 def warn_if_powerless(n_resamples: int, alpha: float, stacklevel: int) -> None:
@@ -133,25 +145,19 @@ def n_threads() -> int:
 
 
 def _distribute(
-    function: Replication, n: int, seed: np.random.SeedSequence, executor: Executor
+    function: Replication, indices: range, seed: np.random.SeedSequence, executor: Executor
 ) -> NDArray[Any]:
-    """Run n replications on the executor in batches, and stack their results in order."""
+    """Run the replications on the executor in batches, and stack their results in order."""
     if not hasattr(executor, "submit"):
         raise ValueError(f"executor must be a concurrent.futures executor, not {executor!r}")
-    size = math.ceil(n / _MAX_TASKS)
+    size = math.ceil(len(indices) / _MAX_TASKS)
     submit: Callable[..., Any] = executor.submit
     wait: Callable[[Any], Any] = methodcaller("result")
     if cluster.is_client(executor):
         submit, wait = partial(cluster.submit, executor), cluster.result
     futures = [
-        submit(
-            _replicate_once,
-            secrets.token_hex(8),
-            function,
-            seed,
-            range(start, min(start + size, n)),
-        )
-        for start in range(0, n, size)
+        submit(_replicate_once, secrets.token_hex(8), function, seed, indices[start : start + size])
+        for start in range(0, len(indices), size)
     ]
     try:
         return np.array([result for future in futures for result in wait(future)])

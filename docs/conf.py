@@ -19,7 +19,7 @@ project = html_title = "cpdlib"
 release = __version__
 extensions = ["myst_nb", "sphinx.ext.autodoc", "numpydoc", "sphinx_external_toc"]
 external_toc_path = "docs/toc.yml"
-include_patterns = ["README.md", "data/README.md", "docs/*.md", "notebooks/**"]
+include_patterns = ["README.md", "CHANGELOG.md", "data/README.md", "docs/*.md", "notebooks/**"]
 exclude_patterns = ["notebooks/report.ipynb", "notebooks/exercises/source", "**/.ipynb_checkpoints"]
 exclude_patterns += [".*", "build"]
 

@@ -21,6 +21,10 @@ subtrees:
       - file: docs/methods
   - caption: Your own data
     entries:
+      - file: docs/papers
+        title: A paper's test
+        entries:
+          - { file: notebooks/your_data, title: Its notebook }
       - { file: docs/files, title: Files and reports }
       - file: notebooks/which_method
       - { file: docs/detect, title: "detect: the test" }
@@ -40,5 +44,6 @@ subtrees:
       - file: docs/glossary
       - file: docs/reference
       - file: docs/interface
+      - file: CHANGELOG
       - file: data/README
       - file: docs/contributing

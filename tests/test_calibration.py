@@ -1,4 +1,5 @@
-from itertools import permutations
+from functools import partial
+from itertools import count, permutations
 
 import numpy as np
 import pandas as pd
@@ -98,3 +99,46 @@ def test_too_few_resamples_for_the_significance_level_are_pointed_out():
     with pytest.warns(UserWarning, match="at least 19") as caught:
         cpd.change_test(draw("step", 30), n_resamples=9)
     assert caught[0].filename == __file__
+
+
+@pytest.mark.parametrize("calibration", ["none", "asymptotic", "permutation", "bootstrap"])
+def test_a_test_rejects_just_where_its_curve_passes_the_drawn_threshold(calibration):
+    decisions = set()
+    for seed in range(12):
+        x = draw("normal", 50, seed) + 0.9 * (np.arange(50) >= 25)
+        test = cpd.change_test(x, "normal", "mic", calibration, n_resamples=59)
+        assert test.reject == (test.statistic > test.critical_value)
+        (line,) = [line for line in test.plot().lines if line.get_label() == "threshold"]
+        assert test.reject == (test.scan.values.min() < line.get_ydata()[0])
+        decisions.add(test.reject)
+    assert decisions == {True, False}
+
+
+def test_stopping_early_keeps_the_decision_and_spares_most_resamples():
+    drawn = []
+    for seed in range(25):
+        x = draw("normal", 40, seed) + 0.12 * seed * (np.arange(40) >= 20)
+        early = cpd.change_test(x, "normal", stop_early=True)
+        assert early.reject == cpd.change_test(x, "normal").reject
+        assert early == cpd.change_test(x, "normal", n_resamples=early.n_resamples)
+        drawn.append(early.n_resamples)
+    assert np.mean(drawn) < 999 / 3
+
+
+def test_a_long_series_gets_a_progress_bar(capsys, monkeypatch):
+    monkeypatch.setattr("tqdm.std.time", count().__next__)  # a second passes at each look
+    cpd.change_test(draw("normal", 2500), "normal", stop_early=True)
+    assert "permutation of 2,500 values" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("model", ["skewnormal_shared_shape", "skewnormal"])
+@pytest.mark.parametrize("degrees", [3, 1000])
+def test_the_confidence_set_holds_a_faint_step_and_is_narrow_for_a_clear_one(model, degrees):
+    def outcome(step, rng):
+        noise = rng.standard_t(degrees, 80) / stats.t.std(degrees)
+        likely = cpd.scan(noise + step * (np.arange(80) >= 30), model).confidence_set
+        return 30 in likely, len(likely)
+
+    faint, clear = (cpd.simulate(partial(outcome, step), 400) for step in (0.7, 2))
+    assert min(faint[:, 0].mean(), clear[:, 0].mean()) >= 0.9
+    assert np.median(clear[:, 1]) <= 6

@@ -50,3 +50,19 @@ def test_constant_segments_end_the_search():
     found = cpd.binary_segmentation([1] * 20 + [4] * 20 + [2] * 20, n_resamples=99)
     assert found.changepoints == [20, 40]
     assert found.segments["level"].tolist() == [1, 4, 2]
+
+
+def test_a_confidence_set_leaves_out_the_other_changes():
+    x = draw("normal", 120) + np.repeat([0, 3, 6], 40)
+    found = cpd.binary_segmentation(x, "normal", calibration="asymptotic")
+    for change, k in zip(found.changes.itertuples(), [40, 80], strict=True):
+        assert k in change.confidence_set
+        assert k - 4 < change.ci_low <= change.location <= change.ci_high < k + 4
+
+
+def test_the_plot_shows_a_change_of_scale():
+    x = draw("normal", 200) * np.repeat([1, 5], 100)
+    found = cpd.binary_segmentation(x, "normal", calibration="asymptotic", alpha=0.01)
+    bands = [each for each in found.plot().collections if "Poly" in type(each).__name__]
+    heights = [np.ptp(band.get_paths()[0].vertices[:, 1]) for band in bands]
+    assert heights == pytest.approx([4, 20], rel=0.15)

@@ -3,6 +3,7 @@
 import math
 import sys
 import textwrap
+from collections.abc import Sequence
 from datetime import time
 from html import escape
 from typing import Any
@@ -29,9 +30,18 @@ def show_pvalue(pvalue: float, floor: float) -> str:
     return "< 1e-300" if pvalue < 1e-300 else f"{pvalue:.2g}"
 
 
-def unless_at_floor(pvalue: float, floor: float) -> float | str:
-    """Return a p-value as it is, or as an upper bound if it is at its floor."""
-    return show_pvalue(pvalue, floor) if pvalue == floor > 0 else pvalue
+def unless_at_floor(pvalue: float, n_resamples: int) -> float | str:
+    """Return a p-value as it is, or as an upper bound if no resample reached the statistic."""
+    floor = 1 / (n_resamples + 1)
+    return show_pvalue(pvalue, floor) if n_resamples and pvalue == floor else pvalue
+
+
+def show_set(locations: Sequence[int]) -> str:
+    """Format ascending locations by their range, and by their number if it has gaps."""
+    low, high = locations[0], locations[-1]
+    if len(locations) <= high - low:
+        return f"{len(locations)} locations from {low} to {high}"
+    return f"{low} to {high}" if high > low else str(low)
 
 
 def printable(text: str) -> str:

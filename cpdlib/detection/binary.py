@@ -51,7 +51,7 @@ class RateChanges(NamedTuple):
 
 def rules_out_rates(options: Options) -> bool:
     """Tell whether the options ask for more than a constant rate in each segment."""
-    return bool(options.periods) or options.scanner is not None or options.trend is True
+    return bool(options.periods) or options.trend is True
 
 
 def applies(data: Columns, decomposition: Decomposition, options: Options) -> bool:

@@ -19,7 +19,6 @@ from cpdlib.detection.pipeline import Outcome, find_changes
 from cpdlib.detection.recording import Readings
 from cpdlib.fitting import segment_table
 from cpdlib.models import MODELS
-from cpdlib.models.base import Model
 from cpdlib.partition.outliers import repeat_heavy_outliers
 from cpdlib.partition.time_index import TimeIndex
 from cpdlib.partition.tuning import CALENDAR_TOLERANCE, MIN_SIZE
@@ -28,7 +27,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 SHORTEST_SERIES = 2 * MIN_SIZE
-_SCORE_PENALTIES_0_1 = (0.0, 0.3, 0.3, 1.0, 1.7)  # of the `evidence` that release 0.1 computed
 
 
 @dataclass(frozen=True, repr=False)
@@ -58,7 +56,7 @@ class Detection(Result):
         The effect of one unit of each `control` on each `column`, with its error and interval.
     segments : DataFrame
         For each segment its `start`, `stop`, `n` (less outliers), `level`, `spread` and any
-        `slope`. For one column, also the fit of `model`. A flat `level` is a 20% trimmed mean, or
+        `slope`. For one column, also a skew-normal fit. A flat `level` is a 20% trimmed mean, or
         with `at` or `weights` a least-squares one. `spread` is a
         winsorised standard deviation on the model's scale: a share of the level on a log scale,
         and for a random walk that of its moves. Slopes are for one sampling interval, or for one
@@ -116,34 +114,34 @@ class Detection(Result):
     outliers: list[int]
     noise_sd: Any
     correlation: float
+    wanders: bool
+    log_scale: bool
+    logged_columns: tuple[Any, ...]
     model: str
     alpha: float
     n: int
     n_missing: int
     changes: pd.DataFrame = field(compare=False)
+    effects: pd.DataFrame = field(compare=False)
+    coefficients: pd.DataFrame | None = field(compare=False)
     fitted: Any = field(compare=False)
     evidence: "pd.Series[float]" = field(compare=False)
     _segments: pd.DataFrame = field(compare=False)
     # The detrended values, if the skew normal is still to be fitted to their segments.
     _flat: "pd.Series[float] | None" = field(compare=False)
     _picture: plots.Fitted = field(compare=False)
-    wanders: bool = False
-    log_scale: bool = False
-    logged_columns: tuple[Any, ...] = ()
-    effects: pd.DataFrame = field(default_factory=pd.DataFrame, compare=False)
-    coefficients: pd.DataFrame | None = field(default=None, compare=False)
 
     @cached_property
     def segments(self) -> pd.DataFrame:
         """The table of segments. Its skew-normal fits are made, and compiled, on first use."""
         if self._flat is None:
             return self._segments
-        return _with_distributions(self._segments, self._flat, MODELS["skewnormal"])
+        return _with_distributions(self._segments, self._flat)
 
     @property
     def brief_segments(self) -> pd.DataFrame:
         """The table of segments, without waiting for the skew-normal fits."""
-        return self._segments.drop(columns=["loglik", "at_boundary"], errors="ignore")
+        return self._segments
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the data, the fit with a band of two standard deviations, and the changes.
@@ -195,14 +193,6 @@ class Detection(Result):
             )
         return title, entries | {"segments": self.brief_segments}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        state = _from_release_0_1(state) if "_kept" in state else dict(state)
-        if "effects" not in state:  # as in releases 0.1 and 0.2
-            name = getattr(state["fitted"], "name", None) if state["fitted"].ndim == 1 else None
-            state["effects"] = tables.effects_without_intervals(state["changes"], name)
-            state["changes"] = state["changes"].assign(given=False)
-        self.__dict__.update(state)
-
 
 def detect(
     x: Any,
@@ -210,7 +200,6 @@ def detect(
     min_shift: float = 0,
     rng: Seed = 0,
     *,
-    model: Any = None,
     dependence: bool | str = True,
     trend: bool | str = "auto",
     period: Any = "auto",
@@ -239,11 +228,6 @@ def detect(
         changes of variance are dropped too.
     rng : int, SeedSequence, Generator or None, default 0
         The seed of the permutations and simulations.
-    model : str or object, optional
-        A model as `scan` takes it. Its test by the modified information criterion (MIC) then gets
-        a fifth of the rank test's share of `alpha`, on intervals of 20 to 400 values that hold an
-        eighth of the series or more. It is also fitted to the segments, in place of the skew
-        normal. The values are then not logged, and zeros and ones count as any other values.
     dependence : bool or "always", default True
         True lets model selection choose between independent and dependent noise. False assumes
         independence, and takes held or interpolated values as they stand. "always" assumes
@@ -336,11 +320,7 @@ def detect(
     >>> found.explanation
     'flat levels, in independent noise'
     """
-    options = Options.of(
-        alpha, min_shift, rng, model, dependence, trend, period, min_step, min_size
-    )
-    if model is not None and weights is not None:
-        raise ValueError("weights cannot be used with model, whose likelihood has none")
+    options = Options.of(alpha, min_shift, rng, dependence, trend, period, min_step, min_size)
     given = observe_with(x, weights, controls, "controls")
     _require_enough(given, options)
     readings = recording.true_readings(given) if options.dependence else Readings(given)
@@ -395,8 +375,6 @@ def _result(given: Columns, readings: Readings, outcome: Outcome, options: Optio
     detrended = None
     if len(data.names) == 1:
         detrended = data.rows.as_series(fit.by_row("detrended", at_outliers=False)[0])
-        if options.scanner:
-            segments = _with_distributions(segments, detrended, options.scanner.model)
     diagnostics, warnings = messages.describe(outcome, options, readings, given.n_missing)
     curve = evidence.evidence_curve(fit.model.for_ranks, outcome.significant, len(data))
     fitted = data.as_given(fit.around(fit.by_row("trend")))
@@ -413,7 +391,7 @@ def _result(given: Columns, readings: Readings, outcome: Outcome, options: Optio
         outliers=positions[is_outlier.any(axis=0)].tolist(),
         noise_sd=noise_sds if len(noise_sds) > 1 else fit.noise_sds[0],
         correlation=max(noise.correlation for noise in fit.model.fit.noises),
-        model=options.scanner.model.name if options.scanner else "skewnormal",
+        model="skewnormal",
         alpha=options.alpha,
         n=data.rows.count(),
         n_missing=given.n_missing,
@@ -426,7 +404,7 @@ def _result(given: Columns, readings: Readings, outcome: Outcome, options: Optio
         log_scale=fit.log_scale,
         logged_columns=tuple(fit.logged_columns) if len(data.names) > 1 else (),
         _segments=segments,
-        _flat=None if options.scanner else detrended,
+        _flat=detrended,
         _picture=plots.Fitted(
             kept=data.as_given(np.where(is_outlier, np.nan, data.values)),
             trend=data.as_given(fit.by_row("trend")),
@@ -438,36 +416,9 @@ def _result(given: Columns, readings: Readings, outcome: Outcome, options: Optio
     )
 
 
-def _with_distributions(
-    segments: pd.DataFrame, detrended: "pd.Series[float]", model: Model
-) -> pd.DataFrame:
-    """Add each segment's fit of `model` to the table of segments."""
+def _with_distributions(segments: pd.DataFrame, detrended: "pd.Series[float]") -> pd.DataFrame:
+    """Add each segment's skew-normal fit to the table of segments."""
     data = observe(detrended)
     splits = np.searchsorted(data.positions, segments["start"][1:]).tolist()
-    fits = segment_table(data, splits, model)
+    fits = segment_table(data, splits, MODELS["skewnormal"])
     return segments.join(fits.drop(columns=segments.columns, errors="ignore"))
-
-
-def _from_release_0_1(state: dict[str, Any]) -> dict[str, Any]:
-    """Complete a `Detection` that release 0.1 pickled. It has flat levels, and no season."""
-    state = dict(state)
-    data, kept, segments = state.pop("_data"), state.pop("_kept"), state["segments"]
-    levels = np.repeat(segments["level"].to_numpy(), segments["stop"] - segments["start"])
-    fitted, cleaned = data.as_series(levels[data.positions]), kept.as_series()
-    curve, changepoints = np.zeros(len(kept)), segments["n"].cumsum().tolist()[:-1]
-    for start, stop in evidence.intervals_around(changepoints, len(kept)):
-        values, rows = kept.values[start:stop], np.arange(start, stop)
-        evidence.raise_to_rank_evidence(curve, values, rows, _SCORE_PENALTIES_0_1)
-    outliers = data.as_series().where(cleaned.isna().to_numpy())
-    return state | {
-        "explanation": "flat levels",
-        "periods": [],
-        "changes": state["changes"].assign(slope_change=0.0, spread_ratio=np.nan),
-        "fitted": fitted,
-        "evidence": pd.Series(curve, pd.Index(kept.positions, name="k"), name="evidence").iloc[
-            3:-2
-        ],
-        "_segments": segments,
-        "_flat": None,
-        "_picture": plots.Fitted(cleaned, fitted, outliers=outliers),
-    }

@@ -2,8 +2,7 @@
 
 A change of the selected model is located by generalised least squares (GLS). A small step in one
 series of white noise, and a change that the rank test found, are located by ranks, or if they are
-sharp, by t densities that are fitted to the two sides. A change that only the user's `model` saw
-stays where that put it, and takes its confidence set from the ranks.
+sharp, by t densities that are fitted to the two sides.
 """
 
 import math
@@ -29,7 +28,6 @@ class Change:
     k: int
     terms: Terms | None = None  # None if the rank test found it, and not the selected model
     column: int = 0  # in which the rank test found it
-    by_mic: bool = False  # only the MIC test of the user's `model` saw it, so ranks cannot move it
     search_pvalue: float = 0.0  # the largest among the rank tests that led to it
     pvalue: float = 0.0  # set when it is confirmed
 
@@ -98,8 +96,6 @@ class Locator:
         """Move each change of an interval to its best location between its neighbours."""
 
         def best_location(i: int, left: int, k: int, right: int) -> int:
-            if changes[i].by_mic:
-                return k
             best = self.profile(replace(changes[i], k=k), left, right).best
             return self._halfway(best, left, right)
 

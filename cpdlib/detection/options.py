@@ -9,7 +9,6 @@ import numpy as np
 
 from cpdlib._core import checks
 from cpdlib._core.types import Seed
-from cpdlib.criteria import Scanner
 from cpdlib.detection import tuning
 from cpdlib.partition.model_selection import ModelSpace
 from cpdlib.partition.tuning import MIN_SIZE
@@ -22,7 +21,6 @@ class Options:
 
     alpha: float
     seed: np.random.SeedSequence
-    scanner: Scanner | None  # the MIC scan of the user's `model`
     dependence: bool | str
     trend: bool | str
     periods: tuple[float, ...] | None  # None if they are to be found
@@ -37,7 +35,6 @@ class Options:
         alpha: float,
         min_shift: float,
         rng: Seed,
-        model: Any,
         dependence: bool | str,
         trend: bool | str,
         period: Any,
@@ -48,7 +45,6 @@ class Options:
         return cls(
             alpha=checks.significance_level(alpha),
             seed=seed_sequence(rng),
-            scanner=None if model is None else Scanner.of(model, "mic", None),
             dependence=_flag_or("dependence", dependence, "always"),
             trend=_flag_or("trend", trend, "auto"),
             periods=_periods(period),

@@ -14,7 +14,6 @@ import numpy as np
 from cpdlib._core.jit import in_place_kernel
 from cpdlib._core.order import row_medians
 from cpdlib._core.types import BoolArray, FloatArray, IntArray
-from cpdlib.criteria import Scanner
 from cpdlib.detection import rank_scan, tuning
 from cpdlib.detection.location import Change, Locator
 from cpdlib.detection.monte_carlo import permutations, sequential_pvalue
@@ -34,7 +33,6 @@ class IntervalResult(NamedTuple):
     pvalue: float
     changepoints: tuple[int, ...] = ()
     column: int = 0
-    by_mic: bool = False
 
 
 @dataclass
@@ -62,8 +60,8 @@ class RankTest:
         return self._cache[key]
 
     def _test_column(self, column: int, start: int, stop: int, windows: bool) -> IntervalResult:
-        """Test one column by its ranks, and if they find nothing, by the MIC of any `model`."""
-        series, alpha = self.columns[column], self.options.alpha
+        """Test one column by its ranks."""
+        series = self.columns[column]
         span = series.span(start, stop)
         x, rows, values = series.innovations(start, stop), series.rows[span], series.values[span]
         is_short = len(x) < 2 * max(self.options.min_size, tuning.RANK_MIN_SIZE)
@@ -71,22 +69,15 @@ class RankTest:
             return IntervalResult(1.0)
         correction = self._multiplicity_correction(stop - start)
         rng = np.random.default_rng(child(child(self.options.seed, start), stop))
-        scanner, share = self._scanner_for(len(x)), (1 - self.means_share) / len(self.columns)
+        share = (1 - self.means_share) / len(self.columns)
         if series.trends_or_drifts:  # the global test is then no safeguard, and two tests may err
             share /= 2
 
         ranked = rank_scan.rank(x, self.options.min_size)
         best = rank_scan.maximum(ranked, windows)
-        rank_share = share * (1 - tuning.MODEL_SHARE) if scanner else share
-        pvalue = self._rank_pvalue(ranked, windows, best.evidence - correction, rank_share, rng)
-        if pvalue <= alpha or scanner is None:
-            changepoints = tuple(int(rows[k]) for k in (best.start, best.stop) if k)
-            return IntervalResult(pvalue, changepoints, column)
-
-        model_share = share * tuning.MODEL_SHARE
-        tested = values if series.is_unfiltered else x  # a model of counts needs the data's units
-        pvalue, k = _mic_test(scanner, tested, correction, model_share * alpha, rng)
-        return IntervalResult(pvalue / model_share, (int(rows[k]),), column, by_mic=True)
+        pvalue = self._rank_pvalue(ranked, windows, best.evidence - correction, share, rng)
+        changepoints = tuple(int(rows[k]) for k in (best.start, best.stop) if k)
+        return IntervalResult(pvalue, changepoints, column)
 
     def _multiplicity_correction(self, length: int) -> float:
         """Return what is subtracted from an interval's evidence, since many intervals are tested.
@@ -118,29 +109,6 @@ class RankTest:
             return reaches(permutations(n, count, rng))
 
         return sequential_pvalue(exceeds, share * alpha, math.ceil(1 / resolution), n) / share
-
-    def _scanner_for(self, length: int) -> Scanner | None:
-        """Return the scan of the user's `model`, if an interval of this length should get it."""
-        scanner = self.options.scanner
-        if scanner is None or length not in tuning.MODEL_LENGTHS:
-            return None
-        is_large_part = tuning.MODEL_MAX_PARTS * length >= self.n
-        return scanner if is_large_part and length >= 2 * scanner.shortest(length) else None
-
-
-def _mic_test(
-    scanner: Scanner, x: FloatArray, correction: float, alpha: float, rng: np.random.Generator
-) -> tuple[float, int]:
-    """Return the permutation p-value of a model's MIC statistic, and its best split."""
-    curve = scanner.curve(x)
-    threshold = curve.statistic - 2 * correction - _TIE
-
-    def exceeds(count: int) -> BoolArray:
-        permuted = x[permutations(len(x), count, rng)]
-        return np.array([scanner.curve(y).statistic >= threshold for y in permuted])
-
-    max_resamples = math.ceil(tuning.MODEL_RESOLUTION / alpha) - 1
-    return sequential_pvalue(exceeds, alpha, max_resamples, len(x)), int(curve.k[curve.best])
 
 
 def global_pvalue(model: SelectedModel, test: RankTest) -> float:
@@ -254,7 +222,7 @@ def circular_binary_segmentation(
         if result.pvalue > test.options.alpha:
             continue
         pvalue = max(result.pvalue, earlier_pvalue)
-        found = [Change(k, None, result.column, result.by_mic, pvalue) for k in result.changepoints]
+        found = [Change(k, None, result.column, pvalue) for k in result.changepoints]
         # A split is located within the whole interval, and a window's ends within its vicinity.
         first, last, context = found[0].k, found[-1].k, stop
         if last > first:

@@ -100,8 +100,8 @@ def _choose_scale(column: Columns, given: FloatArray, index: TimeIndex, options:
 
     raw = tested = decomposed(x, options.periods)
     note, log = "", None
-    # A model, weights and controls all refer to the data's own scale.
-    is_free = not options.scanner and column.weights is None and column.covariates is None
+    # Weights and controls refer to the data's own scale.
+    is_free = column.weights is None and column.covariates is None
     if is_free and len(np.unique(given[present])) > 2:
         moves = options.trend is not False and _moves(raw)
         log = _propose_logarithm(x[present], moves, is_positive=bool(given[present].min() > 0))

@@ -1,6 +1,5 @@
 """The tables of a `Detection`, under the user's labels and positions, and their printed forms."""
 
-import math
 from itertools import pairwise
 from typing import Any
 
@@ -106,16 +105,6 @@ def unit_of(measure: str, column: Any, time_unit: str = "step", is_logged: bool 
         per = "sampling interval" if time_unit == "step" else time_unit
         return f"{'log ' * is_logged}{own} per {per}"
     return {"shift": own, "relative_shift": "%", "spread_ratio": "ratio"}[measure]
-
-
-def effects_without_intervals(changes: pd.DataFrame, name: Any) -> pd.DataFrame:
-    """Tabulate the sizes in a table of changes that an earlier release made."""
-    rows = []
-    for change in changes.to_dict("records"):
-        measure = MEASURE_OF_KIND.get(change["kind"], "shift")
-        size = [change[measure], math.nan, math.nan, math.nan]
-        rows.append([change["location"], name, measure, *size, unit_of(measure, name)])
-    return pd.DataFrame(rows, columns=EFFECTS)
 
 
 def coefficients(fit: PiecewiseFit, alpha: float) -> pd.DataFrame | None:

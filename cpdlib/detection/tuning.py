@@ -138,13 +138,8 @@ MEANS_LENGTHS_PER_DOUBLING = 3
 INTERVALS_SHARE = 1 / 3
 # Permutation is skipped if the evidence exceeds log(1 / the p-value's floor) by this much [budget]
 RANK_CERTAIN_MARGIN = 5.0
-# The permutations resolve p-values down to at least 1/4 of the significance level of the ranks, and
-# 1/5 of that of a model [budget]
-RANK_RESOLUTION, MODEL_RESOLUTION = 4, 5
-# The share of alpha that the user's `model` gets where it is tried [tuned]
-MODEL_SHARE = 0.2
-# It is tried on intervals of these lengths that hold at least 1/8 of the series [budget]
-MODEL_LENGTHS, MODEL_MAX_PARTS = range(20, 401), 8
+# The permutations resolve p-values down to at least 1/4 of their significance level [budget]
+RANK_RESOLUTION = 4
 # A window's ends are located within so many of its lengths, and so many rows more [budget]
 WINDOW_CONTEXT, WINDOW_CONTEXT_ROWS = 3, 30
 # An interval is also halved if it has over so many rows, and is so many times that context [budget]

@@ -18,7 +18,13 @@ from cpdlib._core.types import FloatArray, Seed
 from cpdlib.epidemic import law
 from cpdlib.epidemic.binary import Bits, observe_binary
 from cpdlib.epidemic.increments import level_maxima
-from cpdlib.simulation import resampled_pvalue, seed_sequence, simulate, warn_if_powerless
+from cpdlib.simulation import (
+    resampled_critical_value,
+    resampled_pvalue,
+    seed_sequence,
+    simulate,
+    warn_if_powerless,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,6 +40,8 @@ class DyadicTest(Result):
     ----------
     statistic : float
         The largest weighted increment.
+    critical_value : float
+        The value that `statistic` must exceed for the test to reject.
     pvalue : float
         The p-value of the hypothesis of one rate throughout.
     reject : bool
@@ -46,6 +54,8 @@ class DyadicTest(Result):
         The calibration used, "asymptotic" or "permutation".
     alpha : float
         The significance level.
+    n_resamples : int
+        The number of permutations, which is 0 if the limiting distribution was used.
     n : int
         The number of values used.
     n_missing : int
@@ -60,6 +70,7 @@ class DyadicTest(Result):
     """
 
     statistic: float
+    critical_value: float
     pvalue: float
     reject: bool
     a: float
@@ -67,12 +78,11 @@ class DyadicTest(Result):
     sliding: bool
     calibration: str
     alpha: float
+    n_resamples: int
     n: int
     n_missing: int
     _increments: FloatArray = field(compare=False)
     _weights: FloatArray = field(compare=False)
-    _critical: float = field(compare=False)
-    _floor: float = field(default=0.0, compare=False)  # the least p-value that resampling gives
 
     @property
     def levels(self) -> pd.DataFrame:
@@ -118,7 +128,7 @@ class DyadicTest(Result):
         'weighted increment'
         """
         with plots.canvas(ax) as ax:
-            plots.increments(ax, self.levels, self._critical, self.alpha)
+            plots.increments(ax, self.levels, self.critical_value, self.alpha)
         return ax
 
     def _summary(self) -> tuple[str, dict[str, Any]]:
@@ -126,7 +136,7 @@ class DyadicTest(Result):
         kind = "sliding" if self.sliding else "dyadic"
         return f"{finding} at significance level {self.alpha:g}", {
             "statistic": self.statistic,
-            "pvalue": unless_at_floor(self.pvalue, self._floor),
+            "pvalue": unless_at_floor(self.pvalue, self.n_resamples),
             "method": (
                 f"{kind} increments, a={self.a:g}, b={self.b:g}, calibration {self.calibration}"
             ),
@@ -251,13 +261,14 @@ def dyadic_test(
         replicate = partial(_permuted_statistic, n, ones, bool(sliding), weights * count_sd)
         resampled = simulate(replicate, n_resamples, rng=seed, executor=executor)
         pvalue = resampled_pvalue(statistic, resampled)
-        critical = float(np.quantile(resampled, 1 - alpha, method="higher"))
+        critical = resampled_critical_value(resampled, alpha)
 
     # Of the automatic weight's parts, report the one that gives the largest statistic.
     by_part = increments / np.exp(weight.log_parts(np.arange(1.0, len(weights) + 1)))
     chosen_a, chosen_b, _ = weight.parts[int(by_part.max(axis=1).argmax())]
     return DyadicTest(
         statistic=statistic,
+        critical_value=critical,
         pvalue=pvalue,
         reject=pvalue <= alpha,
         a=chosen_a,
@@ -265,12 +276,11 @@ def dyadic_test(
         sliding=bool(sliding),
         calibration=calibration,
         alpha=alpha,
+        n_resamples=0 if calibration == "asymptotic" or constant else n_resamples,
         n=n,
         n_missing=data.n_missing,
         _increments=increments,
         _weights=weights,
-        _critical=critical,
-        _floor=0.0 if calibration == "asymptotic" else 1 / (n_resamples + 1),
     )
 
 

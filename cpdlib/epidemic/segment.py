@@ -15,16 +15,20 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy.special import xlogy
 
 from cpdlib import plots
 from cpdlib._core.jit import kernel
 from cpdlib._core.result import Result, show, show_count
 from cpdlib._core.series import label_at
-from cpdlib._core.types import FloatArray
+from cpdlib._core.types import FloatArray, IntArray
+from cpdlib.criteria import CONFIDENCE_DROP
 from cpdlib.epidemic.binary import Binary, Bits, observe_binary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_REACH = 1 << 20  # the furthest that a confidence interval is followed from its end of the segment
 
 
 @dataclass(frozen=True, repr=False)
@@ -38,6 +42,9 @@ class Segment(Result):
     first, last : object
         The labels of its first and last value, or their positions if `x` has no labels. Both are
         None if the sequence is constant.
+    start_interval, stop_interval : tuple of int
+        The lowest and highest `start`, and `stop`, that the data cannot rule out at a nominal 95%,
+        given that there is one changed segment and that its other end is right.
     rate_inside, rate_outside : float
         The share of ones in the segment, and in the rest.
     statistic : float
@@ -59,6 +66,8 @@ class Segment(Result):
     stop: int
     first: Any
     last: Any
+    start_interval: tuple[int, int]
+    stop_interval: tuple[int, int]
     rate_inside: float
     rate_outside: float
     statistic: float
@@ -165,26 +174,50 @@ def locate_segment(x: ArrayLike) -> Segment:
     """
     data = observe_binary(x)
     n, ones = len(data), data.ones
-    profile = _window_rates(data)
+    profile = window_rates(data)
     if ones in (0, n):
-        return Segment(0, 0, None, None, ones / n, ones / n, 0.0, n, data.n_missing, profile)
+        rate, nowhere = ones / n, (0, 0)
+        return Segment(
+            0, 0, None, None, nowhere, nowhere, rate, rate, 0.0, n, data.n_missing, profile
+        )
     loglik, start, stop = _best_segment(data.bits, ones)
     if 2 * (stop - start) > n and (start == 0 or stop == n):
         start, stop = (stop, n) if start == 0 else (0, start)
     inside = int(np.count_nonzero(data.bits[start:stop]))
     first, last = data.positions([start, stop - 1]).tolist()
+    statistic = 2 * (loglik - _loglik(n, ones))
+    # The search alone gives a ratio near 2 log n, so only the rest tells where the ends are.
+    corrected = statistic - 2 * math.log(n)
+    drop = CONFIDENCE_DROP * statistic / corrected if corrected > 0 else math.inf
+    starts = data.positions(_likely_starts(data.bits, start, stop, drop))
+    lasts = data.positions(n - 1 - _likely_starts(data.bits[::-1], n - stop, n - start, drop))
     return Segment(
         start=first,
         stop=last + 1,
         first=label_at(data.index, first),
         last=label_at(data.index, last),
+        start_interval=(int(starts[0]), int(starts[1])),
+        stop_interval=(int(lasts[1]) + 1, int(lasts[0]) + 1),
         rate_inside=inside / (stop - start),
         rate_outside=(ones - inside) / (n - stop + start),
-        statistic=2 * (loglik - _loglik(n, ones)),
+        statistic=statistic,
         n=n,
         n_missing=data.n_missing,
         _profile=profile,
     )
+
+
+def _likely_starts(bits: Bits, start: int, stop: int, drop: float) -> IntArray:
+    """Return the first and last start whose likelihood ratio is within `drop` of the best."""
+    starts = np.arange(max(start - _REACH, 0), min(start + _REACH, stop))
+    inside = np.cumsum(bits[starts[::-1]], dtype=np.int64)[::-1]
+    inside += np.count_nonzero(bits[starts[-1] + 1 : stop])
+    outside = np.count_nonzero(bits) - inside
+    logliks = np.zeros(len(starts))
+    for size, hits in [(stop - starts, inside), (len(bits) - stop + starts, outside)]:
+        logliks += xlogy(hits, hits) + xlogy(size - hits, size - hits) - xlogy(size, size)
+    likely = starts[2 * (logliks.max() - logliks) <= drop]
+    return np.array([likely[0], likely[-1]])
 
 
 class _Vertex(NamedTuple):
@@ -248,7 +281,7 @@ def _best_segment(bits: Bits, ones: int) -> tuple[float, int, int]:
     return best
 
 
-def _window_rates(data: Binary) -> FloatArray:
+def window_rates(data: Binary) -> FloatArray:
     """Return the middles of up to 200 windows, and the share of ones in each."""
     edges = np.linspace(0, len(data), min(200, max(1, len(data) // 20)) + 1).astype(int)
     rates = [np.count_nonzero(data.bits[a:b]) / (b - a) for a, b in pairwise(edges)]

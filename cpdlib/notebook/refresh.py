@@ -39,7 +39,7 @@ def refresh(names: Sequence[str]) -> int:
     Returns the exit status.
     """
     with_figures = reproduce.select([])
-    others = [*NOTEBOOKS.glob("gallery.ipynb"), *NOTEBOOKS.glob("report.ipynb")]
+    others = [NOTEBOOKS / f"{name}.ipynb" for name in ("gallery", "report", "your_data")]
     others += sorted(NOTEBOOKS.glob("exercises/source/*.ipynb"))
     paths = [path for path in with_figures + others if path.stem.startswith(tuple(names) or "")]
     if not paths:

@@ -13,7 +13,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from queue import Empty, SimpleQueue
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, TextIO
 
 import nbformat
 from jupyter_client.asynchronous.client import AsyncKernelClient
@@ -203,10 +203,12 @@ def execute(
     parameters: Mapping[str, Any],
     progress: bool,
     kernels: KernelPool | None = None,
+    stderr: TextIO | None = None,
 ) -> NotebookNode:
     """Run `source` into `target`, which is written even when a cell fails.
 
-    It gets a kernel of its own, unless `kernels` lends one.
+    It gets a kernel of its own, unless `kernels` lends one. What the cells write to their standard
+    error is copied to `stderr`.
     """
     import papermill  # not at the top, so that a kernel can start sooner
 
@@ -221,6 +223,7 @@ def execute(
                 parameters=dict(parameters),
                 progress_bar=bar,
                 km=kernel,
+                stderr_file=stderr,
             )
         return notebook
     except papermill.PapermillExecutionError as error:

@@ -314,7 +314,7 @@ def _change_sizes(before: dict[str, Any], after: dict[str, Any], time: float) ->
 
 
 def _path(data: Columns, cost: Cost, size: int, chosen: Solution) -> Path:
-    """Compute `Partition.path`. Pickled partitions refer to this function, with these arguments."""
+    """Compute `Partition.path`."""
     count = len(chosen.changepoints)
     most = min(count + max(tuning.PATH_EXTRA_CHANGES, count // 2), len(data) // size - 1)
     path = up_to_n_changes(cost, most, size)

@@ -12,6 +12,7 @@ Start at `reading`, whose `_read_tracks` calls the steps in order. Each step has
     layout      which columns hold the labels, and the names of the series
     values      which hold the values
     split       one `track.Track` for each series
+    resample    the same with one value for each week, month or year
 
 They share `columns`, `dates` and `numbers`, which interpret cells, and `genome`, which knows FASTA
 and copy-number files. A step that guesses appends a sentence to the list `notes`, and a field of

@@ -24,7 +24,6 @@ from cpdlib.readers.columns import (
     list_names,
 )
 from cpdlib.readers.options import Names, ReadOptions, as_list
-from cpdlib.readers.track import Track as Track  # pickles of release 0.1 look for it here
 
 _BIN_ROLES = ("chromosome", "position", "end", "gene", "depth", "annotation", "sample")
 _NON_KEY_ROLES = ("year", *SUBYEAR_ROLES, "value", "log2", *PRICE_ROLES)

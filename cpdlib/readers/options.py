@@ -28,6 +28,10 @@ class ReadOptions:
     label: str | None = _option("the column of dates or positions, or 'none'")
     sample: str | None = _option("the column that names each row's series, or 'none'")
     returns: bool | None = field(default=None, metadata={})  # its flags are written by hand
+    resample: str | None = _option(
+        "keep one value for each such period: the last price, or else the mean",
+        ("week", "month", "year"),
+    )
     kind: str | None = _option("what the values are", ("values", "binary", "copy-number"))
     order: str | None = _option(
         "sort the rows by label, or keep the file's order", ("label", "file")

@@ -152,6 +152,8 @@ def read(path: str | os.PathLike[str], **options: Any) -> Reading:
             chromosome.
         returns : bool
             Whether to take simple returns. By default they are taken of prices alone.
+        resample : {"week", "month", "year"}
+            Keep the last price of each period, before returns are taken, or else the mean.
         kind : {"values", "binary", "copy-number"}
             What the values are.
         order : {"label", "file"}
@@ -319,8 +321,8 @@ def _is_bare_bits(content: bytes, options: ReadOptions) -> bool:
 
 def _read_fasta(text: str, options: ReadOptions, notes: list[str]) -> list[Track]:
     """Parse the records of a FASTA file, and keep those that --only allows."""
-    if options.column or options.returns:
-        raise ValueError("a FASTA file has no columns and no returns")
+    if options.column or options.returns or options.resample:
+        raise ValueError("a FASTA file has no columns, no returns and no dates for --resample")
     if options.covariates or options.weight not in (None, "none"):
         raise ValueError("a FASTA file has no columns for --control, --regressor or --weight")
     tracks = genome.parse_fasta(text, notes)

@@ -19,6 +19,7 @@ from cpdlib.readers import dates, genome, numbers
 from cpdlib.readers.columns import PRICE_ROLES, SUBYEAR_ROLES, Column, find_by_role, list_names
 from cpdlib.readers.layout import TableLayout, key_cells
 from cpdlib.readers.options import ReadOptions, as_list
+from cpdlib.readers.resample import resampled
 from cpdlib.readers.track import Coordinates, Track, natural_key
 
 
@@ -209,7 +210,10 @@ class Splitter:
             )
         if self.layout.chromosome:
             return "copy-number"
-        if asked == "binary" or not (asked or self.options.returns or not_binary.any()):
+        if asked == "binary" and self.options.resample:
+            raise ValueError("--resample gives shares of ones, and not --kind binary")
+        is_converted = self.options.returns or self.options.resample
+        if asked == "binary" or not (asked or is_converted or not_binary.any()):
             return "binary"
         return "returns" if self._takes_returns() else "values"
 
@@ -247,6 +251,10 @@ class Splitter:
         tracks = []
         for name, sample, contig, rows, j in compress(parts, wanted):
             rows = self._order_rows(rows, j)
+            if unit := self.options.resample:
+                rows = resampled(rows, j, unit, self._takes_returns())
+                kept = "last price" if self._takes_returns() else "mean"
+                self._note(f"Each {unit} was reduced to its {kept}.")
             index: pd.Index = pd.RangeIndex(1, len(rows) + 1, name="row")
             if self.layout.label:
                 index = pd.Index(rows["label"], name=self.layout.label.name)

@@ -4,4 +4,7 @@
 `formats` prints those as text, CSV or SEG. `report` shows them in notebooks/report.ipynb, with
 sentences from `text`, pictures from `figures` and the HTML of templates/. `render` runs that
 notebook on one file, and `batch` writes the results for one file or many.
+
+With `--paper`, `papers` plans the test, `paper_findings` gives the records, and `paper_report`
+shows them in notebooks/your_data.ipynb.
 """

@@ -24,8 +24,7 @@ from cpdlib.readers import source
 from cpdlib.reporting import formats, outputs, text, words
 from cpdlib.reporting.outputs import Job
 from cpdlib.reporting.records import Record
-from cpdlib.reporting.render import Rendered, absolute, render, render_on
-from cpdlib.reporting.settings import Settings
+from cpdlib.reporting.render import Rendered, ReportSettings, absolute, render, render_on
 from cpdlib.simulation import n_threads
 
 Outcomes = Iterator[tuple[Job, Rendered | Exception]]
@@ -36,7 +35,11 @@ _INDEX_SHARE = 0.05  # of a batch's time that may go to keeping its index curren
 
 
 def report(
-    paths: Sequence[Path], out: Path | None, settings: Settings, client: Any, kernels: KernelPool
+    paths: Sequence[Path],
+    out: Path | None,
+    settings: ReportSettings,
+    client: Any,
+    kernels: KernelPool,
 ) -> int:
     """Write a report on each file, and return the exit status.
 
@@ -64,7 +67,7 @@ def report(
 
 @contextmanager
 def _rendering(
-    jobs: Sequence[Job], settings: Settings, client: Any, kernels: KernelPool
+    jobs: Sequence[Job], settings: ReportSettings, client: Any, kernels: KernelPool
 ) -> Iterator[Outcomes]:
     """Render the reports in threads, and yield an iterator over them as they finish.
 
@@ -142,7 +145,7 @@ class _Batch:
         self._findings = {page: findings for page, findings in pages.items() if page.exists()}
         self._problems: dict[Job, str] = {}  # why a report is not up to date
 
-    def run(self, settings: Settings, client: Any, kernels: KernelPool) -> int:
+    def run(self, settings: ReportSettings, client: Any, kernels: KernelPool) -> int:
         """Make the reports that are not up to date, and return the exit status."""
         todo = [job for job in self._jobs if not job.is_up_to_date(settings)]
         n_jobs, n_skipped = len(self._jobs), len(self._jobs) - len(todo)

@@ -1,7 +1,7 @@
 """Analyse a series of zeros and ones, such as DNA, from counts alone.
 
 This gives the changes that `detect` gives, with the same functions, but in a byte for each value.
-So it can take a whole chromosome. A season, a trend or a `model` needs `detect` itself.
+So it can take a whole chromosome. A season or a trend needs `detect` itself.
 """
 
 import math
@@ -42,7 +42,7 @@ def needs_detect(track: Track, kind: str, settings: Settings) -> bool:
     if binary.rules_out_rates(options) or settings.at or has_companions:
         if n > _MAX_FOR_DETECT:
             raise ValueError(
-                f"{track.name}: --period, --trend yes, --model, --at and regressions take at most"
+                f"{track.name}: --period, --trend yes, --at and regressions take at most"
                 f" {_MAX_FOR_DETECT:,} zeros and ones, not {n:,}"
             )
         return True

@@ -10,6 +10,7 @@ from urllib.parse import quote
 
 import matplotlib.style
 import numpy as np
+import pandas as pd
 from IPython.display import Image
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -20,7 +21,10 @@ from cpdlib import plots
 from cpdlib._core.files import STYLE
 from cpdlib.detection.detect import Detection
 from cpdlib.detection.evidence import evidence_threshold
+from cpdlib.epidemic.binary import observe_binary
+from cpdlib.epidemic.segment import window_rates
 from cpdlib.notebook import templating
+from cpdlib.readers.track import Track
 from cpdlib.reporting import text, words
 from cpdlib.reporting.records import Analysed, Record
 
@@ -42,8 +46,8 @@ class _Drawing:
 
 
 @contextmanager
-def _new_figure(title: str, *heights: float) -> Iterator[_Drawing]:
-    """Open a figure with panels of these heights, and render it when the `with` block ends.
+def new_figure(title: str, *heights: float, columns: int = 1) -> Iterator[_Drawing]:
+    """Open a figure with rows of panels of these heights, and render it after the `with` block.
 
     Titles and labels hold the user's names, so they are shortened and never parsed as formulas.
     """
@@ -51,11 +55,13 @@ def _new_figure(title: str, *heights: float) -> Iterator[_Drawing]:
     with matplotlib.style.context(STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|constrained_layout")
         figure = Figure(figsize=(7.2, sum(heights)))
-        grid = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)
-        drawing = _Drawing(list(grid[:, 0]))
+        grid = figure.subplots(
+            len(heights), columns, sharex=columns == 1, squeeze=False, height_ratios=heights
+        )
+        drawing = _Drawing(list(grid.flat))
         yield drawing
         top = drawing.panels[0]
-        plots.set_title(top, words.shortened(title, _MAX_TITLE))
+        plots.set_title(top, words.shortened(title, _MAX_TITLE) or top.get_title("left"))
         for ax in drawing.panels:
             ax.set_xlabel(words.shortened(ax.get_xlabel(), _MAX_TITLE), parse_math=False)
             ax.set_ylabel(words.shortened(ax.get_ylabel(), 30), parse_math=False)
@@ -77,11 +83,11 @@ def series(s: Analysed, title: str) -> Image | None:
     """Draw a series with its fit and its changes."""
     assert s.result is not None
     if s.track.prices is not None and isinstance(s.result, Detection) and s.result.fitted.ndim == 1:
-        with _new_figure(title, 2.2, 2.6) as drawing:
+        with new_figure(title, 2.2, 2.6) as drawing:
             _draw_prices_and_returns(s, s.result, *drawing.panels)
         return drawing.image
     n_columns = _count_columns(s.result) if isinstance(s.result, Detection) else 1
-    with _new_figure(title, max(3, 0.6 * min(n_columns, 12))) as drawing:
+    with new_figure(title, max(3, 0.6 * min(n_columns, 12))) as drawing:
         (ax,) = drawing.panels
         if isinstance(s.result, Detection):
             s.result.plot(ax)
@@ -111,19 +117,31 @@ def _count_columns(found: Detection) -> int:
     return int(np.prod(found.fitted.shape[1:]))
 
 
-def _draw_prices_and_returns(s: Analysed, found: Detection, above: Axes, below: Axes) -> None:
-    """Draw the prices in one panel, and their fitted returns in the other."""
-    prices = s.track.prices
+def draw_prices(ax: Axes, track: Track, changepoints: list[int]) -> None:
+    """Draw the prices from which a series of returns came, with the changes in those returns."""
+    prices = track.prices
     assert prices is not None
     where, _ = plots.abscissa(prices.index)
-    above.plot(where, prices.to_numpy(), color="0.25", linewidth=1)
-    above.set_ylabel(str(prices.name))
+    ax.plot(where, prices.to_numpy(), color="0.25", linewidth=1)
+    ax.set_ylabel(str(prices.name))
     if prices.max() > _LOG_RANGE * prices.min():
-        above.set_yscale("log")
-        above.yaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter=_PLAIN)
-        above.yaxis.set_minor_formatter(NullFormatter())
+        ax.set_yscale("log")
+        ax.yaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter=_PLAIN)
+        ax.yaxis.set_minor_formatter(NullFormatter())
+    plots.changes(ax, track.values, changepoints)
+
+
+def draw_shares(ax: Axes, x: Any) -> None:
+    """Draw the share of ones in windows, and one rate for the whole series."""
+    middles, shares = window_rates(observe_binary(x))
+    plots.rates(ax, pd.Series(shares, middles), [float(x.mean())], [0, len(x)])
+    plots.legend_above(ax)
+
+
+def _draw_prices_and_returns(s: Analysed, found: Detection, above: Axes, below: Axes) -> None:
+    """Draw the prices in one panel, and their fitted returns in the other."""
+    draw_prices(above, s.track, found.changepoints)
     _mark_turning_points(s, above)
-    plots.changes(above, s.track.values, found.changepoints)
     found.plot(below)
     below.yaxis.set_major_formatter(PercentFormatter(1))
     below.set_ylabel("return")
@@ -143,7 +161,7 @@ def _draw_rates(s: Analysed, ax: Axes) -> None:
 def phases(s: Analysed, title: str) -> Image | None:
     """Draw the phases of a series' regression."""
     assert s.phases is not None
-    with _new_figure(
+    with new_figure(
         f"{words.shortened(title, 25)}: the regression (a description, not a test)", 2.7
     ) as drawing:
         (ax,) = drawing.panels
@@ -157,7 +175,7 @@ def phases(s: Analysed, title: str) -> Image | None:
 
 def evidence(s: Analysed, title: str) -> Image | None:
     """Draw the evidence for a change at each location, or the dyadic test for zeros and ones."""
-    with _new_figure(title, 2.3) as drawing:
+    with new_figure(title, 2.3) as drawing:
         (ax,) = drawing.panels
         if isinstance(s.result, Detection):
             _draw_evidence(s, s.result, ax)
@@ -193,7 +211,7 @@ def genome(chromosomes: Sequence[Analysed], sample: Record) -> Image | None:
     """
     sizes = np.array([len(s.track.values) for s in chromosomes])
     offsets, total = np.cumsum(sizes) - sizes, int(sizes.sum())
-    with _new_figure(f"{sample['name']}, whole genome", 3.2) as drawing:
+    with new_figure(f"{sample['name']}, whole genome", 3.2) as drawing:
         (ax,) = drawing.panels
         _draw_baseline(ax, chromosomes, sample)
         for i, (s, offset) in enumerate(zip(chromosomes, offsets, strict=True)):
@@ -222,7 +240,7 @@ def _label_chromosomes(ax: Axes, chromosomes: Sequence[Analysed], middles: Any, 
 def chromosome(s: Analysed, sample: Record) -> Image | None:
     """Draw one chromosome, with a grey band for the confidence set of each change."""
     where, name = _abscissa(s)
-    with _new_figure(text.series_name(s.record), 2.5) as drawing:
+    with new_figure(text.series_name(s.record), 2.5) as drawing:
         (ax,) = drawing.panels
         _draw_baseline(ax, [s], sample)
         _draw_bins_and_levels(ax, s, where, sample, "0.6", 4 if len(where) < 2000 else 1)

@@ -56,7 +56,7 @@ class Analysis:
     @classmethod
     def of(cls, path: str | Path, settings: Settings) -> "Analysis":
         """Read a file, and test each of its series."""
-        reading = settings.read(path, takes_weights=settings.model is None)
+        reading = settings.read(path)
         groups = _group(reading, settings.joint, SHORTEST_SERIES)
         found = [_analyse(tracks, reading.kind, settings) for tracks in groups]
         if (settings.at or settings.control) and not any(group[0].result for group in found):
@@ -163,7 +163,6 @@ def _with_regression_phases(analysed: list[Analysed], settings: Settings) -> lis
     try:
         phases = segment(
             _series_or_table(tracks),
-            settings.model or "auto",
             regressors=_shared(tracks, "regressors"),
             lags=settings.lags,
             weights=_shared(tracks, "weights"),

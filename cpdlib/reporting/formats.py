@@ -17,13 +17,25 @@ from cpdlib.reporting.text import call_in_words, coefficient_in_words
 _CHANGE = ["location", "last_before", "first_after", "pvalue", "kind", "shift"]
 _CONFIDENCE = ["earliest", "latest"]
 _MEASURES = {"slope_change": "slope", "spread_ratio": "spread"}  # each with its kind of change
-_SHOWN = [*_CHANGE, *_MEASURES, "interval", *_CONFIDENCE]
+_SHOWN = [*_CHANGE, "statistic", *_MEASURES, "interval", *_CONFIDENCE, "published_rule"]
 _REMARKS = ("given", "controls")  # the diagnostics that go with the table
 
 
 def _status(series: Record) -> str:
-    """Return "change", "no change", or the reason why a series was skipped."""
+    """Return "change", "no change", or the reason why a series has no such result."""
+    if series.get("dependence"):
+        return "test does not apply"
     return str(series["skipped"] or ("change" if significant(own_changes(series)) else "no change"))
+
+
+def _published_rule(series: Record, change: Record) -> Record:
+    """Return what a paper's published rule says of a change, or else of the whole series."""
+    if not (published := series.get("published")):
+        return {}
+    is_found = published["reject"]
+    if change and "changepoints" in published:
+        is_found = change["location"] in published["changepoints"]
+    return {"published_rule": "change" if is_found else "no change"}
 
 
 def messages(findings: Record) -> list[str]:
@@ -34,6 +46,8 @@ def messages(findings: Record) -> list[str]:
     named: dict[str, list[str]] = {}
     for series in findings["series"]:
         remarks = [series["skipped"]] if series["skipped"] else list(series["warnings"])
+        if "headline" in findings and len(findings["series"]) == 1:
+            remarks = series["summary"][1:]
         if "explanation" in series:
             remarks.insert(0, f"Fitted: {series['explanation']}.")
         if series.get("outliers"):
@@ -46,11 +60,12 @@ def messages(findings: Record) -> list[str]:
     for sample in findings.get("samples", []):
         if calls := [call_in_words(call) for call in sample["gains_and_losses"]]:
             by_series.append(f"{sample['name']}, against its baseline: {listed(calls, 12)}.")
-    tested = [series for series in findings["series"] if "qvalue" in series]
+    tested = [series for series in findings["series"] if series.get("qvalue") is not None]
     alpha = findings["parameters"].get("alpha")
     if weak := [s["name"] for s in tested if significant(own_changes(s)) and s["qvalue"] > alpha]:
         by_series.append(f"{listed(weak, 30)}: Among {len(tested)} series, this may be chance.")
-    return [*findings["assumed"], *by_series]
+    opening = [findings["headline"]] if "headline" in findings else []
+    return [*opening, *findings["assumed"], *by_series]
 
 
 def as_text(findings: Record) -> str:
@@ -59,6 +74,7 @@ def as_text(findings: Record) -> str:
     for series in findings["series"]:
         for change in own_changes(series) or [{}]:
             fields = _relevant_fields(change) | _formatted_fields(change, alpha)
+            fields |= _published_rule(series, change)
             cells = [_format_cell(fields.get(key, "")) for key in _SHOWN]
             rows.append([series["name"], series["n"], _result(series, change), *cells])
     table = pd.DataFrame(rows, columns=["series", "n", "result", *_SHOWN])
@@ -73,11 +89,18 @@ def _result(series: Record, change: Record) -> str:
     return _status(series)
 
 
+def pvalue_in_text(test: Record, floor: float = 0) -> str:
+    """Format a p-value, as a bound if it is at the floor of its resamples, or else at `floor`."""
+    if "n_resamples" in test:
+        floor = 1 / (test["n_resamples"] + 1) if test["n_resamples"] else 0
+    return "" if test["pvalue"] is None else show_pvalue(test["pvalue"], floor)
+
+
 def _formatted_fields(change: Record, alpha: float) -> Record:
     """Format a change's p-value and the interval of its size, if it has them."""
     fields = {}
     if "pvalue" in change:
-        fields["pvalue"] = show_pvalue(change["pvalue"], alpha * PVALUE_FLOOR)
+        fields["pvalue"] = pvalue_in_text(change, alpha * PVALUE_FLOOR)
     low, high = change.get("low"), change.get("high")
     if low is not None and high is not None:
         fields["interval"] = show_size(0.0, low, high)[1]
@@ -123,7 +146,8 @@ def as_csv(files: Sequence[Record]) -> str:
     There is a row for each change, and one for each series or failed file that has none.
     """
     head = ["file", "series", "n", "result", *_CHANGE, *_CONFIDENCE, "warnings"]
-    head += [*_MEASURES, "size", "qvalue", "low", "high", "given"]  # new columns go last
+    head += [*_MEASURES, "size", "qvalue", "low", "high", "given"]
+    head += ["statistic", "published_rule"]  # new columns go last
     rows = []
     for findings in files:
         name = findings.get("shown_as") or findings["input"]["name"]
@@ -134,7 +158,10 @@ def as_csv(files: Sequence[Record]) -> str:
             about |= {"warnings": " ".join(series["warnings"])}
             about["qvalue"] = series.get("qvalue", "")
             rows += [
-                about | change | {"result": _result(series, change)}
+                about
+                | change
+                | {"result": _result(series, change)}
+                | _published_rule(series, change)
                 for change in own_changes(series) or [{}]
             ]
     return as_rows([head, *([row.get(key, "") for key in head] for row in rows)], ",")

@@ -53,10 +53,6 @@ _REFERENCES = {
         "Bai, J. and Perron, P. (2003). Computation and analysis of multiple structural change"
         " models. Journal of Applied Econometrics 18, 1–22."
     ),
-    "mic": (
-        "Chen, J., Gupta, A. K. and Pan, J. (2006). Information criterion and change point problems"
-        " for regular models. Sankhya 68, 252–282."
-    ),
 }
 _METHOD_FOR_VALUES = (
     "Candidate models were fitted to each series: levels or lines over elapsed time, with a season"
@@ -127,11 +123,6 @@ def _further_methods(findings: Record) -> list[str]:
             "Each series was tested by itself. Its q-value is the least false discovery rate, among"
             " all series, at which its strongest change stands, by the Benjamini-Hochberg procedure"
             " [fdr]."
-        )
-    if options["model"]:
-        said.append(
-            f"The likelihood of the {options['model']} model was tried too, by the modified"
-            " information criterion [mic]."
         )
     if options["at"]:
         said.append(

@@ -19,8 +19,7 @@ from cpdlib.notebook.running import NotebookFailed
 from cpdlib.readers import source
 from cpdlib.readers.reading import checksum
 from cpdlib.reporting.records import Record
-from cpdlib.reporting.render import Rendered, absolute
-from cpdlib.reporting.settings import Settings
+from cpdlib.reporting.render import Rendered, ReportSettings, absolute
 
 # Text by which cpdlib knows its own files.
 NOTEBOOK_MARK = '"not-in-page"'  # a tag that only the report's notebook has
@@ -89,7 +88,7 @@ class Job:
         """Read the result file, or return an empty record if it is missing or damaged."""
         return read_result(self.result_file)
 
-    def is_up_to_date(self, settings: Settings) -> bool:
+    def is_up_to_date(self, settings: ReportSettings) -> bool:
         """Tell whether the report is whole, and its input, options and version are unchanged."""
         findings = self.stored()
         if (findings.get("parameters"), findings.get("cpdlib_version")) != (

@@ -1,6 +1,7 @@
-"""Run notebooks/report.ipynb on one file, on this machine or on a Dask worker."""
+"""Run a report's notebook on one file, on this machine or on a Dask worker."""
 
 import atexit
+import sys
 from dataclasses import asdict
 from functools import cache
 from pathlib import Path
@@ -16,8 +17,11 @@ from cpdlib.notebook import pages, running, templating
 from cpdlib.notebook.running import KernelPool
 from cpdlib.readers.source import MOST_BYTES
 from cpdlib.reporting.findings import Analysis
+from cpdlib.reporting.papers import Plan
 from cpdlib.reporting.records import Record
-from cpdlib.reporting.settings import Settings
+from cpdlib.reporting.settings import PaperSettings, Settings
+
+ReportSettings = Settings | PaperSettings
 
 
 class Rendered(NamedTuple):
@@ -33,21 +37,33 @@ def absolute(path: Path) -> Path:
     return path.parent.resolve() / path.name
 
 
-def render(path: Path, settings: Settings, kernels: KernelPool | None = None) -> Rendered:
+def render(path: Path, settings: ReportSettings, kernels: KernelPool | None = None) -> Rendered:
     """Make the report on one file, without writing it."""
-    name = settings.read(path).name  # bad input is refused before a kernel starts
-    if settings.covariates or settings.has_weights or settings.at:  # as are faults in these
+    reading = settings.read(path)  # bad input is refused before a kernel starts
+    source = "report.ipynb"
+    if isinstance(settings, PaperSettings):
+        Plan.of(reading, settings)
+        source = "your_data.ipynb"
+    elif settings.covariates or settings.has_weights or settings.at:  # as are faults in these
         Analysis.of(path, settings)
     parameters = {"path": str(absolute(path))} | asdict(settings)
     with TemporaryDirectory() as folder:
         notebook = running.execute(
-            NOTEBOOKS / "report.ipynb", Path(folder) / "report.ipynb", parameters, False, kernels
+            NOTEBOOKS / source,
+            Path(folder) / source,
+            parameters,
+            progress=False,
+            kernels=kernels,
+            stderr=sys.stderr if isinstance(settings, PaperSettings) else None,  # its progress
         )
+    for cell in notebook.cells:
+        if cell.cell_type == "code":
+            cell.outputs = [output for output in cell.outputs if output.output_type != "stream"]
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     (findings,) = (o.metadata.cpdlib for o in outputs if "cpdlib" in o.get("metadata", {}))
     executed = nbformat.writes(notebook)
     body = _outputs_as_html(notebook)
-    page = templating.fill("cpdlib.reporting", "report.html", name=name, body=body)
+    page = templating.fill("cpdlib.reporting", "report.html", name=reading.name, body=body)
     return Rendered(page, executed, findings)
 
 
@@ -58,9 +74,6 @@ def _outputs_as_html(notebook: NotebookNode) -> str:
         *running.tagged(notebook, "injected-parameters"),
     ]
     notebook.cells = [cell for cell in notebook.cells if cell not in hidden]
-    for cell in notebook.cells:
-        if cell.cell_type == "code":
-            cell.outputs = [output for output in cell.outputs if output.output_type != "stream"]
     return pages.to_html(
         notebook,
         template_name="basic",
@@ -70,7 +83,7 @@ def _outputs_as_html(notebook: NotebookNode) -> str:
     )
 
 
-def render_on(client: Any, path: Path, settings: Settings) -> Rendered:
+def render_on(client: Any, path: Path, settings: ReportSettings) -> Rendered:
     """Make the report on a Dask worker. The file is sent with the task, so no disk is shared."""
     if not path.is_file() or path.stat().st_size > MOST_BYTES:
         return render(path, settings)  # which raises the error that names the problem
@@ -79,7 +92,7 @@ def render_on(client: Any, path: Path, settings: Settings) -> Rendered:
     return rendered
 
 
-def _render_copy(name: str, content: bytes, settings: Settings) -> Rendered:
+def _render_copy(name: str, content: bytes, settings: ReportSettings) -> Rendered:
     """Make the report on a temporary copy of a file."""
     with TemporaryDirectory() as folder:
         (Path(folder) / name).write_bytes(content)

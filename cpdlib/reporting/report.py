@@ -76,7 +76,7 @@ class Report:
         """
         html = opening(self._findings, self._analysis.series)
         if place is None:
-            _show(html, cpdlib=self._findings)
+            show_html(html, cpdlib=self._findings)
         else:
             place.update({"text/html": html}, raw=True, metadata={"cpdlib": self._findings})
 
@@ -89,13 +89,13 @@ class Report:
             for s in leading[:_MAX_PLOTS]:
                 self._plot_series(s)
         if len(leading) > _MAX_PLOTS:
-            _show(_html("note.html", note=f"Only the first {_MAX_PLOTS} are drawn singly."))
+            show_html(html_of("note.html", note=f"Only the first {_MAX_PLOTS} are drawn singly."))
 
     def tables(self) -> None:
         """Show the tables of changes, segments and phases."""
         series, alpha = self._analysis.series, self._settings.alpha
         is_many = len(self._ranked) > 1 and "samples" not in self._findings
-        html = _html(
+        html = html_of(
             "tables.html",
             changes=tables.changes(series, alpha),
             segments=tables.segments(series),
@@ -104,14 +104,14 @@ class Report:
             models=tables.models(self._ranked if is_many else [], alpha),
             share=words.percent(alpha),
         )
-        _show(html)
+        show_html(html)
 
     def evidence(self) -> None:
         """Show the evidence for a change in the leading series."""
         shown = (self._leading() or self._ranked[:1])[:_MAX_EVIDENCE_PLOTS]
         is_dyadic = [s.segment is not None for s in shown]
-        _show(
-            _html("evidence.html", is_dyadic=is_dyadic, alpha=words.percent(self._settings.alpha))
+        show_html(
+            html_of("evidence.html", is_dyadic=is_dyadic, alpha=words.percent(self._settings.alpha))
         )
         for s in shown:
             display(figures.evidence(s, self._title(s)))
@@ -119,36 +119,22 @@ class Report:
     def checks(self) -> None:
         """Show the checks of assumptions, and the guesses with which the file was read."""
         series = self._analysis.series
-        html = _html(
+        html = html_of(
             "checks.html",
             checks=tables.checks(series),
             is_single=len(series) == 1,
             assumed=self._findings["assumed"],
         )
-        _show(html)
+        show_html(html)
 
     def methods(self) -> None:
         """Show the methods, with their references."""
         paragraph, references = methods(self._findings)
-        _show(_html("methods.html", paragraph=paragraph, references=references))
+        show_html(html_of("methods.html", paragraph=paragraph, references=references))
 
     def provenance(self) -> None:
         """Show the input, the options and the command that repeats the report."""
-        used, defaults = asdict(self._settings), asdict(Settings())
-        changed = {name: value for name, value in used.items() if value != defaults[name]}
-        flags = [flag for name, value in changed.items() for flag in _flags(name, value)]
-        seed = used.pop("seed")
-        source = self._findings["input"]
-        parameters = [f"{name}: {value}" for name, value in used.items() if value is not None]
-        rows = [
-            ["Input", source["name"]],
-            ["SHA-256", source["sha256"]],
-            ["Parameters", ", ".join(parameters)],
-            ["Seed", seed],
-            ["Version", f"cpdlib {self._findings['cpdlib_version']}"],
-            ["Command", shlex.join(["cpdlib", "report", source["name"], *flags])],
-        ]
-        _show(_html("provenance.html", provenance=tables.Table([], rows)))
+        show_provenance(self._findings, self._settings, Settings())
 
     def _leading(self) -> list[Analysed]:
         """Choose the series that get a figure of their own, the most important first."""
@@ -180,7 +166,7 @@ class Report:
         for s in leading:
             display(figures.chromosome(s, samples[s.track.sample]))
         if leading:
-            _show(_html("note.html", note="A grey band holds a change with 95% confidence."))
+            show_html(html_of("note.html", note="A grey band holds a change with 95% confidence."))
 
     def _plot_series(self, s: Analysed) -> None:
         """Show a series and any phases, with its description unless the opening gave that."""
@@ -188,15 +174,36 @@ class Report:
         if len(s.record.get("phases", [])) > 1 and s.phases:
             display(figures.phases(s, self._title(s)))
         if len(self._ranked) > 1 and not self._settings.joint:
-            _show(_html("caption.html", sentences=s.record["summary"], remarks=_remarks(s)))
+            show_html(html_of("caption.html", sentences=s.record["summary"], remarks=_remarks(s)))
 
 
-def _html(template: str, /, **values: Any) -> str:
+def show_provenance(findings: Record, settings: Any, default: Any) -> None:
+    """Show the input, the settings, and a command with those that are not the default."""
+    used, defaults = asdict(settings), asdict(default)
+    changed = {
+        name: value for name, value in used.items() if value != defaults[name] or name == "paper"
+    }
+    flags = [flag for name, value in changed.items() for flag in _flags(name, value)]
+    seed = used.pop("seed")
+    source = findings["input"]
+    parameters = [f"{name}: {value}" for name, value in used.items() if value is not None]
+    rows = [
+        ["Input", source["name"]],
+        ["SHA-256", source["sha256"]],
+        ["Parameters", ", ".join(parameters)],
+        ["Seed", seed],
+        ["Version", f"cpdlib {findings['cpdlib_version']}"],
+        ["Command", shlex.join(["cpdlib", "report", source["name"], *flags])],
+    ]
+    show_html(html_of("provenance.html", provenance=tables.Table([], rows)))
+
+
+def html_of(template: str, /, **values: Any) -> str:
     """Fill one of the report's templates."""
     return words.with_unbroken_phrases(templating.fill("cpdlib.reporting", template, **values))
 
 
-def _show(html: str, **metadata: Any) -> None:
+def show_html(html: str, **metadata: Any) -> None:
     """Display HTML as the output of a notebook's cell."""
     display({"text/html": html}, raw=True, metadata=metadata)
 
@@ -235,12 +242,12 @@ def opening(findings: Record, series: Sequence[Analysed]) -> str:
         "cautions": text.cautions(records, 0) if "samples" in findings else text.cautions(records),
     }
     if not tested:
-        return _html("opening.html", **common)
+        return html_of("opening.html", **common)
     if "samples" in findings:
-        return _html("opening_copy_number.html", **common, **_describe_genomes(findings))
+        return html_of("opening_copy_number.html", **common, **_describe_genomes(findings))
     if len(tested) == 1:
         sentences, remarks = records[0]["summary"][1:], _remarks(tested[0])
-        return _html(
+        return html_of(
             "opening_series.html",
             **common,
             sentences=sentences,
@@ -257,7 +264,7 @@ def opening(findings: Record, series: Sequence[Analysed]) -> str:
         }
         row["may_be_chance"] = count and s.record["qvalue"] > alpha
         rows.append(row | {"finding": finding[0].upper() + finding[1:]})
-    return _html("opening_many.html", **common, rows=rows)
+    return html_of("opening_many.html", **common, rows=rows)
 
 
 def _remarks(s: Analysed) -> list[str]:

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from cpdlib.detection.options import Options
     from cpdlib.readers.reading import Reading
 
+PAPER_NAMES = ("skew_normal_sic", "gld_sic", "skew_normal_mic", "dyadic_increments")
+
 
 @dataclass(frozen=True)
 class _Options(ReadOptions):
@@ -48,10 +50,7 @@ class _Options(ReadOptions):
 
     @classmethod
     def among(cls, values: Mapping[str, Any]) -> Self:
-        """Pick the options out of a mapping, ignoring its other keys.
-
-        An option that it lacks keeps its default, so that an older notebook still runs.
-        """
+        """Pick the options out of a mapping, ignoring its other keys."""
         return cls(**{f.name: values[f.name] for f in fields(cls) if f.name in values})
 
 
@@ -62,7 +61,6 @@ class Settings(_Options):
     alpha: float = 0.05
     min_shift: float = 0.0
     seed: int = 0
-    model: str | None = None
     dependence: bool | str = True
     trend: bool | str = "auto"
     period: Any = "auto"
@@ -71,16 +69,8 @@ class Settings(_Options):
     at: Any = None
 
     def __post_init__(self) -> None:
-        from cpdlib.models import MODELS
-
         super().__post_init__()
         checks.whole_number("seed", self.seed, 0)
-        if self.model is not None:
-            checks.one_of("model", self.model, MODELS)
-            if self.has_weights:
-                raise ValueError("--weight cannot be used with --model, whose likelihood has none")
-            if (self.regressor or self.lags) and self.model != "normal":
-                raise ValueError(f"--regressor and --lags cannot be used with --model {self.model}")
         times = self.at if isinstance(self.at, list | tuple) else [self.at]
         object.__setattr__(self, "at", [str(time) for time in times if time is not None] or None)
         object.__setattr__(self, "period", _parse_periods(self.period))
@@ -90,7 +80,7 @@ class Settings(_Options):
     @property
     def detect_options(self) -> dict[str, Any]:
         """The keyword arguments for `detect`."""
-        names = ("alpha", "min_shift", "min_step", "min_size", "model", "dependence", "trend")
+        names = ("alpha", "min_shift", "min_step", "min_size", "dependence", "trend")
         return {name: getattr(self, name) for name in (*names, "period")} | {"rng": self.seed}
 
     @property
@@ -109,6 +99,62 @@ def _parse_periods(period: Any) -> Any:
         return [float(word) for word in period.split(",")] if isinstance(period, str) else period
     except ValueError:
         return period
+
+
+@dataclass(frozen=True)
+class PaperSettings(_Options):
+    """The options of `--paper`. No `calibration` means one that holds its significance level."""
+
+    paper: str = "skew_normal_sic"
+    calibration: str | None = None
+    alpha: float = 0.05
+    seed: int = 0
+    min_size: int | None = None
+
+    def __post_init__(self) -> None:
+        from cpdlib.calibration import CALIBRATIONS
+
+        super().__post_init__()
+        is_dyadic = checks.one_of("paper", self.paper, PAPER_NAMES) == "dyadic_increments"
+        checks.significance_level(self.alpha)
+        checks.whole_number("seed", self.seed, 0)
+        if self.calibration is not None:
+            known = ("auto", "asymptotic", "permutation") if is_dyadic else CALIBRATIONS
+            checks.one_of("calibration", self.calibration, known)
+        unsupported = {
+            "--joint": self.joint,
+            "--lags": self.lags,
+            "--control": self.control,
+            "--regressor": self.regressor,
+            "--weight": self.has_weights,
+            "--min-size": is_dyadic and self.min_size is not None,
+        }
+        _refuse(self.paper, [flag for flag, is_given in unsupported.items() if is_given])
+
+    @classmethod
+    def among(cls, values: Mapping[str, Any]) -> Self:
+        """Pick the options out of a mapping, and refuse any that only `detect` can honour."""
+        settings = super().among(values)
+        flags = []
+        for name in ("min_shift", "min_step", "trend", "period", "at"):
+            if name in values and values[name] != getattr(Settings, name):
+                flags.append(f"--{name.replace('_', '-')}")
+        if values.get("dependence", True) is not True:
+            flags.append("--assume-dependence" if values["dependence"] else "--no-dependence")
+        _refuse(settings.paper, flags)
+        return settings
+
+    def read(self, path: str | Path, takes_weights: bool = False) -> "Reading":
+        """Read a file, without its own weights."""
+        return super().read(path, takes_weights)
+
+
+def _refuse(paper: str, flags: list[str]) -> None:
+    """Raise a ValueError that names any flags which a paper's test cannot honour."""
+    if flags:
+        raise ValueError(
+            f"{', '.join(flags)} cannot be used with --paper {paper}, whose test has no such option"
+        )
 
 
 @dataclass(frozen=True)

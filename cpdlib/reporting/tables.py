@@ -23,20 +23,26 @@ class Table(NamedTuple):
     rows: Sequence[Sequence[object]]
 
     @classmethod
-    def of(cls, series: Sequence[Analysed], rows: Sequence[list[Row]]) -> "Table":
+    def of(cls, series: Sequence[str], rows: Sequence[list[Row]]) -> "Table":
         """Join each series' rows. Its name stands once, and empty columns are left out."""
-        names, named = words.short_names([s.record["name"] for s in series]), []
-        for s, own in zip(series, rows, strict=True):
-            name = names[s.record["name"]] if len(series) > 1 else ""
+        names, named = words.short_names(series), []
+        for full, own in zip(series, rows, strict=True):
+            name = names[full] if len(series) > 1 else ""
             named += [{"Series": "" if i else name} | row for i, row in enumerate(own)]
         headings = dict.fromkeys(heading for row in named for heading in row)
         head = [heading for heading in headings if any(row.get(heading) for row in named)]
         return cls(head, [[row.get(heading, "") for heading in head] for row in named])
 
 
+def _names(series: Sequence[Analysed]) -> list[str]:
+    return [s.record["name"] for s in series]
+
+
 def changes(series: Sequence[Analysed], alpha: float) -> Table:
     """Tabulate the changes, each with the size that suits its kind."""
-    return Table.of(series, [[_change(s, c, alpha) for c in own_changes(s.record)] for s in series])
+    return Table.of(
+        _names(series), [[_change(s, c, alpha) for c in own_changes(s.record)] for s in series]
+    )
 
 
 def _change(s: Analysed, change: Record, alpha: float) -> Row:
@@ -95,7 +101,7 @@ def _size(s: Analysed, effects: dict[str, Record], measure: str) -> str:
 def segments(series: Sequence[Analysed]) -> Table:
     """Tabulate the segments. One whose level moves shows it at both ends, and not its mean."""
     return Table.of(
-        series, [[_segment(s, p) for p in s.record["segments"] if p["n"]] for s in series]
+        _names(series), [[_segment(s, p) for p in s.record["segments"] if p["n"]] for s in series]
     )
 
 
@@ -132,7 +138,9 @@ def _extent(s: Analysed, part: Record) -> str:
 
 def phases(series: Sequence[Analysed]) -> Table:
     """Tabulate the course of each series whose level moves."""
-    return Table.of(series, [[_phase(s, phase) for phase in s.moving_course] for s in series])
+    return Table.of(
+        _names(series), [[_phase(s, phase) for phase in s.moving_course] for s in series]
+    )
 
 
 def _phase(s: Analysed, phase: Phase) -> Row:
@@ -158,7 +166,7 @@ def regressions(series: Sequence[Analysed]) -> Table:
         s.record["phases"] if "regression" in s.record else [] for s in series
     ]
     return Table.of(
-        series, [[row(s, p) for p in own] for s, own in zip(series, parts, strict=True)]
+        _names(series), [[row(s, p) for p in own] for s, own in zip(series, parts, strict=True)]
     )
 
 
@@ -169,7 +177,7 @@ def models(series: Sequence[Analysed], alpha: float) -> Table:
         row = {"Model": s.record.get("explanation", "constant rates")}
         row["Changes"] = str(len(significant(own_changes(s.record))))
         rows.append([row | {"q-value": show_pvalue(s.record["qvalue"], PVALUE_FLOOR * alpha)}])
-    return Table.of(series, rows)
+    return Table.of(_names(series), rows)
 
 
 def checks(series: Sequence[Analysed]) -> Table:

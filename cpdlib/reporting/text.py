@@ -47,6 +47,8 @@ def ranked(series: list[Record], alpha: float) -> list[Record]:
 
 def headline(findings: Record) -> str:
     """Give the main finding on a file, in a sentence or two."""
+    if "headline" in findings:  # of a paper's test
+        return str(findings["headline"])
     tested = [series for series in findings["series"] if not series["skipped"]]
     if not tested:
         return "Nothing could be tested: there are too few values."

@@ -92,6 +92,13 @@ def test_results_are_those_of_a_local_run(local, tmp_path):
             encoding="utf-8"
         )  # it had a copy
 
+        paper = [ROOT / "data/nile.csv", "--paper", "skew_normal_mic"]
+        batch = run("-m", "cpdlib", "report", *paper, "-o", tmp_path, "--scheduler", address)
+        assert batch.returncode == 0, batch.stderr
+        remote = json.loads((tmp_path / "nile.report.json").read_text(encoding="utf-8"))
+        here = json.loads(run("-m", "cpdlib", "detect", *paper, "--json").stdout)
+        assert remote["series"] == here["series"]
+
 
 def test_a_worker_keeps_its_kernel_until_it_ends(local):
     def kernels():

@@ -285,21 +285,11 @@ def test_short_and_odd_series_never_fail():
         assert np.isfinite(found.evidence).all()
 
 
-def test_a_model_adds_its_likelihood():
-    case = cases.steps("normal", [34, 6], [0, 0], [1, 0.02])  # too few quiet values for the ranks
-    assert share_with_a_change(case, 10) < 0.5
-    assert share_with_a_change(case, 10, model="normal") == 1
-    found = cpd.detect(cpd.datasets.nile(), model="gld")
-    assert found.changepoints == [28]
-    assert "lambda4" in found.segments
-
-
 @pytest.mark.parametrize(
     ("options", "message"),
     [
         ({"min_shift": -1}, "min_shift"),
         ({"dependence": "no"}, "dependence"),
-        ({"model": "t"}, "unknown model"),
         ({"alpha": 0}, "alpha"),
         ({"trend": "yes"}, "trend"),
         ({"period": 1}, "period"),

@@ -260,7 +260,6 @@ YEARS = pd.Series(np.random.default_rng(0).normal(size=30), range(1990, 2020))
         ({"weights": np.ones(29)}, "weights has 29 values, but x has 30"),
         ({"weights": np.r_[np.inf, np.ones(29)]}, "weights has an infinite value"),
         ({"weights": np.ones((30, 2))}, "one series"),
-        ({"weights": np.ones(30), "model": "skewnormal"}, "weights cannot be used with model"),
         ({"controls": YEARS.reset_index(drop=True)}, "lacks 30 labels of x, such as 1990"),
         ({"controls": {"a": np.ones(30)}}, "'a' in controls is constant"),
         ({"controls": {"a": YEARS, "b": 1 - 2 * YEARS}}, "'b' in controls is collinear with 'a'"),

@@ -233,3 +233,14 @@ def test_memory_is_a_few_bytes_for_each_value():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 4 * len(x)
+
+
+def test_the_intervals_of_a_segments_ends_hold_them():
+    def covered(rng):
+        found = cpd.locate_segment(rng.random(300) < np.repeat([0.3, 0.65, 0.3], 100))
+        (low, high), (first, last) = found.start_interval, found.stop_interval
+        return low <= 100 <= high, first <= 200 <= last, high - low
+
+    outcomes = cpd.simulate(covered, 300)
+    assert outcomes[:, :2].mean(axis=0).min() >= 0.92
+    assert np.median(outcomes[:, 2]) < 60

@@ -18,7 +18,7 @@ NOTEBOOKS = [
     *sorted(ROOT.glob("notebooks/*.ipynb")),
     *handouts.SOURCES,
 ]
-RESERVED = "Report.reserve()"
+RESERVED = "# the finding appears here"
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 
 
@@ -54,15 +54,18 @@ def test_outputs_have_not_drifted(path, tmp_path):
 
 
 @pytest.mark.outputs
-def test_the_opening_that_nbval_passes_over_has_not_drifted(tmp_path):
-    path = ROOT / "notebooks/report.ipynb"
+@pytest.mark.parametrize(
+    ("name", "finding"), [("report", "Flow fell"), ("your_data", "177.282 Mb")]
+)
+def test_the_opening_that_nbval_passes_over_has_not_drifted(name, finding, tmp_path):
+    path = ROOT / f"notebooks/{name}.ipynb"
     papermill.execute_notebook(path, tmp_path / "out.ipynb", progress_bar=False, cwd=tmp_path)
     stored, fresh = (
         [cell.outputs[0].data for cell in running.read(each).cells if RESERVED in cell.source]
         for each in (path, tmp_path / "out.ipynb")
     )
     assert stored == fresh
-    assert "Flow fell" in stored[0]["text/html"]
+    assert finding in stored[0]["text/html"]
 
 
 @pytest.mark.parametrize(

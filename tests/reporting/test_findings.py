@@ -175,7 +175,7 @@ def test_a_joint_search_keeps_names_in_order_and_names_each_series_that_moved(an
         ("inputs/copy_number_two_samples.tsv", {"joint": True}),
         ("inputs/prices_clean.csv", {"returns": True}),
         ("layouts/prices_polish.csv", {"column": "all", "returns": True, "joint": True}),
-        ("layouts/years_across.csv", {"only": ["Avalon", "Camelot"], "model": "normal"}),
+        ("layouts/years_across.csv", {"only": ["Avalon", "Camelot"], "alpha": 0.01}),
     ],
 )
 def test_every_section_draws_and_its_command_repeats_it(monkeypatch, name, settings):

@@ -72,7 +72,6 @@ def test_the_report_takes_every_option(table, monkeypatch):
     [
         ("detect --column speed --lags 2", "are for segment and report"),
         ("segment --column speed --control runs", "--control is for detect"),
-        ("detect --column speed --weight runs --model gld", "--weight cannot be used with --model"),
         ("segment --column speed --weight runs --model gld", "weights cannot be used"),
         ("detect --column speed --at 2030", "outside the series"),
         ("detect --column speed --control speed", "cannot be both"),
@@ -95,7 +94,6 @@ def test_copy_number_uses_its_weights_and_says_so(tmp_path, capsys):
     for flags, is_weighted in [
         ([], True),
         (["--weight", "none"], False),
-        (["--model", "normal"], False),
     ]:
         found = findings(capsys, "detect", str(path), *flags)
         assert (

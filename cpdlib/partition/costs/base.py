@@ -27,8 +27,6 @@ class SegmentFit(NamedTuple):
 class Searchable(ABC):
     """All that PELT needs of a cost. `x` is by column and row, with NaN for missing values."""
 
-    _weights: FloatArray | None = None  # a cost that an earlier release pickled has none
-
     def __init__(self, x: FloatArray, time: FloatArray, weights: FloatArray | None = None) -> None:
         self.x = np.array(x, order="C")
         self.time, self._weights = time, weights

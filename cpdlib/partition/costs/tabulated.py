@@ -2,7 +2,6 @@
 
 import math
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -40,11 +39,6 @@ class TabulatedCost(Cost):
         self.min_size = max(int(math.log(len(self))), model.n_params + 1, model.min_size)
         self._candidates = candidates
         self._tables: dict[int, FloatArray] = {}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
-        if "_places" in state:  # the name in partitions that release 0.2 pickled
-            self._candidates = state["_places"]
 
     @cached_property
     def _n_present(self) -> IntArray:
