@@ -48,7 +48,7 @@ fetch: $(READY)
 	$(BIN)/cpdlib data fetch
 
 lab: $(READY)
-	$(BIN)/jupyter lab notebooks/start_here.ipynb $(ARGS)
+	$(BIN)/jupyter lab --ServerApp.root_dir=. notebooks/start_here.ipynb $(ARGS)
 
 refresh: $(READY)
 	$(BIN)/python -m cpdlib.notebook.refresh $(ARGS)

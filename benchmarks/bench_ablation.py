@@ -9,24 +9,19 @@ The constants were tuned on other draws of most of these kinds of series.
 """
 
 import sys
-from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from typing import Any
 from unittest.mock import patch
 
-import awkward
 import numpy as np
 import pandas as pd
+from kinds import GROUPS, SCENARIOS, draws
 
 from cpdlib._core.series import observe_columns
 from cpdlib.detection.options import Options
 from cpdlib.detection.pipeline import find_changes
 from cpdlib.detection.recording import true_readings
-from cpdlib.notebook import cases, scenarios
-from cpdlib.notebook.scenarios import Drawn
-
-Scenario = Callable[[np.random.Generator], Drawn]
 
 # For each part: a name under cpdlib, and the value or function that takes its place.
 PARTS: dict[str, tuple[str, Any]] = {
@@ -65,48 +60,6 @@ OPTIONS: dict[str, dict[str, Any]] = {
 }
 
 
-def fixed(case: cases.Case, within: int) -> Scenario:
-    return lambda rng: Drawn(case.draw(rng), case.changes, within)
-
-
-def seasonal_variance(rng: np.random.Generator) -> Drawn:
-    wave = np.sin(np.arange(600) * 2 * np.pi / 100)
-    return Drawn(5 * wave + (1.5 + wave) * rng.normal(size=600))
-
-
-def rising_counts(rng: np.random.Generator) -> Drawn:
-    return Drawn(rng.poisson(np.linspace(5, 200, 400)))
-
-
-def rate_change(rng: np.random.Generator) -> Drawn:
-    return Drawn(rng.random(600) < np.repeat([0.1, 0.35, 0.1], 200), [200, 400], 40)
-
-
-INDEPENDENT = {
-    f"{noise} noise": fixed(cases.steps(noise, [100], [0]), 0)
-    for noise in cases.NOISES
-    if noise != "AR(1)"
-}
-STRUCTURED = (
-    scenarios.QUIET
-    | awkward.QUIET
-    | {
-        "seasonal variance": seasonal_variance,
-        "rising counts": rising_counts,
-        "a short random walk": lambda rng: Drawn(rng.normal(size=40).cumsum()),
-    }
-)
-CHANGED = (
-    {f"a weak step in {name} noise": fixed(case, 25) for name, case in cases.SHIFTS.items()}
-    | {name: fixed(c, 8 if c.changes[1:] else 30) for name, c in cases.PATTERNS.items()}
-    | scenarios.EVENTFUL
-    | awkward.EVENTFUL
-    | {"zeros and ones": rate_change}
-)
-GROUPS = {"Independent": INDEPENDENT, "No change, but structure": STRUCTURED, "Changes": CHANGED}
-SCENARIOS = INDEPENDENT | STRUCTURED | CHANGED
-
-
 def changepoints(x: Any, options: Options) -> list[int]:
     """Run the stages of `detect`, and skip its tables and messages."""
     data = observe_columns(x)
@@ -128,9 +81,8 @@ def right_answers(part: str | None, n_draws: int) -> pd.DataFrame:
     }
     given |= {"trend": "auto", "period": "auto", "min_step": 0, "min_size": None}
     options, table = Options.of(**given | OPTIONS.get(part or "", {})), {}
-    for i, (name, scenario) in enumerate(SCENARIOS.items()):
-        draws = [scenario(rng) for rng in np.random.default_rng([31, i]).spawn(n_draws)]
-        table[name] = [d.is_met_by(changepoints(d.x, options)) for d in draws]
+    for name in SCENARIOS:
+        table[name] = [d.is_met_by(changepoints(d.x, options)) for d in draws(name, n_draws)]
     return pd.DataFrame(table).astype(float)
 
 

@@ -166,7 +166,7 @@ def _add_detect_options(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help=(
             "permutation, parametric, bootstrap, asymptotic or none (default: one that holds its"
-            " significance level)"
+            " significance level). The dyadic test has permutation, asymptotic and auto."
         ),
     )
     test = parser.add_argument_group("the test")
@@ -187,7 +187,10 @@ def _add_detect_options(parser: argparse.ArgumentParser) -> None:
         "--min-step", type=float, default=0.0, metavar="SIZE", help="the same in the data's units"
     )
     test.add_argument(
-        "--min-size", type=int, metavar="N", help="the fewest values in a segment (default: 3)"
+        "--min-size",
+        type=int,
+        metavar="N",
+        help="the fewest values in a segment (default: 3, or with --paper about log n)",
     )
     test.add_argument(
         "--trend",

@@ -241,9 +241,7 @@ def scan_result(scanner: Scanner, data: Observations, curve: Curve, start: int =
         null_value=curve.null_value,
         statistic=curve.statistic,
         **data.describe_split(start + curve.k[curve.best]),
-        confidence_set=tuple(
-            data.positions[start + curve.confidence_set(scanner.model.n_changing)].tolist()
-        ),
+        confidence_set=data.locations(start + curve.confidence_set(scanner.model.n_changing)),
         min_size=int(curve.k[0]),
         n=n,
         n_missing=bounds["stop"] - bounds["start"] - n,

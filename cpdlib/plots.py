@@ -149,6 +149,7 @@ def criterion(ax: Axes, values: pd.Series[float], null: float, best: int, name: 
     ax.axhline(null, color="0.3", linestyle="--", label="no change")
     ax.plot(best, values.min(), "o", color="C1", markersize=6, label=f"best: k = {best}")
     ax.set(xlabel="split k", ylabel=name)
+    whole_ticks(ax, values.index)
 
 
 def likely_splits(ax: Axes, splits: pd.Index, confidence_set: Sequence[int]) -> None:

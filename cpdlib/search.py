@@ -265,6 +265,6 @@ def _confidence_sets(scanner: Scanner, data: Observations, splits: list[int]) ->
         shortest = min(scanner.shortest(stop - start), k - start, stop - k)
         curve = replace(scanner, min_size=shortest).curve(data.values[start:stop])
         likely = start + curve.confidence_set(scanner.model.n_changing)
-        locations = data.positions[np.union1d(likely, k)].tolist()
-        rows.append([locations[0], locations[-1], tuple(locations)])
+        locations = data.locations(np.union1d(likely, k))
+        rows.append([locations[0], locations[-1], locations])
     return pd.DataFrame(rows, columns=["ci_low", "ci_high", "confidence_set"])

@@ -2,13 +2,11 @@
 
 import math
 import os
-import secrets
 import threading
 import warnings
 from collections.abc import Callable
 from concurrent.futures import Executor, ThreadPoolExecutor
 from functools import partial
-from operator import methodcaller
 from typing import Any
 
 import numpy as np
@@ -139,9 +137,10 @@ def in_replication() -> bool:
 
 
 def n_threads() -> int:
-    """Return NUMBA_NUM_THREADS if it is set, and otherwise the number of usable cores."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return int(os.environ.get("NUMBA_NUM_THREADS") or cores or 1)
+    """Return NUMBA_NUM_THREADS, which by default is the number of usable cores."""
+    from numba import config
+
+    return int(config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
 
 
 def _distribute(
@@ -151,27 +150,10 @@ def _distribute(
     if not hasattr(executor, "submit"):
         raise ValueError(f"executor must be a concurrent.futures executor, not {executor!r}")
     size = math.ceil(len(indices) / _MAX_TASKS)
-    submit: Callable[..., Any] = executor.submit
-    wait: Callable[[Any], Any] = methodcaller("result")
-    if cluster.is_client(executor):
-        submit, wait = partial(cluster.submit, executor), cluster.result
-    futures = [
-        submit(_replicate_once, secrets.token_hex(8), function, seed, indices[start : start + size])
-        for start in range(0, len(indices), size)
-    ]
-    try:
-        return np.array([result for future in futures for result in wait(future)])
-    finally:  # after an error or an interrupt, do not wait for the rest
-        for future in futures:
-            future.cancel()
-
-
-def _replicate_once(_: str, *arguments: Any) -> list[Any]:
-    """Run `_replicate` as a task that its first argument makes unique.
-
-    Dask gives equal tasks one key, so a later call would get those that an earlier one cancels.
-    """
-    return _replicate(*arguments)
+    batches = [indices[start : start + size] for start in range(0, len(indices), size)]
+    apply = partial(cluster.run, executor) if cluster.is_client(executor) else executor.map
+    results = apply(partial(_replicate, function, seed), batches)
+    return np.array([result for batch in results for result in batch])
 
 
 def _replicate(function: Replication, seed: np.random.SeedSequence, indices: range) -> list[Any]:

@@ -55,3 +55,12 @@ DISTRIBUTIONS = {
 
 def draw(distribution, n, seed=0):
     return DISTRIBUTIONS[distribution](np.random.default_rng(seed), n)
+
+
+def nearly(record):
+    """Let the numbers in a record differ as little as those of fresh and cached kernels do."""
+    if isinstance(record, dict):
+        return {key: nearly(value) for key, value in record.items()}
+    if isinstance(record, list):
+        return list(map(nearly, record))
+    return pytest.approx(record, rel=1e-5) if isinstance(record, float) else record

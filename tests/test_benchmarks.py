@@ -1,24 +1,24 @@
-"""The two scripts that changes to `detect` rely on can tell a difference, and stay in step."""
+"""The comparison of scores, on which changes to `detect` rely, can tell a loss from chance."""
 
-import pkgutil
-
-import numpy as np
+import pandas as pd
 import pytest
-from bench_ablation import PARTS
-from same_answers import answer, is_same
+from compare_scores import answers, compare
 
 import cpdlib as cpd
 
 
-@pytest.mark.parametrize("part", PARTS)
-def test_the_ablation_replaces_something_of_the_same_kind(part):
-    name, replacement = PARTS[part]
-    assert callable(pkgutil.resolve_name(f"cpdlib.{name}")) == callable(replacement)
+def test_a_real_loss_is_marked_and_a_chance_one_is_not():
+    after = {"broken": [0.0] * 15 + [1.0] * 25, "unlucky": [0.0] + [1.0] * 39, "same": [1.0] * 40}
+    table = compare(pd.DataFrame(after).melt(var_name="kind", value_name="after").assign(before=1))
+    assert table["is_worse"].to_dict() == {
+        "broken": True,
+        "unlucky": False,
+        "same": False,
+        "all": True,
+    }
+    assert table["gain"].tolist() == pytest.approx([-15 / 40, -1 / 40, 0, -16 / 120])
 
 
-@pytest.mark.parametrize("function", ["detect", "segment"])
-def test_the_comparison_of_answers_sees_a_small_difference(function):
-    x = cpd.datasets.nile().astype(float)
-    nudged = x + 1e-3 * (np.arange(100) == np.argsort(x[:28].to_numpy())[14])
-    assert is_same(answer(function, x, {}), answer(function, x.copy(), {}))
-    assert not is_same(answer(function, x, {})["changes"], answer(function, nudged, {})["changes"])
+def test_the_answers_are_those_of_the_public_function():
+    nile = cpd.datasets.nile()
+    assert answers(None, "segment", [nile, nile[30:]]) == [[28], []]

@@ -10,6 +10,7 @@ from importlib import metadata
 import pytest
 import yaml
 from helpers import ROOT
+from jupyter_server.serverapp import ServerApp
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
@@ -89,13 +90,21 @@ def test_each_licence_has_its_text_and_each_paper_its_citation():
 
 
 def test_the_conda_environment_installs_the_same():
-    python, pip, packages = yaml.safe_load((ROOT / "environment.yml").read_text(encoding="utf-8"))[
-        "dependencies"
-    ]
+    environment = yaml.safe_load((ROOT / "environment.yml").read_text(encoding="utf-8"))
+    assert environment["channels"] == ["conda-forge", "nodefaults"]
+    python, pip, packages = environment["dependencies"]
     assert python == f"python={PROJECT['requires-python'].removeprefix('>=')}"
     assert pip == "pip"
     extras = ",".join(PROJECT["optional-dependencies"])
     assert packages["pip"] == ["-r requirements.txt", f"-e .[{extras}]"]
+
+
+def test_make_lab_serves_the_whole_repository(monkeypatch):
+    command = re.search(r"/jupyter lab (.*) \$", (ROOT / "Makefile").read_text(encoding="utf-8"))
+    monkeypatch.chdir(ROOT)
+    server = ServerApp()
+    server.parse_command_line(command[1].split())
+    assert server.root_dir == str(ROOT)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

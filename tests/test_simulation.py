@@ -28,15 +28,14 @@ def test_threads_and_processes_change_nothing(monkeypatch):
     for pool in (ThreadPoolExecutor(5), ProcessPoolExecutor(2, spawn)):
         with pool:
             assert cpd.change_test(x, "normal", calibration="bootstrap", executor=pool) == expected
-    monkeypatch.setenv("NUMBA_NUM_THREADS", "1")
+    monkeypatch.setattr("numba.config.NUMBA_NUM_THREADS", 1)
     assert cpd.change_test(x, "normal", calibration="bootstrap") == expected
     assert cpd.change_test(x, "normal", calibration="bootstrap", rng=1) != expected
 
 
 @pytest.mark.skipif(not hasattr(os, "sched_getaffinity"), reason="counts cores as Linux does")
-def test_every_core_works_at_once(monkeypatch):
-    monkeypatch.delenv("NUMBA_NUM_THREADS", raising=False)
-    cores = min(len(os.sched_getaffinity(0)), 64)
+def test_every_core_works_at_once():
+    cores = min(int(os.environ.get("NUMBA_NUM_THREADS", len(os.sched_getaffinity(0)))), 64)
     barrier = threading.Barrier(cores, timeout=60)
     assert sorted(cpd.simulate(lambda rng: barrier.wait(), cores)) == list(range(cores))
 

@@ -19,14 +19,16 @@ jobs:
       name: github-pages
       url: ${{ steps.deployment.outputs.page_url }}
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v6
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.11"
           cache: pip
       - run: make book
-      - uses: actions/upload-pages-artifact@v3
+      - run: tar --directory build/book -cf build/artifact.tar .
+      - uses: actions/upload-artifact@v6
         with:
-          path: build/book
+          name: github-pages
+          path: build/artifact.tar
       - id: deployment
-        uses: actions/deploy-pages@v4
+        uses: actions/deploy-pages@v5

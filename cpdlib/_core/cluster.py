@@ -2,11 +2,13 @@
 
 import atexit
 import logging
-import time
-from collections.abc import Callable
+import pkgutil
+from collections.abc import Callable, Iterable
 from concurrent.futures import CancelledError
 from functools import cache
 from typing import Any
+
+from cpdlib import __version__
 
 VARIABLE = "CPDLIB_SCHEDULER"
 _TIMEOUT = 5  # seconds to wait for the scheduler's answer
@@ -27,14 +29,29 @@ def connect(address: str) -> Any:
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
         client = Client(address, timeout=_TIMEOUT, set_as_default=False)
-    except (OSError, ValueError):
-        raise OSError(f"no Dask scheduler answered at {address} within {_TIMEOUT} s") from None
+    except Exception as error:  # such as a missing certificate, whose type depends on the protocol
+        cause = str(error).partition("\n")[0]
+        raise OSError(f"could not connect to a Dask scheduler at {address}: {cause}") from None
     atexit.register(client.close)
+    _require_cpdlib(client)
     try:
         client.wait_for_workers(1, timeout=2 * _TIMEOUT)
     except TimeoutError:
         raise OSError(f"the Dask scheduler at {address} has no workers") from None
+    _require_cpdlib(client)  # workers may have joined meanwhile
     return client
+
+
+def _require_cpdlib(client: Any) -> None:
+    """Raise an OSError unless the scheduler and every worker have this version of cpdlib."""
+    for name, call in [("scheduler", client.run_on_scheduler), ("workers", client.run)]:
+        try:
+            found = call(pkgutil.resolve_name, "cpdlib:__version__")
+        except ImportError:
+            raise OSError(f"cpdlib is missing on the Dask {name}; install it there") from None
+        versions = set(found.values()) if isinstance(found, dict) else {found}
+        if others := versions - {__version__}:
+            raise OSError(f"cpdlib is {min(others)} on the Dask {name}, and {__version__} here")
 
 
 def is_client(executor: Any) -> bool:
@@ -42,45 +59,29 @@ def is_client(executor: Any) -> bool:
     return hasattr(executor, "scheduler_info")
 
 
-def submit(client: Any, function: Callable[..., Any], *arguments: Any) -> Any:
-    """Start a task, after a short wait if the client is reconnecting."""
-    deadline = time.monotonic() + 2 * _TIMEOUT
-    while client.status == "connecting" and time.monotonic() < deadline:
-        time.sleep(0.1)
-    if client.status != "running":
-        raise ClusterFailed("the Dask scheduler is gone")
-    return client.submit(function, *arguments, pure=False)
-
-
-def result(task: Any) -> Any:
-    """Return the task's result, or raise its error, or a ClusterFailed if the task was lost."""
+def run(client: Any, function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
+    """Apply a function to each item on the workers. A lost task raises ClusterFailed."""
     from distributed import KilledWorker
 
+    if client.status != "running":
+        raise ClusterFailed("the Dask scheduler is gone")
+    tasks = [client.submit(function, item, pure=False) for item in items]
     try:
-        _wait(task)
-        return task.result()
+        return [_result(task) for task in tasks]
     except KilledWorker:
         raise ClusterFailed("its task killed every Dask worker that tried it") from None
     except CancelledError:
         raise ClusterFailed("the Dask cluster restarted or stopped, and lost its task") from None
 
 
-def _wait(task: Any) -> None:
+def _result(task: Any) -> Any:
     """Wait for a task, but give up if the workers stay away, since Dask would wait for ever."""
-    last_seen = time.monotonic()
     while not task.done():
         try:
             task.exception(timeout=_TIMEOUT)
         except TimeoutError:
-            if _has_workers(task.client):
-                last_seen = time.monotonic()
-            elif time.monotonic() - last_seen > _TIMEOUT_WITHOUT_WORKERS:
+            try:
+                task.client.wait_for_workers(1, timeout=_TIMEOUT_WITHOUT_WORKERS)
+            except OSError:
                 raise ClusterFailed("the Dask cluster has no workers left") from None
-
-
-def _has_workers(client: Any) -> bool:
-    """Return whether the scheduler answers and has a worker."""
-    try:
-        return client.status == "running" and bool(client.nthreads())
-    except OSError:
-        return False
+    return task.result()

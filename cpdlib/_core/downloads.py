@@ -1,18 +1,17 @@
 """Download third-party data that may not be bundled. Only `fetch` uses the network."""
 
 import functools
-import hashlib
 import os
-import time
 from dataclasses import dataclass
-from http import HTTPStatus
 from pathlib import Path
 from typing import Any
 
 import platformdirs
 
+from cpdlib._core.files import checksum
+
 HOST = "https://raw.githubusercontent.com"
-_PAUSES = (0, 1, 3)  # seconds before each try
+_RETRIES = 2
 
 
 @dataclass(frozen=True)
@@ -61,7 +60,7 @@ def find(name: str) -> Path:
     folders = [Path(own).expanduser(), cache()] if own else [cache()]
     copies = [folder / name for folder in folders if (folder / name).is_file()]
     for path in copies:
-        if hashlib.sha256(path.read_bytes()).hexdigest() == FILES[name].sha256:
+        if checksum(path) == FILES[name].sha256:
             return path
     if copies:
         raise ValueError(f"{copies[0]} is damaged (wrong SHA-256); run `cpdlib data fetch`")
@@ -86,33 +85,16 @@ def _parse(path: Path) -> dict[str, Any]:
 
 def fetch(name: str) -> Path:
     """Download a file unless a good copy is at hand. A bad download leaves nothing behind."""
-    import pooch  # not at the top, since finding a file needs neither
-    import requests
+    import pooch  # not at the top, since finding a file does not need it
 
     try:
         return find(name)
     except (FileNotFoundError, ValueError):
         remote = FILES[name]
-    url = f"{HOST}/{remote.repository}/{remote.commit}/{remote.folder}{name}"
+    folder = f"{HOST}/{remote.repository}/{remote.commit}/{remote.folder}"
+    store = pooch.create(cache(), folder, registry={name: remote.sha256}, retry_if_failed=_RETRIES)
     pooch.get_logger().setLevel("WARNING")
-    for pause in _PAUSES:
-        time.sleep(pause)
-        try:
-            return Path(pooch.retrieve(url, remote.sha256, fname=name, path=cache()))
-        except requests.HTTPError as error:
-            cause = f"the server answered {str(error).partition(' for url')[0]}"
-            if error.response is not None and _is_permanent(error.response.status_code):
-                break
-        except requests.exceptions.ChunkedEncodingError:
-            cause = "the download was cut off"
-        except requests.RequestException:
-            cause = "the server could not be reached"
-        except ValueError:
-            cause = "the download is corrupt (wrong SHA-256)"
-    raise OSError(f"could not fetch {name} from {url}: {cause}")
-
-
-def _is_permanent(status: int) -> bool:
-    """Return whether an HTTP error would recur, so that another try is pointless."""
-    temporary = (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS)
-    return status < HTTPStatus.INTERNAL_SERVER_ERROR and status not in temporary
+    try:
+        return Path(store.fetch(name))
+    except (OSError, ValueError) as error:
+        raise OSError(f"could not fetch {name} from {folder}: {error}") from None

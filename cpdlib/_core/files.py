@@ -1,6 +1,7 @@
 """Find the package's own files, and write files without losing any, on every system."""
 
 import glob
+import hashlib
 import os
 import secrets
 import shutil
@@ -68,13 +69,14 @@ def create(path: Path, text: str) -> bool:
 
 
 def refuse_to_overwrite(inputs: Iterable[Path], outputs: Iterable[Path]) -> None:
-    """Raise a ValueError if an output is the same file as an input, under any name."""
-
-    def identity(path: Path) -> tuple[int, int]:
-        """Return the device and inode, which all links to one file share."""
-        return path.stat().st_dev, path.stat().st_ino
-
-    protected = {identity(path) for path in inputs if path.exists()}
+    """Raise a ValueError if an output is an input. A hard link is safe, as files are replaced."""
+    protected = {path.resolve() for path in inputs}
     for path in outputs:
-        if path.exists() and identity(path) in protected:
+        if path.resolve() in protected:
             raise ValueError(f"{path} is an input, and would be overwritten; choose another -o")
+
+
+def checksum(path: Path) -> str:
+    """Return the SHA-256 checksum of a file, in hexadecimal."""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -1,19 +1,19 @@
-"""Compile numerical kernels with Numba, all with the same settings."""
+"""Compile numerical kernels with Numba, all with the same settings.
+
+Numba's private interface is used here alone: for the cache, and for the options that shorten the
+first compilation. That is why pyproject.toml bounds Numba's version.
+"""
 
 import hashlib
-import inspect
 import os
-import re
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache, partial
-from pathlib import Path
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
-from numba.core.compiler_lock import global_compiler_lock
+from numba.core.caching import FunctionCache
 
 from cpdlib._core.files import PACKAGE
 
@@ -26,25 +26,16 @@ _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "no_cfunc_wrapper": True,
 }
-# An import from the package at the top level of a file. Parsing each file would slow every start.
-_IMPORT = re.compile(r"^(?:from|import) cpdlib([\w.]*)(?: import (\([^)]*|.*))?", re.MULTILINE)
+# These lie above every kernel in the layers that import-linter holds, so no kernel can reach them.
+_TOOLS = {"cli.py", "classroom", "notebook", "readers", "reporting"}
 _ANNOUNCEMENT = b"cpdlib: compiling for this machine. That happens once, and takes some 10 s.\n"
 
 
 def kernel(function: F, **options: Any) -> F:
-    """Compile on first use, cache on disk, and release the GIL so that threads run in parallel.
-
-    Numba caches beside the source, or in the user's cache folder if that is read-only. It watches
-    only the kernel's own file, though the code holds all that the kernel calls. It names the cache
-    after the function, so that name gets a digest of every source that the kernel can reach.
-    """
-    try:
-        function.__qualname__ += f"_{_digest(Path(inspect.getfile(function)))}"
-        dispatcher = numba.njit(cache=True, **_OPTIONS, **options)(function)
-    except (OSError, RuntimeError):  # there is no source to read, or nowhere to write
-        dispatcher = numba.njit(**_OPTIONS, **options)(function)
-    if hasattr(dispatcher, "compile"):  # it is a plain function if Numba is turned off
-        dispatcher.compile = partial(_compile_aloud, dispatcher.compile)
+    """Compile on first use, cache on disk, and release the GIL so that threads run in parallel."""
+    dispatcher = numba.njit(**_OPTIONS, **options)(function)
+    with suppress(RuntimeError):  # there is nowhere to write
+        dispatcher._cache = _Cache(function)  # noqa: SLF001
     return cast(F, dispatcher)
 
 
@@ -83,62 +74,41 @@ def template(function: F) -> F:
     return cast(F, numba.njit(inline="always", **_OPTIONS)(function))
 
 
-@cache
-def _digest(path: Path) -> str:
-    """Hash this file and every file of the package that it imports, directly or indirectly."""
-    reached, waiting = set(), [path]
-    while waiting:
-        source = waiting.pop()
-        if source not in reached:
-            reached.add(source)
-            waiting += _imported_by(source)
-    contents = sorted(_content(source) for source in reached)
-    return hashlib.sha256(b"\0".join(contents)).hexdigest()[:12]
+class _Cache(FunctionCache):
+    """Numba's cache, which here sees an edit in any file, and whose faults stop no analysis.
 
-
-@cache
-def _content(path: Path) -> bytes:
-    return path.read_bytes()
-
-
-@cache
-def _imported_by(path: Path) -> list[Path]:
-    """Return the package's files that this file imports.
-
-    Only imports at the top level count, since a kernel sees nothing but its module's globals.
+    Numba watches only a kernel's own file, though the compiled code holds all that it calls.
     """
-    candidates = []
-    for module, names in _IMPORT.findall(_content(path).decode()):
-        for name in ["", *re.findall(r"\w+", names)]:
-            place = PACKAGE.joinpath(*module.split("."), name)
-            candidates += [place.with_suffix(".py"), place / "__init__.py"]
-    return [candidate for candidate in candidates if candidate.is_file()]
 
+    def _index_key(self, signature: Any, codegen: Any) -> tuple[Any, ...]:
+        return *super()._index_key(signature, codegen), _digest()
 
-class _Announcer(event.Listener):
-    """A listener that says once why the first call is slow, on the terminal and not in a cell."""
-
-    announced = False
-
-    def on_start(self, started: Any) -> None:
-        if self.announced:
-            return
-        self.announced = True
+    def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            terminal = sys.stderr.fileno()
-        except (AttributeError, OSError):
-            terminal = 2
-        with suppress(OSError):
-            os.write(terminal, _ANNOUNCEMENT)
+            loaded = super().load_overload(signature, context)
+        except Exception:  # a damaged pickle can raise anything
+            loaded = None
+            with suppress(OSError):
+                self.flush()
+        if loaded is None:
+            _announce()
+        return loaded
 
-    def on_end(self, ended: Any) -> None:
-        pass
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(signature, compiled)
 
 
-_ANNOUNCER = _Announcer()
+@cache
+def _digest() -> str:
+    """Hash every source file that a kernel could reach."""
+    paths = sorted(PACKAGE.rglob("*.py"))
+    below_tools = [path for path in paths if path.relative_to(PACKAGE).parts[0] not in _TOOLS]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in below_tools)).hexdigest()
 
 
-def _compile_aloud(compile_kernel: Callable[[Any], Any], signature: Any) -> Any:
-    """Load or compile a kernel. Only meanwhile is there a listener, so no other code meets it."""
-    with global_compiler_lock, event.install_listener("numba:compile", _ANNOUNCER):
-        return compile_kernel(signature)
+@cache
+def _announce() -> None:
+    """Say once why the first call is slow. In a notebook this goes to the terminal, not a cell."""
+    with suppress(AttributeError, OSError):
+        os.write(sys.stderr.fileno(), _ANNOUNCEMENT)

@@ -43,6 +43,13 @@ class Observations:
             "first_after": label_at(self.index, after),
         }
 
+    def locations(self, splits: IntArray) -> tuple[int, ...]:
+        """Return the caller's locations of these splits, of which a gap has several."""
+        ends = zip(
+            self.positions[splits - 1].tolist(), self.positions[splits].tolist(), strict=True
+        )
+        return tuple(k for before, after in ends for k in range(before + 1, after + 1))
+
     def count(self, start: int = 0, stop: int | None = None) -> int:
         """Count the caller's values in a slice of `values`, where one may have been repeated."""
         positions = self.positions[start:stop]
@@ -165,11 +172,50 @@ def as_pandas(x: Any) -> Any:
     library = type(x).__module__.partition(".")[0]
     if library == "polars" and type(x).__name__ in ("Series", "DataFrame"):
         return _from_polars(x)
-    if library != "xarray" or len(x.dims) not in (1, 2):
-        return x
-    if not hasattr(x, "to_series"):  # a Dataset
-        return x.reset_coords(drop=True).to_dataframe()
-    return x.to_series() if x.ndim == 1 else x.to_pandas()
+    if library == "xarray":
+        return _from_xarray(x)
+    if isinstance(getattr(x, "index", None), pd.MultiIndex):
+        _refuse_stacked(x.index)
+    return x
+
+
+def _is_time(labels: pd.Index) -> bool:
+    """Tell whether labels are times, by their type or their name."""
+    is_named = re.fullmatch("t|time|date(time)?|year", str(labels.name), re.IGNORECASE)
+    kinds = ("datetime64", "datetime", "date", "timedelta64", "period")
+    return bool(is_named) or labels.inferred_type in kinds
+
+
+def _from_xarray(x: Any) -> Any:
+    """Convert an xarray object, with time down the rows and a column for each other label."""
+    is_dataset = not hasattr(x, "to_series")
+    if len(x.dims) == 1:
+        return x.reset_coords(drop=True).to_dataframe() if is_dataset else x.to_series()
+    times = [name for name in x.dims if _is_time(x.get_index(name))]
+    if len(x.dims) != 2 or len(times) != 1:
+        raise ValueError(
+            f"x has the dimensions {tuple(x.dims)}, but needs one of dates or named 'time', and at"
+            " most one other; select from it, or rename a dimension"
+        )
+    if not is_dataset:
+        return x.transpose(times[0], ...).to_pandas()
+    tables = {name: pd.DataFrame(_from_xarray(x[name])) for name in x if times[0] in x[name].dims}
+    named = [table.add_prefix(f"{name} ") for name, table in tables.items()]
+    return pd.concat(named if len(tables) > 1 else tables.values(), axis=1)
+
+
+def _refuse_stacked(index: pd.MultiIndex) -> None:
+    """Refuse labels such as (station, time), under which several series would pass for one."""
+    levels = [index.get_level_values(i) for i in range(index.nlevels)]
+    times = [level for level in levels if _is_time(level)]
+    if len(times) != 1 or times[0].is_unique:
+        return
+    names = [level for level in levels if level is not times[0] and level.dtype.kind not in "iuf"]
+    if names or not times[0].is_monotonic_increasing:
+        raise ValueError(
+            f"x holds several series, as its times repeat under the labels {list(index.names)};"
+            " give each a column with unstack"
+        )
 
 
 def _from_polars(x: Any) -> Any:

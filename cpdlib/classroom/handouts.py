@@ -43,7 +43,7 @@ def hand_out(folder: Path, roster: Path | None, seed: int) -> int:
 
     With a roster, each student gets a subfolder and a seed, and the teacher gets an answer key.
     """
-    students = rosters.students(roster, folder) if roster else {"": ""}
+    students = rosters.students(roster) if roster else {"": ""}
     key: list[list[object]] = [["student", "exercise", "seed", "task", "answer"]]
     written = kept = 0
     for student, subfolder in students.items():

@@ -28,18 +28,10 @@ def folder_of(name: str) -> str:
     return re.sub(rf"[^\w{marks}-]+", "_", letters).strip("_-")[:60]
 
 
-def _folder_without_marks(name: str) -> str:
-    """Return the folder that release 0.2 gave, which lacks combining marks such as Hindi vowels."""
-    return re.sub(r"[^\w-]+", "_", name).strip("_-")[:60]
-
-
 def owner(folder: str, names: list[str]) -> str | None:
     """Return the first of these students whose folder this is."""
-    for convert in (folder_of, _folder_without_marks):
-        for name in names:
-            if convert(name) in (folder, unicodedata.normalize("NFC", folder)):
-                return name
-    return None
+    wanted = unicodedata.normalize("NFC", folder)
+    return next((name for name in names if folder_of(name) == wanted), None)
 
 
 def read_key(path: Path) -> list[dict[str, str]]:
@@ -53,19 +45,11 @@ def read_key(path: Path) -> list[dict[str, str]]:
     return [dict(zip(head, row, strict=False)) for row in rows if len(row) > head.index("seed")]
 
 
-def students(roster: Path, handed_out: Path) -> dict[str, str]:
+def students(roster: Path) -> dict[str, str]:
     """Read a roster, and return each student's folder by their name."""
     lines = [line for line in decode(roster.read_bytes(), None, []).splitlines() if line.strip()]
-    names = [name for name in _names(lines, handed_out) if not _NO_STUDENT.fullmatch(name)]
+    names = [name for name in _names(lines) if not _NO_STUDENT.fullmatch(name)]
     folders = {name: folder_of(name) for name in names}
-    for name in names:  # work in a folder that an earlier release named stays its student's
-        earlier = _folder_without_marks(name)
-        if earlier and earlier != folders[name] and (handed_out / earlier).is_dir():
-            keys = [
-                row for key in sorted(handed_out.glob("answer_key.csv")) for row in read_key(key)
-            ]
-            if owner(earlier, [row["student"] for row in keys] + names) == name:
-                folders[name] = earlier
     if not names or not all(folders.values()):
         raise ValueError(f"{roster.name} needs a name, with letters or digits, on each line")
     taken = [folders[name].lower() for name in names]
@@ -76,7 +60,7 @@ def students(roster: Path, handed_out: Path) -> dict[str, str]:
     return folders
 
 
-def _names(lines: list[str], handed_out: Path) -> list[str]:
+def _names(lines: list[str]) -> list[str]:
     """Extract the names from a roster's lines. Namesakes in a table get their id added."""
     whole = list(map(plain, lines))
     if heading := _KEY_FIRST.match(whole[0]):
@@ -95,10 +79,6 @@ def _names(lines: list[str], handed_out: Path) -> list[str]:
     for i, record in enumerate(records):
         if counts[names[i]] > 1:
             names[i] = f"{names[i]} {record.get('id', '')}".strip()
-        # Release 0.1 named these students by their whole line. Work in such a folder stays theirs.
-        earlier = _folder_without_marks(whole[i + 1])
-        if earlier and (handed_out / earlier).is_dir():
-            names[i] = whole[i + 1]
     return [name for name, row in zip(names, rows, strict=True) if any(row)]
 
 

@@ -189,15 +189,15 @@ def locate_segment(x: ArrayLike) -> Segment:
     # The search alone gives a ratio near 2 log n, so only the rest tells where the ends are.
     corrected = statistic - 2 * math.log(n)
     drop = CONFIDENCE_DROP * statistic / corrected if corrected > 0 else math.inf
-    starts = data.positions(_likely_starts(data.bits, start, stop, drop))
-    lasts = data.positions(n - 1 - _likely_starts(data.bits[::-1], n - stop, n - start, drop))
+    starts = _likely_starts(data.bits, start, stop, drop)
+    stops = n - _likely_starts(data.bits[::-1], n - stop, n - start, drop)[::-1]
     return Segment(
         start=first,
         stop=last + 1,
         first=label_at(data.index, first),
         last=label_at(data.index, last),
-        start_interval=(int(starts[0]), int(starts[1])),
-        stop_interval=(int(lasts[1]) + 1, int(lasts[0]) + 1),
+        start_interval=_interval(data, *starts),
+        stop_interval=_interval(data, *stops),
         rate_inside=inside / (stop - start),
         rate_outside=(ones - inside) / (n - stop + start),
         statistic=statistic,
@@ -205,6 +205,12 @@ def locate_segment(x: ArrayLike) -> Segment:
         n_missing=data.n_missing,
         _profile=profile,
     )
+
+
+def _interval(data: Binary, low: int, high: int) -> tuple[int, int]:
+    """Convert a range of splits to the caller's locations, with any missing values at its ends."""
+    before, after = data.positions([max(low - 1, 0), min(high, len(data) - 1)]).tolist()
+    return before + 1 if low else 0, after if high < len(data) else len(data.index)
 
 
 def _likely_starts(bits: Bits, start: int, stop: int, drop: float) -> IntArray:

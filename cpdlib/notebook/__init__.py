@@ -1,5 +1,1 @@
-"""What the bundled notebooks import, and the code that runs them.
-
-Users hold copies of the notebooks, so whatever a released notebook imports from `cases`,
-`scenarios`, `estimates`, `explorer`, `figures` or `verdicts` keeps its name and behaviour.
-"""
+"""What the bundled notebooks import, and the code that runs them."""

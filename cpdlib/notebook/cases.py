@@ -80,10 +80,6 @@ PATTERNS = {
     "a gain, and two values of -20": Case(_dropouts, (80, 140)),
     "a constant run in counts": Case(_constant_run, (120, 180)),
 }
-DRIFTS = {
-    "trend": Case(lambda rng: np.linspace(0, 10, 500) + rng.normal(size=500)),
-    "random walk": Case(lambda rng: rng.normal(size=500).cumsum()),
-}
 
 
 def _signal(levels: Sequence[float], changes: Sequence[int], n: int, sd: float) -> Case:

@@ -59,7 +59,7 @@ def scorecard(
         found: dict[Finding, str] = {}  # with the address of each one's section
         for name in names:
             anchors = _anchors(notebooks[name])
-            for fields in ledgers[name].get("findings", []):
+            for fields in ledgers[name]["findings"]:
                 found[Finding(**fields)] = f"{link(name)}#{anchors[fields['section']]}"
         parts.append(f"## {title}")
         main = [finding for finding in found if finding.is_main] or list(found)
@@ -94,8 +94,6 @@ def _anchors(notebook: NotebookNode) -> dict[str, str]:
 
 def _footnote(name: str, ledger: Mapping[str, Any], address: str, figures: str) -> str:
     """Say with which settings a notebook ran, and which figures it redraws."""
-    if "findings" not in ledger:
-        return f"[{name}]({address}) was run by version 0.1. Run it again to list its findings."
     redrawn = pd.read_csv(DATA / "published" / "figures.csv").query("notebook == @name")
     pictures = ", ".join(f"[{f.item}]({figures}/{name}/{f.file})" for f in redrawn.itertuples())
     parts = [

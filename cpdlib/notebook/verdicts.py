@@ -31,7 +31,7 @@ from cpdlib.notebook.rules import (
     Tally,
 )
 
-__all__ = ["CLOSE", "STAND_IN", "Cause", "Claim", "Ledger", "Shown"]
+__all__ = ["STAND_IN", "Cause", "Claim", "Ledger", "Shown"]
 
 UNEXPLAINED = "No cause is known."
 STAND_IN = "Our series stands in for the paper's, which we could not obtain."

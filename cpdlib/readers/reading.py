@@ -1,6 +1,5 @@
 """The function `read`, its result, and the steps from a file to its series."""
 
-import hashlib
 import os
 from collections import Counter
 from dataclasses import dataclass, field, fields, replace
@@ -12,6 +11,7 @@ import pandas as pd
 
 from cpdlib import plots
 from cpdlib._core import checks
+from cpdlib._core.files import checksum
 from cpdlib._core.result import Result
 from cpdlib.readers import (
     cells,
@@ -335,9 +335,3 @@ def _check_unique_names(tracks: list[Track]) -> None:
     for name, count in Counter(track.name for track in tracks).items():
         if count > 1:
             raise ValueError(f"two series are named {name!r}; give each a name of its own")
-
-
-def checksum(path: Path) -> str:
-    """Return the SHA-256 checksum of a file, in hexadecimal."""
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from cpdlib._core.types import BoolArray
+
 PERIODS = {"week": "W", "month": "M", "year": "Y"}
 
 
@@ -24,3 +26,9 @@ def resampled(rows: pd.DataFrame, values: int, unit: str, are_prices: bool) -> p
         rows[numbers] = rows[numbers].groupby(periods).transform("mean")
         rows["label"] = periods.dt.start_time
     return rows.iloc[np.flatnonzero(is_last)]
+
+
+def spans_a_gap(dates: pd.Index, unit: str) -> BoolArray:
+    """Tell for each date but the first whether a whole period is missing before it."""
+    periods = pd.DatetimeIndex(dates).tz_localize(None).to_period(PERIODS[unit])
+    return np.diff(periods.astype("int64")) > 1

@@ -19,7 +19,7 @@ from cpdlib.readers import dates, genome, numbers
 from cpdlib.readers.columns import PRICE_ROLES, SUBYEAR_ROLES, Column, find_by_role, list_names
 from cpdlib.readers.layout import TableLayout, key_cells
 from cpdlib.readers.options import ReadOptions, as_list
-from cpdlib.readers.resample import resampled
+from cpdlib.readers.resample import resampled, spans_a_gap
 from cpdlib.readers.track import Coordinates, Track, natural_key
 
 
@@ -261,6 +261,9 @@ class Splitter:
             values = pd.Series(rows[j].to_numpy(), index, name=self.value_columns[j].name)
             if kind != "binary" and self._takes_returns():
                 returns = _simple_returns(values, rows.index)
+                if unit and (is_longer := spans_a_gap(values.index, unit)).any():
+                    returns = returns.mask(is_longer)
+                    self._note(f"A return across a {unit} without prices counts as missing.")
                 track = Track(name, returns, sample, contig, prices=values.dropna())
                 rows = rows[values.notna().to_numpy()]
             else:

@@ -21,7 +21,7 @@ from cpdlib._core.wording import counted
 from cpdlib.notebook import templating
 from cpdlib.notebook.running import KernelPool, NotebookFailed
 from cpdlib.readers import source
-from cpdlib.reporting import formats, outputs, text, words
+from cpdlib.reporting import formats, outputs, words
 from cpdlib.reporting.outputs import Job
 from cpdlib.reporting.records import Record
 from cpdlib.reporting.render import Rendered, ReportSettings, absolute, render, render_on
@@ -61,7 +61,7 @@ def report(
         _, outcome = next(outcomes)
     if isinstance(outcome, Exception):
         raise job.kept(outcome)
-    _say(f"{text.headline(job.write(outcome))} Report: {job.page}")
+    _say(f"{job.write(outcome)['headline']} Report: {job.page}")
     return 0
 
 
@@ -183,7 +183,7 @@ class _Batch:
             self._problems[job] = f"Failed. {said}"
             return said, 2 if isinstance(error, ValueError) else 1
         del self._problems[job]
-        return f"{name}: {text.headline(self._findings[job.page])}", 0
+        return f"{name}: {self._findings[job.page]['headline']}", 0
 
     def _names(self) -> dict[Job, str]:
         """Name each input, with its folder if another has the same name."""
@@ -202,7 +202,7 @@ class _Batch:
         }
         for page, findings in self._findings.items():
             row = rows.setdefault(page, {"name": findings["input"]["name"], "is_earlier": "yes"})
-            row |= {"link": quote(page.name), "headline": text.headline(findings)}
+            row |= {"link": quote(page.name), "headline": findings["headline"]}
         title = f"Change-point reports for {counted(len(rows), 'file')}"
         html = templating.fill(
             "cpdlib.reporting", "batch_index.html", title=title, files=rows.values()

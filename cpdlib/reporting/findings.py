@@ -22,7 +22,7 @@ from cpdlib.partition.segment import WITH_WEIGHTS, segment
 from cpdlib.partition.time_index import TimeIndex
 from cpdlib.readers.reading import Reading
 from cpdlib.readers.track import Track
-from cpdlib.reporting import bits, copy_number, course, records
+from cpdlib.reporting import bits, copy_number, course, records, text
 from cpdlib.reporting.records import Analysed, Record
 from cpdlib.reporting.settings import SegmentSettings, Settings
 from cpdlib.reporting.story import STRONG_CORRELATION, Story
@@ -78,7 +78,7 @@ class Analysis:
         if self.reading.kind == "copy-number":
             samples = copy_number.of_samples(self.series, self.settings.min_step)
             findings["samples"] = records.plain(samples)
-        return findings
+        return findings | {"headline": text.headline(findings)}
 
 
 def segment_findings(path: Path, settings: SegmentSettings) -> Record:

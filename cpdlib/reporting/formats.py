@@ -28,12 +28,19 @@ def _status(series: Record) -> str:
     return str(series["skipped"] or ("change" if significant(own_changes(series)) else "no change"))
 
 
+def _changes_or_test(series: Record) -> list[Record]:
+    """Return a series' changes or, if it has none, what there is of its test for a row."""
+    test = series.get("tests", [{}])[0]
+    kept = {key: test[key] for key in ("statistic", "pvalue", "n_resamples") if key in test}
+    return own_changes(series) or [kept]
+
+
 def _published_rule(series: Record, change: Record) -> Record:
     """Return what a paper's published rule says of a change, or else of the whole series."""
     if not (published := series.get("published")):
         return {}
     is_found = published["reject"]
-    if change and "changepoints" in published:
+    if "location" in change and "changepoints" in published:
         is_found = change["location"] in published["changepoints"]
     return {"published_rule": "change" if is_found else "no change"}
 
@@ -44,9 +51,10 @@ def messages(findings: Record) -> list[str]:
     A remark that holds for several series is given once, after their names.
     """
     named: dict[str, list[str]] = {}
+    is_paper = "paper" in findings["parameters"]
     for series in findings["series"]:
         remarks = [series["skipped"]] if series["skipped"] else list(series["warnings"])
-        if "headline" in findings and len(findings["series"]) == 1:
+        if is_paper and len(findings["series"]) == 1:
             remarks = series["summary"][1:]
         if "explanation" in series:
             remarks.insert(0, f"Fitted: {series['explanation']}.")
@@ -64,7 +72,7 @@ def messages(findings: Record) -> list[str]:
     alpha = findings["parameters"].get("alpha")
     if weak := [s["name"] for s in tested if significant(own_changes(s)) and s["qvalue"] > alpha]:
         by_series.append(f"{listed(weak, 30)}: Among {len(tested)} series, this may be chance.")
-    opening = [findings["headline"]] if "headline" in findings else []
+    opening = [findings["headline"]] if is_paper else []
     return [*opening, *findings["assumed"], *by_series]
 
 
@@ -72,7 +80,7 @@ def as_text(findings: Record) -> str:
     """Format the changes as an aligned table, without empty columns."""
     rows, alpha = [], findings["parameters"].get("alpha", 0.05)
     for series in findings["series"]:
-        for change in own_changes(series) or [{}]:
+        for change in _changes_or_test(series):
             fields = _relevant_fields(change) | _formatted_fields(change, alpha)
             fields |= _published_rule(series, change)
             cells = [_format_cell(fields.get(key, "")) for key in _SHOWN]
@@ -162,7 +170,7 @@ def as_csv(files: Sequence[Record]) -> str:
                 | change
                 | {"result": _result(series, change)}
                 | _published_rule(series, change)
-                for change in own_changes(series) or [{}]
+                for change in _changes_or_test(series)
             ]
     return as_rows([head, *([row.get(key, "") for key in head] for row in rows)], ",")
 

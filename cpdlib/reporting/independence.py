@@ -33,18 +33,22 @@ class Dependence(NamedTuple):
     explanation: str
 
 
-def dependence(x: "pd.Series[Any]", are_bits: bool, alpha: float, seed: int) -> Dependence | None:
-    """Return the dependence in a series, or None unless it is plain."""
+def dependence(x: "pd.Series[Any]", are_bits: bool, seed: int) -> Dependence | None:
+    """Return the dependence in a series, or None unless it is plain.
+
+    `detect` keeps its default significance level, since a change that it missed would pass for
+    dependence.
+    """
     values = x.iloc[:_MOST_VALUES].to_numpy(np.float64, na_value=np.nan)
     if not _autocorrelated(values, [], are_bits):
         return None
     if are_bits:
         data = observe_binary(x)
-        changes = find_rate_changes(data.bits, Settings(alpha=alpha, seed=seed).options).changes
+        changes = find_rate_changes(data.bits, Settings(seed=seed).options).changes
         changepoints = data.positions([change.k for change in changes]).tolist()
-        explanation = "constant rates"
+        explanation = "constant rates, with dependent neighbours"
     else:
-        found = detect(x, alpha, rng=seed)
+        found = detect(x, rng=seed)
         changepoints, explanation = found.changepoints, found.explanation
     left = _autocorrelated(values, changepoints, are_bits)
     return Dependence(*left, changepoints, explanation) if left else None

@@ -14,10 +14,10 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from cpdlib import __version__
-from cpdlib._core.files import write_atomically
+from cpdlib._core.files import checksum, write_atomically
 from cpdlib.notebook.running import NotebookFailed
 from cpdlib.readers import source
-from cpdlib.readers.reading import checksum
+from cpdlib.reporting import text
 from cpdlib.reporting.records import Record
 from cpdlib.reporting.render import Rendered, ReportSettings, absolute
 
@@ -112,15 +112,12 @@ class Job:
         marks |= {self.result_file: _RESULT_MARK} if self.in_batch else {}
         if any(is_foreign(path, mark) for path, mark in marks.items()):
             return False
-        paths = {absolute(self.path), self.path.resolve()}  # release 0.2 followed a link
         if _SOURCE.partition("{")[0] in page:
             return self._source_mark() in page
         if "source" in stored:
-            return stored["source"] in map(_id, paths)
+            return bool(stored["source"] == _id(absolute(self.path)))
         if self.notebook.exists():  # which papermill gave the input's path
-            return any(
-                json.dumps(str(path), ensure_ascii=False) in _text(self.notebook) for path in paths
-            )
+            return json.dumps(str(absolute(self.path)), ensure_ascii=False) in _text(self.notebook)
         return not self.page.exists()
 
     def _source_mark(self) -> str:
@@ -135,7 +132,7 @@ def plan(paths: Sequence[Path], folder: Path, in_batch: bool) -> list[Job]:
     """Name each report after its input, with a suffix if that name is not free."""
     jobs, taken = [], set()
     for path in paths:
-        suffixes = dict.fromkeys(["", f"-{_id(path.resolve())}", f"-{_id(absolute(path))}"])
+        suffixes = ["", f"-{_id(absolute(path))}"]
         tried = [
             Job(path, folder / f"{_safe_stem(path)}{s}.report.html", in_batch) for s in suffixes
         ]
@@ -158,7 +155,12 @@ def read_result(path: Path) -> Record:
     except ValueError:
         return {}
     is_ours = isinstance(findings, dict) and {"format_version", "input", "series"} <= set(findings)
-    return dict(findings) if is_ours else {}
+    if not is_ours:
+        return {}
+    if "headline" not in findings:  # a key that format version 1 need not have
+        summary = findings["series"][0].get("summary") if len(findings["series"]) == 1 else None
+        findings["headline"] = summary[0] if summary else text.count(findings)
+    return dict(findings)
 
 
 def is_foreign(path: Path, mark: str) -> bool:

@@ -73,7 +73,7 @@ def collect(plan: Plan, found: Results, published: Results, located: Results) ->
             change |= records.labels_of_set(track.values.index, change["ci_low"], change["ci_high"])
         record["pvalue"], record["qvalue"] = record["tests"][0]["pvalue"], qvalues[name]
         record["calibration"] = found[name].calibration
-        fault = dependence(track.values, settings.paper == DYADIC, settings.alpha, settings.seed)
+        fault = dependence(track.values, settings.paper == DYADIC, settings.seed)
         record["dependence"] = fault._asdict() if fault else None
         record["summary"] = paper_text.of_series(plan, track, record)
         record["warnings"] = record["summary"][:1] if fault else []

@@ -69,7 +69,8 @@ class PaperReport:
             n_hidden=len(changed[_MOST_DRAWN:]),
         )
         self._place.update({"text/html": html}, raw=True, metadata={"cpdlib": findings})
-        return [each["name"] for each in (self._tested if is_single else changed[:_MOST_DRAWN])]
+        drawn = [each["name"] for each in changed[:_MOST_DRAWN]]
+        return [name for name in found if is_single or name in drawn]
 
     @contextmanager
     def figure(self, name: str, panels: int = 1, columns: int = 1) -> Iterator[list[Axes]]:

@@ -90,8 +90,10 @@ def checks(series: Record, _: Labels, serial: dict[str, list[Portmanteau]]) -> l
     for of, test in zip(("values", "squares"), serial[series["name"]], strict=False):
         row |= {"Lags": str(test.lags), f"Q of the {of}": f"{test.statistic:.1f}"}
         row[f"p-value for the {of}"] = show_pvalue(test.pvalue, 0)
-    row["Dependence within segments"] = "not plain"
+    row["Dependence once changes are allowed for"] = "not plain"
     if fault := series["dependence"]:
         shown = show_pvalue(fault["pvalue"], 0)
-        row["Dependence within segments"] = f"in the {fault['of']}, with a p-value of {shown}"
+        row["Dependence once changes are allowed for"] = (
+            f"in the {fault['of']}, with a p-value of {shown}"
+        )
     return [row]

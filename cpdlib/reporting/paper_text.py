@@ -2,7 +2,8 @@
 
 from cpdlib._core.wording import headcount, listed
 from cpdlib.readers.track import Track
-from cpdlib.reporting import text, words
+from cpdlib.reporting import records, text, words
+from cpdlib.reporting.formats import pvalue_in_text
 from cpdlib.reporting.papers import Plan
 from cpdlib.reporting.records import Record
 
@@ -21,6 +22,10 @@ def of_series(plan: Plan, track: Track, record: Record) -> list[str]:
     unit = {"returns": "returns", "dna": "bases"}.get(plan.reading.kind, "values")
     locations = [change["location"] for change in record["changes"]]
     finding = changes(locations)
+    if not locations and (pvalue := pvalue_in_text(records.plain(record["tests"][0]))):
+        finding += f" (p = {pvalue})" if track.values.nunique() > 1 else ", as all are equal"
+    if record["calibration"] == "none":
+        finding += ", by its criterion alone and with no significance level"
     if segment := record.get("segment"):
         inside, outside = (words.percent(segment[key]) for key in ("rate_inside", "rate_outside"))
         finding = (
@@ -34,9 +39,12 @@ def of_series(plan: Plan, track: Track, record: Record) -> list[str]:
         said = [
             f"The {plan.paper.test} does not apply as it stands, since {what} are autocorrelated;"
             f" cpdlib's detect, which allows for that, finds {changes(fault['changepoints'])}.",
-            f"If that is ignored, the paper's test finds {finding}.",
+            f"The model that detect fits is: {fault['explanation']}.",
+            f"If the dependence is ignored, the paper's test finds {finding}.",
         ]
-    elif locations and not segment:
+    elif segment:
+        said.append("The test seeks one segment, so the rest need not have one rate.")
+    elif locations:
         said.append(_clearest(record, labels, unit))
 
     rule = f"The paper's published rule ({plan.paper.rule_in_words})"
@@ -77,6 +85,8 @@ def headline(plan: Plan, series: list[Record]) -> str:
     finds = f"finds changes in {len(changed) or 'none'} of the {len(tested)} series tested"
     if n_weak := sum(each["qvalue"] > plan.settings.alpha for each in changed):
         finds += f" ({n_weak} of which may be chance, among so many)"
+    if plan.calibration == "none":
+        finds += ", by its criterion alone and with no significance level"
     faulty = [each for each in tested if each["dependence"]]
     if not faulty:
         return f"The {plan.paper.test} {finds}."

@@ -6,11 +6,9 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from cpdlib._core.series import UnsuitableSeries
 from cpdlib.calibration import RESAMPLING
 from cpdlib.criteria import Scanner
 from cpdlib.epidemic import law
-from cpdlib.epidemic.binary import observe_binary
 from cpdlib.readers.reading import Reading
 from cpdlib.reporting.settings import PaperSettings
 
@@ -87,13 +85,15 @@ class Plan:
             )
         series, skipped = {}, {}
         for name, x in reading.series.items():
-            try:
-                _check_length(x, settings)
+            n = int(x.count())
+            least = 2 if is_dyadic else 2 * _scanner(settings).shortest(n)
+            if n < least:
+                skipped[name] = f"too short to test: {n} of the {least} values needed"
+            else:
                 series[name] = x
-            except UnsuitableSeries as error:
-                skipped[name] = str(error)
         if not series:
-            raise ValueError(f"{reading.name}: {next(iter(skipped.values()))}")
+            after = f", after --resample {settings.resample}" if settings.resample else ""
+            raise ValueError(f"{reading.name}: {next(iter(skipped.values()))}{after}")
 
         calibration = settings.calibration or "permutation"
         if is_dyadic and not settings.calibration and _limit_will_do(list(series.values())):
@@ -106,21 +106,18 @@ class Plan:
         if own > _MOST_SECONDS:
             raise ValueError(
                 f"{reading.name}: the {paper.test} would take about {own / 3600:,.0f} h of"
-                " processor time. Test fewer values, with --resample or --only, or spare the"
-                " resamples with --calibration asymptotic"
+                f" processor time, with up to {n_resamples:,} resamples at this --alpha."
+                " Test fewer values, with --resample or --only, or use --calibration asymptotic"
             )
         is_run = paper.rule != calibration and published <= max(own, _SHORT_SECONDS)
         rule = paper.rule if is_run else None
         return cls(reading, settings, series, skipped, calibration, rule, n_resamples)
 
 
-def _check_length(x: "pd.Series[Any]", settings: PaperSettings) -> None:
-    """Raise the error that the paper's test would give if the series is too short for it."""
+def _scanner(settings: PaperSettings) -> Scanner:
+    """Return the scan of a paper that has one."""
     paper = PAPERS[settings.paper]
-    if settings.paper == DYADIC:
-        observe_binary(x)
-    else:
-        Scanner.of(paper.model, paper.criterion, settings.min_size).observe(x)
+    return Scanner.of(paper.model, paper.criterion, settings.min_size)
 
 
 def _limit_will_do(series: "list[pd.Series[Any]]") -> bool:

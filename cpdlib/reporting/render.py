@@ -3,7 +3,7 @@
 import atexit
 import sys
 from dataclasses import asdict
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
@@ -87,8 +87,8 @@ def render_on(client: Any, path: Path, settings: ReportSettings) -> Rendered:
     """Make the report on a Dask worker. The file is sent with the task, so no disk is shared."""
     if not path.is_file() or path.stat().st_size > MOST_BYTES:
         return render(path, settings)  # which raises the error that names the problem
-    task = cluster.submit(client, _render_copy, path.name, path.read_bytes(), settings)
-    rendered: Rendered = cluster.result(task)
+    work = partial(_render_copy, path.name, settings=settings)
+    rendered: Rendered = cluster.run(client, work, [path.read_bytes()])[0]
     return rendered
 
 

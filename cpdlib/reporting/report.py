@@ -69,16 +69,10 @@ class Report:
         """Keep a place for the opening, so that it can stand above the notebook's parameters."""
         return display({"text/html": ""}, raw=True, display_id=True)
 
-    def findings(self, place: Any = None) -> None:
-        """Show the opening, here or at the `place` that was reserved for it.
-
-        Its metadata carry the findings, which `render` reads back.
-        """
+    def findings(self, place: Any) -> None:
+        """Show the opening at its reserved place. Its metadata carry the findings to `render`."""
         html = opening(self._findings, self._analysis.series)
-        if place is None:
-            show_html(html, cpdlib=self._findings)
-        else:
-            place.update({"text/html": html}, raw=True, metadata={"cpdlib": self._findings})
+        place.update({"text/html": html}, raw=True, metadata={"cpdlib": self._findings})
 
     def plots(self) -> None:
         """Show the data with their changes."""
@@ -203,9 +197,9 @@ def html_of(template: str, /, **values: Any) -> str:
     return words.with_unbroken_phrases(templating.fill("cpdlib.reporting", template, **values))
 
 
-def show_html(html: str, **metadata: Any) -> None:
+def show_html(html: str) -> None:
     """Display HTML as the output of a notebook's cell."""
-    display({"text/html": html}, raw=True, metadata=metadata)
+    display({"text/html": html}, raw=True)
 
 
 def _flags(name: str, value: Any) -> list[str]:
@@ -236,7 +230,7 @@ def opening(findings: Record, series: Sequence[Analysed]) -> str:
     short = [names[s.record["name"]] for s in series if s.record["n"] and not s.result]
     common = {
         "name": findings["input"]["name"],
-        "headline": text.headline(findings),
+        "headline": findings["headline"],
         "empty": listed(empty, 20) if tested else "",
         "short": listed(short, 20) if tested else "",
         "cautions": text.cautions(records, 0) if "samples" in findings else text.cautions(records),

@@ -127,6 +127,7 @@ class PaperSettings(_Options):
             "--control": self.control,
             "--regressor": self.regressor,
             "--weight": self.has_weights,
+            "--resample": is_dyadic and self.resample,
             "--min-size": is_dyadic and self.min_size is not None,
         }
         _refuse(self.paper, [flag for flag, is_given in unsupported.items() if is_given])

@@ -47,15 +47,11 @@ def ranked(series: list[Record], alpha: float) -> list[Record]:
 
 def headline(findings: Record) -> str:
     """Give the main finding on a file, in a sentence or two."""
-    if "headline" in findings:  # of a paper's test
-        return str(findings["headline"])
     tested = [series for series in findings["series"] if not series["skipped"]]
     if not tested:
-        return "Nothing could be tested: there are too few values."
+        return count(findings)
     if "samples" in findings:
         return _copy_number_headline(findings)
-    if "summary" not in tested[0]:  # as in the findings of an earlier release
-        return count(findings)
     if len(tested) == 1:
         return str(tested[0]["summary"][0])
     alpha = findings["parameters"]["alpha"]
@@ -79,6 +75,8 @@ def _movement(series: Record) -> float:
 def count(findings: Record) -> str:
     """Count the changes, or the series that have any."""
     tested = [series for series in findings["series"] if not series["skipped"]]
+    if not tested:
+        return "Nothing could be tested: there are too few values."
     changed = [series for series in tested if significant(series["changes"])]
     noun = "abrupt change" if not changed and any(s.get("course") for s in tested) else "change"
     if not changed and any("jump" in series for series in tested):

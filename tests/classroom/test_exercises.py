@@ -278,25 +278,13 @@ def test_a_bad_roster_is_refused(tmp_path, names):
 )
 def test_the_names_in_a_roster(tmp_path, text, names):
     (tmp_path / "roster").write_text(text)
-    assert list(rosters.students(tmp_path / "roster", tmp_path)) == names
-
-
-def test_a_folder_from_release_0_1_keeps_its_student(tmp_path):
-    (tmp_path / "Ada_One_101_a_example_org").mkdir()
-    found = rosters.students(ROOT / "tests/data/layouts/roster_first_last.csv", tmp_path)
-    assert list(found) == ["Ada,One,101,a@example.org", "Bo Two"]
+    assert list(rosters.students(tmp_path / "roster")) == names
 
 
 @pytest.mark.parametrize("names", [["कमला", "कमली"], ["มาลี", "มาลิ"]])
 def test_names_that_differ_in_a_vowel_get_their_own_folders(tmp_path, names):
     (tmp_path / "roster").write_text("\n".join(names), encoding="utf-8")
-    assert list(rosters.students(tmp_path / "roster", tmp_path).values()) == names
-    # The second was handed a folder without the vowel, by an earlier release.
-    (tmp_path / names[1][:-1]).mkdir()
-    key = f"student,exercise,seed\n{names[1]},a,1\n"
-    (tmp_path / "answer_key.csv").write_text(key, encoding="utf-8")
-    folders = rosters.students(tmp_path / "roster", tmp_path)
-    assert list(folders.values()) == [names[0], names[1][:-1]]
+    assert list(rosters.students(tmp_path / "roster").values()) == names
 
 
 def test_a_file_that_is_no_key_is_named(tmp_path):

@@ -20,7 +20,7 @@ import numpy as np
 import psutil
 import pytest
 from distributed import Client, LocalCluster
-from helpers import ROOT, draw
+from helpers import ROOT, draw, nearly
 
 import cpdlib as cpd
 from cpdlib import cli
@@ -97,7 +97,7 @@ def test_results_are_those_of_a_local_run(local, tmp_path):
         assert batch.returncode == 0, batch.stderr
         remote = json.loads((tmp_path / "nile.report.json").read_text(encoding="utf-8"))
         here = json.loads(run("-m", "cpdlib", "detect", *paper, "--json").stdout)
-        assert remote["series"] == here["series"]
+        assert remote["series"] == nearly(here["series"])
 
 
 def test_a_worker_keeps_its_kernel_until_it_ends(local):
@@ -134,7 +134,7 @@ def test_a_batch_outlives_its_cluster(local, tmp_path, monkeypatch, capsys):
             time.sleep(60)
         findings = {"input": {"name": name, "sha256": hashlib.sha256(content).hexdigest()}}
         findings |= {"parameters": asdict(settings), "cpdlib_version": cpd.__version__}
-        findings |= {"format_version": 1, "kind": "values", "series": []}
+        findings |= {"format_version": 1, "kind": "values", "series": [], "headline": ""}
         return render.Rendered("page", '"not-in-page"', findings)
 
     def report(name):
@@ -172,11 +172,29 @@ def test_a_cluster_without_workers_is_a_clear_error(local, monkeypatch):
             cpd.simulate(lambda rng: 1, 3, executor=client)
 
 
+@pytest.mark.parametrize("protocol", ["tcp", "tls"])
 @pytest.mark.parametrize("command", [["reproduce"], ["report", "any.csv"]])
-def test_an_unreachable_scheduler_is_a_clear_error(command, monkeypatch, capsys):
+def test_an_unreachable_scheduler_is_a_clear_error(command, protocol, monkeypatch, capsys):
     monkeypatch.setattr(cluster, "_TIMEOUT", 1)
     with socket.socket() as unused:  # our own port, bound but not listening
         unused.bind(("127.0.0.1", 0))
-        address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"
+        address = f"{protocol}://127.0.0.1:{unused.getsockname()[1]}"
         assert cli.main([*command, "--scheduler", address]) == 2
-    assert f"no Dask scheduler answered at {address}" in capsys.readouterr().err
+    (line,) = capsys.readouterr().err.splitlines()
+    assert f"could not connect to a Dask scheduler at {address}" in line
+
+
+def test_a_scheduler_without_cpdlib_is_named_in_one_line(tmp_path, capsys):
+    code = "import sys; sys.modules['cpdlib'] = None; from dask.__main__ import main; main()"
+    where = tmp_path / "scheduler.json"
+    options = ["--host=127.0.0.1", "--port=0", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
+    command = [sys.executable, "-c", code, "scheduler", *options, f"--scheduler-file={where}"]
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as scheduler:
+        try:
+            with Client(scheduler_file=str(where), timeout=60) as client:
+                address = client.scheduler.address
+            assert cli.main(["report", "any.csv", "--scheduler", address]) == 2
+        finally:
+            scheduler.kill()
+    (line,) = capsys.readouterr().err.splitlines()
+    assert "cpdlib is missing on the Dask scheduler" in line

@@ -34,7 +34,7 @@ def server(monkeypatch, no_downloads):
         remote = downloads.Remote("owner/name", "abc", hashlib.sha256(CONTENT).hexdigest())
         monkeypatch.setattr(downloads, "FILES", {"set.rda": remote})
         monkeypatch.setattr(downloads, "HOST", f"http://127.0.0.1:{state.http.server_port}")
-        monkeypatch.setattr(downloads, "_PAUSES", (0, 0, 0))
+        monkeypatch.setattr("time.sleep", lambda seconds: None)
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         yield state
         state.http.shutdown()
@@ -48,7 +48,11 @@ def test_fetch_downloads_once(server, no_downloads):
 
 @pytest.mark.parametrize(
     ("body", "status", "cause"),
-    [(CONTENT[::-1], 200, "corrupt"), (CONTENT[:999], 200, "cut off"), (CONTENT, 404, "404")],
+    [
+        (CONTENT[::-1], 200, "SHA256"),
+        (CONTENT[:999], 200, "Connection broken"),
+        (CONTENT, 404, "404"),
+    ],
     ids=["corrupt", "cut off", "absent"],
 )
 def test_a_bad_download_is_named_and_leaves_nothing(
@@ -59,7 +63,7 @@ def test_a_bad_download_is_named_and_leaves_nothing(
     (line,) = capsys.readouterr().err.splitlines()
     assert "set.rda" in line
     assert cause in line
-    assert len(server.requests) == (1 if status == 404 else 3)
+    assert len(server.requests) == 3
     assert not list(no_downloads.glob("*"))
 
 
@@ -72,7 +76,7 @@ def test_an_unreachable_server_is_named(server, capsys):
     server.http.shutdown()
     server.http.server_close()
     assert cli.main(["data", "fetch"]) == 1
-    assert "could not be reached" in capsys.readouterr().err
+    assert "Connection refused" in capsys.readouterr().err
 
 
 def test_a_damaged_copy_is_refused_and_then_replaced(server, no_downloads):

@@ -39,5 +39,23 @@ def test_an_edit_two_imports_away_is_noticed_and_an_unrelated_one_is_not(run, tm
     assert run(code).stdout.strip() == "2"
     write("far.py", "STEP = 10")
     assert run(code).stdout.strip() == "20"
-    write("gumbel.py", "")
+    write("reporting/text.py", "")
     assert run(code).stderr == ""
+
+
+@pytest.mark.parametrize("damage", ["empty index", "garbled index", "cut code", "unwritable"])
+def test_a_faulty_cache_stops_no_analysis(run, tmp_path, damage):
+    lines = ["from cpdlib._core.jit import kernel", "@kernel", "def twice(x): return 2 * x"]
+    (tmp_path / "cpdlib/own.py").write_text("\n".join(lines), encoding="utf-8")
+    code = "from cpdlib.own import twice; print(twice(21))"
+    run(code)
+    (index,), (compiled,) = (tmp_path.rglob(pattern) for pattern in ("*.nbi", "*.nbc"))
+    if damage == "unwritable":  # a folder in the file's place stops even root
+        index.unlink()
+        index.mkdir()
+    elif damage == "cut code":
+        compiled.write_bytes(compiled.read_bytes()[:100])
+    else:
+        index.write_bytes(b"junk" * damage.startswith("garbled"))
+    assert run(code).stdout.strip() == "42"
+    assert ("compiling" in run(code).stderr) == (damage == "unwritable")

@@ -106,3 +106,36 @@ def test_the_input_is_neither_changed_nor_kept():
     assert (x == GOOD).all()
     x[:] = 0
     assert (found.plot().lines[0].get_ydata() == GOOD).all()
+
+
+def stations():
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(60, 3)), columns=[*"abc"])
+    table += [0, 10, 20]
+    table.iloc[40:] += 5
+    return table.set_axis(pd.date_range("2020", periods=60)).rename_axis(
+        index="day", columns="station"
+    )
+
+
+@pytest.mark.parametrize("function", [cpd.detect, cpd.segment])
+@pytest.mark.parametrize("order", [("station", "day"), ("day", "station")])
+def test_time_runs_along_its_own_dimension_in_xarray(function, order):
+    array = stations().stack().to_xarray().transpose(*order)
+    for x in (array, array.to_dataset(name="u"), array.to_dataset(name="u").assign(v=-array)):
+        found = function(x)
+        assert (found.changepoints, found.n) == ([40], 60)
+
+
+def test_several_series_never_pass_for_one():
+    array = stations().stack().to_xarray()
+    unnamed = array.drop_vars("day").rename(day="x")
+    for x in (
+        unnamed,
+        unnamed.to_dataset(name="u"),
+        array.expand_dims(depth=2).to_dataset(name="u"),
+    ):
+        with pytest.raises(ValueError, match="has the dimensions"):
+            cpd.detect(x)
+    for x in (stations().stack(), stations().unstack(), stations().unstack().to_frame()):
+        with pytest.raises(ValueError, match="several series"):
+            cpd.detect(x)

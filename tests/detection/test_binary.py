@@ -20,7 +20,7 @@ def bits(seed, shares, lengths):
 
 
 def rate_changes(x, dependence=True):
-    options = Options.of(0.05, 0, 0, None, dependence, "auto", "auto", 0, None)
+    options = Options.of(0.05, 0, 0, dependence, "auto", "auto", 0, None)
     return binary.find_rate_changes(x, options)
 
 

@@ -192,7 +192,7 @@ def test_a_stuck_sensor_is_placed_at_the_ends_of_its_run():
 
 
 def test_the_manual_lists_the_candidate_models_of_the_nile():
-    options = Options.of(0.05, 0, 0, None, True, "auto", "auto", 0, None)
+    options = Options.of(0.05, 0, 0, True, "auto", "auto", 0, None)
     fits = find_changes(observe_columns(cpd.datasets.nile()), options).fit.model.candidates
     computed = [
         (

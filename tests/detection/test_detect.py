@@ -139,10 +139,12 @@ def test_without_the_allowance_dependence_raises_false_alarms_and_a_warning():
 
 
 @pytest.mark.parametrize(
-    ("noise", "least"), [("skew normal", 0.5), ("t3", 0.55), ("log-normal", 0.7)]
+    ("noise", "documented"),
+    [("normal", 0.40), ("skew normal", 0.68), ("t3", 0.71), ("log-normal", 0.98)],
 )
-def test_power(noise, least):
-    assert share_with_a_change(cases.SHIFTS[noise], 200) >= least
+def test_power(noise, documented):
+    margin = 2.5 * np.sqrt(documented * (1 - documented) / 200)
+    assert share_with_a_change(cases.SHIFTS[noise], 200) >= documented - margin
 
 
 @pytest.mark.parametrize(
@@ -202,13 +204,19 @@ def test_confidence_sets_cover_and_are_not_idle(noise, step):
     assert np.median([len(locations) for locations in sets]) < 35
 
 
-@pytest.mark.parametrize("name", cases.DRIFTS)
+DRIFTS = {
+    "trend": cases.Case(lambda rng: np.linspace(0, 10, 500) + rng.normal(size=500)),
+    "random walk": cases.Case(lambda rng: rng.normal(size=500).cumsum()),
+}
+
+
+@pytest.mark.parametrize("name", DRIFTS)
 def test_drift_gives_few_changes_and_a_warning(name):
-    assert all(len(f.changepoints) <= 2 and f.warnings for f in runs(cases.DRIFTS[name], 8))
+    assert all(len(f.changepoints) <= 2 and f.warnings for f in runs(DRIFTS[name], 8))
 
 
 def test_a_jump_on_a_trend_is_kept():
-    x = cases.DRIFTS["trend"].draw(np.random.default_rng(0)) + 6 * (np.arange(500) >= 200)
+    x = DRIFTS["trend"].draw(np.random.default_rng(0)) + 6 * (np.arange(500) >= 200)
     assert cpd.detect(x).changepoints == [200]
 
 

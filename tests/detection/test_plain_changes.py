@@ -23,14 +23,18 @@ def share_met(scenario, count):
     return np.mean([drawn.is_met_by(cpd.detect(drawn.x).changepoints) for drawn in draws])
 
 
-@pytest.mark.parametrize("name", awkward.QUIET)
-def test_spacing_and_recording_make_no_change(name):
-    assert share_met(awkward.QUIET[name], 20) >= 0.8
+def test_spacing_and_recording_make_no_change():
+    """The manual has 4% false alarms on average, and at most 9% in any case."""
+    alarms = {name: 1 - share_met(scenario, 30) for name, scenario in awkward.QUIET.items()}
+    assert np.mean(list(alarms.values())) <= 0.07, alarms
+    assert max(alarms.values()) < 0.15, alarms
 
 
-@pytest.mark.parametrize("name", awkward.EVENTFUL)
-def test_plain_changes_are_found(name):
-    assert share_met(awkward.EVENTFUL[name], 15) >= 0.7
+def test_plain_changes_are_found():
+    """The manual has 97% right on average, and at least 94% in any case."""
+    right = {name: share_met(scenario, 20) for name, scenario in awkward.EVENTFUL.items()}
+    assert np.mean(list(right.values())) >= 0.94, right
+    assert min(right.values()) >= 0.85, right
 
 
 # --- Steps against dependence ---------------------------------------------------------------------

@@ -194,8 +194,8 @@ def test_mostly_tied_values_stop_at_the_floor_and_say_so():
 
 def test_a_scan_is_the_same_on_one_thread_and_on_two(monkeypatch):
     x, curves = np.random.default_rng(0).gamma(3, size=80), []
-    for count in ("1", "2"):
-        monkeypatch.setenv("NUMBA_NUM_THREADS", count)
+    for count in (1, 2):
+        monkeypatch.setattr("numba.config.NUMBA_NUM_THREADS", count)
         curves.append(cpd.scan(x, "gld").values)
     assert curves[0].equals(curves[1])
 

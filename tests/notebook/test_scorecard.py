@@ -128,16 +128,6 @@ def test_the_index_leads_to_everything_that_the_paper_numbers(paper):
     assert "Further-work" in own
 
 
-def test_a_notebook_that_release_0_1_ran_keeps_its_cells():
-    entry = {"section": "4", "item": "n", "printed": "167", "ours": "167", "verdict": "reproduced"}
-    ledger = {"settings": "`seed=1`", "note": "", "entries": [entry | {"title": "n", "cause": ""}]}
-    output = new_output("execute_result", {"text/markdown": ""}, metadata={"text/markdown": ledger})
-    cell = new_code_cell(outputs=[output], metadata={"tags": ["ledger"]})
-    notebooks = {"skew_normal_sic": new_notebook(cells=[cell])}
-    assert "Run it again" in scorecard.scorecard(notebooks, "command", str, "figures")
-    assert "skew_normal_sic,4,,n,167,167,,reproduced" in scorecard.every_cell(notebooks)
-
-
 def test_collapsed_code_is_folded_on_the_page_and_its_output_is_not():
     cell = new_code_cell("a = 1 < 2\n\nprint(a)", metadata={"jupyter": {"source_hidden": True}})
     cell.outputs = [new_output("stream", text="the output")]

@@ -8,6 +8,7 @@ import os
 
 import numpy as np
 import pandas as pd
+import pytest
 from helpers import ROOT
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
@@ -139,7 +140,7 @@ OPTIONS += [{"header": 2}, {"returns": True}, {"order": "label"}, {"kind": "valu
     st.lists(DAMAGE, max_size=4),
     st.sampled_from(OPTIONS),
 )
-def test_a_damaged_table_gives_a_result_or_names_its_fault(read, content, damage, options):
+def test_any_damage_gives_finite_values_or_a_refusal_and_no_crash(read, content, damage, options):
     for share, length, scrap in damage:
         at = int(share**3 * len(content))  # mostly near the header
         content = content[:at] + scrap + content[at + length :]
@@ -149,6 +150,24 @@ def test_a_damaged_table_gives_a_result_or_names_its_fault(read, content, damage
         assert not any(
             np.isinf(s.astype("Float64").dropna()).any() for s in reading.series.values()
         )
+
+
+@examples
+@given(
+    st.integers(0, 2**16),
+    st.integers(1, 28),
+    st.sampled_from([",", "\t", ";"]),
+    st.sampled_from(["", "NA", "oops", "1.2.3", "12 or 13", "1e999", "7,8,9"]),
+)
+def test_a_damaged_cell_is_a_gap_or_names_its_line(read, seed, row, separator, scrap):
+    values = np.random.default_rng(seed).normal(50, 9, 30).round(2)
+    cells = pd.Series(values.astype(str), pd.RangeIndex(1950, 1980, name="year"), name="flow")
+    cells.iloc[row], values[row] = scrap, np.nan
+    if scrap in ("", "NA"):
+        assert_allclose(read(cells.to_csv(sep=separator)).series["flow"], values)
+    else:
+        with pytest.raises(ValueError, match=rf"line {row + 2}\b"):
+            read(cells.to_csv(sep=separator))
 
 
 @examples

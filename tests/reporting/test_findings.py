@@ -12,27 +12,21 @@ from numpy.testing import assert_allclose
 import cpdlib as cpd
 from cpdlib import cli
 from cpdlib.detection.evidence import evidence_threshold
-from cpdlib.reporting import figures
-from cpdlib.reporting.findings import Analysis
-from cpdlib.reporting.methods import methods
-from cpdlib.reporting.report import Report, opening, rank
-from cpdlib.reporting.settings import Settings
 
 DATA = ROOT / "tests/data"
-SECTIONS = ("findings", "plots", "tables", "evidence", "checks", "methods", "provenance")
 
 
 @pytest.fixture
-def analyse(tmp_path):
+def analyse(tmp_path, report):
     def analyse(table, **settings):
         table.to_csv(tmp_path / "data.csv", index=False)
-        return Analysis.of(tmp_path / "data.csv", Settings(**settings))
+        return report(tmp_path / "data.csv", **settings)
 
     return analyse
 
 
 def opening_text(analysis):
-    return re.sub("<[^>]*>", " ", opening(analysis.findings, analysis.series))
+    return re.sub("<[^>]*>", " ", analysis.sections[0])
 
 
 def printed(capsys, *arguments):
@@ -75,9 +69,11 @@ def test_ratios_are_compared_by_their_logarithm(analyse):
 
 
 def test_an_extreme_chromosome_does_not_flatten_the_plot(analyse, monkeypatch):
-    analysis, drawn = analyse(genome(), missing="none"), []
-    monkeypatch.setattr(figures.Figure, "savefig", lambda figure, *_, **__: drawn.append(figure))
-    figures.genome(analysis.series, analysis.findings["samples"][0])
+    drawn = []
+    monkeypatch.setattr(
+        "matplotlib.figure.Figure.savefig", lambda figure, *_, **__: drawn.append(figure)
+    )
+    analyse(genome(), missing="none", draw=True)
     low, high = drawn[0].axes[0].get_ylim()
     assert -3 < low < -1.7 < 0.9 < high < 2
 
@@ -137,8 +133,8 @@ def test_one_change_among_many_series_stands_and_chance_ones_do_not(analyse):
     series = analysis.findings["series"]
     assert sum(bool(each["changes"]) for each in series) > 2
     assert [each["name"] for each in series if each["qvalue"] <= 0.05] == ["s77"]
-    first = rank(analysis.series, 0.05)[0].record
-    assert (first["name"], first["changes"][0]["size"]) == ("s77", pytest.approx(4, abs=1))
+    assert re.search(r"<td>(s\d+)</td>", analysis.sections[0])[1] == "s77"
+    assert series[77]["changes"][0]["size"] == pytest.approx(4, abs=1)
 
 
 @pytest.mark.parametrize("command", ["detect", "segment"])
@@ -178,21 +174,20 @@ def test_a_joint_search_keeps_names_in_order_and_names_each_series_that_moved(an
         ("layouts/years_across.csv", {"only": ["Avalon", "Camelot"], "alpha": 0.01}),
     ],
 )
-def test_every_section_draws_and_its_command_repeats_it(monkeypatch, name, settings):
-    shown = []
-    monkeypatch.setattr("cpdlib.reporting.report.display", lambda what, **_: shown.append(what))
-    report = Report({"path": str(DATA / name), **settings}, ())
-    for section in SECTIONS:
-        getattr(report, section)()
-    assert any(isinstance(each, figures.Image) for each in shown)
-    command = re.search("cpdlib (report [^<]*)", shown[-1]["text/html"])[1]
-    assert Settings.among(vars(cli._parser().parse_args(command.split()))) == Settings(**settings)
-    paragraph, references = methods(report._findings)
-    assert re.findall(r"\[(\w+)\]", paragraph) == [str(i + 1) for i in range(len(references))]
+def test_every_section_draws_and_its_command_repeats_it(
+    report, findings, monkeypatch, name, settings
+):
+    shown = report(DATA / name, draw=True, **settings)
+    assert shown.figures
+    monkeypatch.chdir((DATA / name).parent)
+    arguments = re.search("cpdlib report ([^<]*)", shown.sections[-1])[1]
+    assert findings("detect", *arguments.split()) == shown.findings
+    methods = shown.sections[-2]
+    assert re.findall(r"\[(\w+)\]", methods) == [str(i + 1) for i in range(methods.count("<li>"))]
 
 
 @pytest.mark.parametrize("form", ["one", "many", "joint", "copy number"])
-def test_every_section_escapes_the_names_in_a_file(tmp_path, monkeypatch, form):
+def test_every_section_escapes_the_names_in_a_file(tmp_path, report, form):
     name = '<x y="z">{{ 6 * 7 }}'
     if form == "copy number":
         table = pd.concat([genome().assign(gene=name, sample=name + end) for end in "ab"])
@@ -202,12 +197,7 @@ def test_every_section_escapes_the_names_in_a_file(tmp_path, monkeypatch, form):
         table = table.add_prefix(name)
     table.to_csv(tmp_path / "data.csv", index=False)
     settings = {"joint": form == "joint", "column": None if form == "copy number" else "all"}
-    shown = []
-    monkeypatch.setattr("cpdlib.reporting.report.display", lambda what, **_: shown.append(what))
-    report = Report({"path": str(tmp_path / "data.csv"), **settings}, ())
-    for section in SECTIONS:
-        getattr(report, section)()
-    page = "".join(each["text/html"] for each in shown if isinstance(each, dict))
+    page = "".join(report(tmp_path / "data.csv", draw=True, **settings).sections)
     assert "<x" not in page
     assert "&lt;x y=&#34;z&#34;&gt;{{ 6 * 7 }}" in page
     assert "&amp;lt;" not in page

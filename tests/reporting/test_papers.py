@@ -1,12 +1,10 @@
 """A paper's test on a file: by `cpdlib detect`, by `cpdlib report` and by plain papermill."""
 
-import json
-
 import numpy as np
 import pandas as pd
 import papermill
 import pytest
-from helpers import ROOT, needs
+from helpers import ROOT, nearly, needs
 from scipy import signal
 
 import cpdlib as cpd
@@ -22,12 +20,8 @@ def _in_scratch_folder(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def detect(capsys):
-    def findings(path, paper, *flags):
-        assert cli.main(["detect", str(path), "--paper", paper, "--json", *flags]) == 0
-        return json.loads(capsys.readouterr().out)
-
-    return findings
+def detect(findings):
+    return lambda path, paper, *flags: findings("detect", path, "--paper", paper, *flags)
 
 
 def write(values, name="x.csv"):
@@ -137,7 +131,8 @@ def test_the_dyadic_test_locates_a_segment_only_if_it_rejects(detect):
         ("--paper dyadic_increments --calibration bootstrap", "unknown calibration 'bootstrap'"),
         ("--paper dyadic_increments", "takes zeros and ones"),
         ("--paper dyadic_increments --min-size 5", "--min-size cannot be used"),
-        ("--paper gld_sic --min-size 60", "too few points"),
+        ("--paper dyadic_increments --resample week", "--resample cannot be used"),
+        ("--paper gld_sic --min-size 60", "too short to test: 100 of the 120"),
         ("--paper gld_sic --resample week", "no dates, which --resample needs"),
         *(
             (f"--paper gld_sic {flag} {value}", f"{flag} cannot be used with --paper")
@@ -183,6 +178,13 @@ def test_resampling_keeps_the_last_price_or_the_mean(unit, rule):
     assert np.allclose(means, prices.resample(rule).mean())
 
 
+def test_a_return_across_weeks_without_prices_is_missing():
+    prices = cpd.datasets.oil_prices()["2001"]
+    prices.drop(prices["2001-05":"2001-08"].index).to_csv("oil.csv")
+    (returns,) = cpd.read("oil.csv", resample="week").series.values()
+    assert returns.index[returns.isna()].tolist() == [pd.Timestamp("2001-09-07")]
+
+
 @pytest.mark.outputs
 @pytest.mark.parametrize("paper", [*NUMERIC, "dyadic_increments"])
 def test_papermill_gives_the_findings_of_the_command(detect, paper):
@@ -193,10 +195,11 @@ def test_papermill_gives_the_findings_of_the_command(detect, paper):
         table = (table > 1).astype(float)
     table.loc[4:, "short"], table.loc[24, "$a$ <b>"] = np.nan, np.nan
     findings, n_figures = by_papermill(path=write(table), paper=paper, column="all")
-    assert findings["series"] == detect("x.csv", paper, "--column", "all")["series"]
+    assert findings["series"] == nearly(detect("x.csv", paper, "--column", "all")["series"])
     series = {each["name"]: each for each in findings["series"]}
-    assert locations(series["$a$ <b>"]) == [25]
-    assert paper not in NUMERIC or "too few points" in series["short"]["skipped"]
+    (change,) = series["$a$ <b>"]["changes"]
+    assert change["ci_low"] <= 24 < change["location"] == 25  # either side of the missing value
+    assert paper not in NUMERIC or "too short" in series["short"]["skipped"]
     assert n_figures == (3 if paper == "dyadic_increments" else 4)  # of the one that changed
 
 

@@ -1,14 +1,11 @@
 """--at, --control, --weight, --regressor and --lags give what the functions give."""
 
-import json
-
 import numpy as np
 import pandas as pd
 import pytest
 
 import cpdlib as cpd
 from cpdlib import cli
-from cpdlib.reporting.report import Report
 
 
 @pytest.fixture
@@ -23,14 +20,9 @@ def table(tmp_path, monkeypatch):
     return table
 
 
-def findings(capsys, *arguments):
-    assert cli.main([*arguments, "--json"]) == 0
-    return json.loads(capsys.readouterr().out)
-
-
-def test_detect_takes_its_options_from_columns(table, capsys):
+def test_detect_takes_its_options_from_columns(table, findings, capsys):
     flags = ["--control", "reference", "--weight", "runs", "--at", "2020-10"]
-    (series,) = findings(capsys, "detect", "runs.csv", *flags)["series"]
+    (series,) = findings("detect", "runs.csv", *flags)["series"]
     found = cpd.detect(
         table["speed"], at="2020-10", controls=table["reference"], weights=table["runs"]
     )
@@ -43,9 +35,9 @@ def test_detect_takes_its_options_from_columns(table, capsys):
     assert "no change at given date" in capsys.readouterr().out
 
 
-def test_segment_takes_its_options_from_columns(table, capsys):
+def test_segment_takes_its_options_from_columns(table, findings):
     flags = ["--regressor", "reference", "--weight", "runs", "--lags", "1"]
-    (series,) = findings(capsys, "segment", "runs.csv", *flags)["series"]
+    (series,) = findings("segment", "runs.csv", *flags)["series"]
     found = cpd.segment(
         table["speed"], regressors=table["reference"], weights=table["runs"], lags=1
     )
@@ -55,14 +47,9 @@ def test_segment_takes_its_options_from_columns(table, capsys):
         )
 
 
-def test_the_report_takes_every_option(table, monkeypatch):
-    shown = []
-    monkeypatch.setattr("cpdlib.reporting.report._show", lambda html, **_: shown.append(html))
-    options = {"at": 2021, "control": "reference", "weight": "runs", "lags": 1}
-    report = Report({"path": "runs.csv"} | options, [])
-    for section in (report.findings, report.tables, report.methods, report.provenance):
-        section()
-    page = " ".join(shown)
+def test_the_report_takes_every_option(table, report):
+    shown = report("runs.csv", at=2021, control="reference", weight="runs", lags=1)
+    page = " ".join(shown.sections)
     for part in ("given date", "One unit more of reference", "lag1", "weighted means", "--at=2021"):
         assert part in page
 
@@ -83,7 +70,7 @@ def test_options_that_cannot_go_together_are_refused(table, capsys, arguments, m
     assert message in capsys.readouterr().err
 
 
-def test_copy_number_uses_its_weights_and_says_so(tmp_path, capsys):
+def test_copy_number_uses_its_weights_and_says_so(tmp_path, findings):
     rng, start = np.random.default_rng(1), np.arange(200) * 1000
     weight = np.where(np.arange(200) < 100, 0.9, 0.05)
     bins = {"chromosome": "chr1", "start": start, "end": start + 1000, "weight": weight}
@@ -95,7 +82,7 @@ def test_copy_number_uses_its_weights_and_says_so(tmp_path, capsys):
         ([], True),
         (["--weight", "none"], False),
     ]:
-        found = findings(capsys, "detect", str(path), *flags)
+        found = findings("detect", str(path), *flags)
         assert (
             any("weighted by the column 'weight'" in note for note in found["assumed"])
             == is_weighted
@@ -108,9 +95,9 @@ def test_beside_returns_a_price_is_taken_as_returns_too(table):
     assert np.allclose(track.controls["reference"], table["reference"].pct_change()[1:])
 
 
-def test_zeros_and_ones_get_the_binomial_interval(tmp_path, capsys):
+def test_zeros_and_ones_get_the_binomial_interval(tmp_path, findings):
     bits = np.random.default_rng(2).random(4000) < np.repeat([0.2, 0.7], 2000)
     (tmp_path / "bits.txt").write_text("\n".join(map(str, bits.astype(int))))
-    shift, _ = findings(capsys, "detect", str(tmp_path / "bits.txt"))["series"][0]["effects"]
+    shift, _ = findings("detect", str(tmp_path / "bits.txt"))["series"][0]["effects"]
     assert shift["std_error"] == pytest.approx(np.sqrt((0.16 + 0.21) / 2000), rel=0.05)
     assert shift["std_error"] == pytest.approx(cpd.detect(bits).effects["std_error"][0], rel=0.05)

@@ -172,7 +172,7 @@ def rendered(monkeypatch):
         )
 
     monkeypatch.setattr(batch, "render", render)
-    monkeypatch.setenv("NUMBA_NUM_THREADS", "1")
+    monkeypatch.setattr("numba.config.NUMBA_NUM_THREADS", 1)
     return done
 
 
@@ -225,7 +225,7 @@ def test_any_error_in_one_file_leaves_the_others_and_the_index(rendered, monkeyp
 
 
 def test_a_batch_shares_one_kernel_and_carries_nothing_over(monkeypatch):
-    monkeypatch.setenv("NUMBA_NUM_THREADS", "1")
+    monkeypatch.setattr("numba.config.NUMBA_NUM_THREADS", 1)
     started, start = [], Kernel.start_kernel
     monkeypatch.setattr(Kernel, "start_kernel", lambda k, **o: started.append(k) or start(k, **o))
     files = [write_step("a/x.csv"), str(INPUTS / "prices_clean.csv"), write_step("b/x.csv")]

@@ -10,10 +10,7 @@ import pytest
 from helpers import turing_series
 
 import cpdlib as cpd
-from cpdlib.reporting import course, formats, text, words
-from cpdlib.reporting.findings import Analysis
-from cpdlib.reporting.report import Report
-from cpdlib.reporting.settings import Settings
+from cpdlib import cli
 
 TERMS = "autocorrel|GARCH|ARMA|innovation|dependen|q-value|p-value|log scale|None"
 JARGON = rf"--\w|\w=|\b({TERMS}|nan\b)|\d[eE][+-]\d"
@@ -38,22 +35,17 @@ def plain(html):
     return " ".join(re.sub("<[^>]*>", "", html).split())
 
 
-def sections(path, monkeypatch, names=("findings", "tables"), **options):
-    shown = []
-    monkeypatch.setattr("cpdlib.reporting.report.display", lambda what, **_: shown.append(what))
-    report = Report({"path": str(path), **options}, ())
-    for name in names:
-        getattr(report, name)()
-    return report, [each["text/html"] for each in shown if isinstance(each, dict)]
+@pytest.fixture
+def summary(tmp_path, report):
+    def summary(x, **options):
+        x.to_csv(tmp_path / "x.csv")
+        return report(tmp_path / "x.csv", **options).findings["series"][0]["summary"]
 
-
-def summary(x, tmp_path, **options):
-    x.to_csv(tmp_path / "x.csv")
-    return Analysis.of(tmp_path / "x.csv", Settings(**options)).findings["series"][0]["summary"]
+    return summary
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_any_mix_of_series_gives_text_tables_and_json(seed, tmp_path, monkeypatch):
+def test_any_mix_of_series_gives_text_tables_and_json(seed, tmp_path, report, capsys):
     rng = np.random.default_rng([23, seed])
     n = int(rng.choice([12, 40, 90]))
     index = [
@@ -67,29 +59,32 @@ def test_any_mix_of_series_gives_text_tables_and_json(seed, tmp_path, monkeypatc
     options = {"joint": bool((table.count() >= 6).sum() > 1 and rng.random() < 0.4)}
     if table.count().max() == n and rng.random() < 0.25:
         options["at"] = index[n // 2]
-    names = ["findings", "tables", "checks", "methods", "provenance"] + ["plots"] * (seed % 8 == 0)
-    report, (opening, tables, *_) = sections(tmp_path / "x.csv", monkeypatch, names, **options)
+    shown = report(tmp_path / "x.csv", draw=seed % 8 == 0, **options)
+    opening, *others = shown.sections
     assert not re.search(JARGON, plain(opening))
-    assert not re.search(r"\b(None|nan)\b", plain(tables))
-    findings = json.loads(json.dumps(report._findings, allow_nan=False))
-    assert text.headline(findings).endswith(".")
-    assert len(formats.as_csv([findings]).splitlines()) > len(findings["series"])
-    assert "nan" not in (formats.as_text(findings) + " ".join(formats.messages(findings))).split()
+    assert not re.search(r"\b(None|nan)\b", plain(" ".join(others[:-1])))
+    findings = json.loads(json.dumps(shown.findings, allow_nan=False))
+    assert findings["headline"].endswith(".")
+    flags = ["--joint"] * options["joint"] + [f"--at={options.get('at')}"] * ("at" in options)
+    assert cli.main(["detect", str(tmp_path / "x.csv"), *flags, *["--csv"] * (seed % 3 == 0)]) == 0
+    printed = capsys.readouterr()
+    assert len(printed.out.splitlines()) > len(findings["series"])
+    assert "nan" not in re.split(r"[\s,]", printed.out + printed.err)
     assert all(len(series.get("summary", [])) <= 3 for series in findings["series"])
 
 
-def test_a_step_is_told_with_its_size_interval_and_date(tmp_path):
-    assert summary(cpd.datasets.nile(), tmp_path) == [
+def test_a_step_is_told_with_its_size_interval_and_date(summary):
+    assert summary(cpd.datasets.nile()) == [
         "Flow fell by 24%, or 270, around 1899, from 1,111 to 841"
         " (95% interval for the fall: 19% to 29%, or 199 to 340)."
     ]
 
 
-def test_irelands_debt_is_told_by_its_phases(tmp_path):
+def test_irelands_debt_is_told_by_its_phases(summary):
     x = pd.Series(
         turing_series()["debt_ireland"].x, pd.RangeIndex(2000, 2021, name="year"), name="debt"
     )
-    first, *_, last = summary(x, tmp_path)
+    first, *_, last = summary(x)
     assert re.fullmatch(
         r"Debt rose from 23.6 to 120, .* between 200[67] and 2012, and then fell .*", first
     )
@@ -97,28 +92,28 @@ def test_irelands_debt_is_told_by_its_phases(tmp_path):
 
 
 @pytest.mark.parametrize("returns", [False, True])
-def test_the_crash_of_oil_leads_and_not_its_volatility(tmp_path, returns):
-    first = summary(cpd.datasets.oil_prices()["2000":][::5], tmp_path, returns=returns)[0]
+def test_the_crash_of_oil_leads_and_not_its_volatility(summary, returns):
+    first = summary(cpd.datasets.oil_prices()["2000":][::5], returns=returns)[0]
     assert re.search(r"\b14\d\b.*2008", first)
     assert re.search(r"fell (from 14\d )?to 3\d", first)
 
 
-def test_a_vague_date_is_given_in_years(tmp_path):
+def test_a_vague_date_is_given_in_years(summary):
     months = pd.date_range("1950", periods=700, freq="MS", name="date")
     x = np.random.default_rng(3).normal(size=700) + 0.35 * (np.arange(700) >= 350)
     assert re.search(
         r"at some time between \d{4} and \d{4},",
-        summary(pd.Series(x, months, name="x"), tmp_path)[0],
+        summary(pd.Series(x, months, name="x"))[0],
     )
 
 
-def test_the_tables_agree_on_direction_and_print_months(tmp_path, monkeypatch):
+def test_the_tables_agree_on_direction_and_print_months(tmp_path, report):
     time = np.arange(120)
     x = 50 + time - 20 * (time >= 60) + np.random.default_rng(0).normal(size=120)
     pd.Series(x, pd.date_range("2000", periods=120, freq="MS", name="date"), name="y").to_csv(
         tmp_path / "x.csv"
     )
-    _, (_, html) = sections(tmp_path / "x.csv", monkeypatch)
+    html = report(tmp_path / "x.csv").sections[1]
     assert '<span style="white-space:nowrap">January 2005</span>' in html
     assert not re.search(r"\d{4}-\d\d-01", html)
     cells = [plain(cell) for cell in re.findall("<td[^>]*>(.*?)</td>", html)]
@@ -130,34 +125,40 @@ def test_the_tables_agree_on_direction_and_print_months(tmp_path, monkeypatch):
     assert sum(cell.endswith(" a month") for cell in cells) == 2
 
 
-def test_a_course_ends_at_its_peaks_troughs_and_bends():
-    levels = np.interp(range(200), [0, 80, 100, 150, 199], [10, 12, 100, 30, 80])
+def test_a_course_ends_at_its_peaks_troughs_and_bends(tmp_path, findings):
+    levels = pd.Series(np.interp(range(200), [0, 80, 100, 150, 199], [10, 12, 100, 30, 80]))
     levels[40] = np.nan
-    found = [(phase.last, phase.direction) for phase in course.phases_of(levels)]
-    assert found == [(80, 0), (100, 1), (150, -1), (199, 1)]
+    noisy = levels + np.random.default_rng(0).normal(0, 0.05, 200)
+    noisy.rename("x").rename_axis("t").to_csv(tmp_path / "x.csv")
+    course = findings("detect", tmp_path / "x.csv")["series"][0]["course"]
+    assert [phase["last"] for phase in course] == pytest.approx([80, 100, 150, 199], abs=1)
+    assert [phase["direction"] for phase in course] == [0, 1, -1, 1]
 
 
 @pytest.mark.parametrize(
-    ("value", "scale", "written"),
+    ("before", "after", "written"),
     [
-        (1107000, np.inf, "1.11 million"),
-        (13753, np.inf, "13,800"),
-        (1e5 + 0.26, 0.5, "100,000.26"),
-        (-1.234e-5, 1, "-0.0000123"),
-        (-0.0, 1, "0"),
+        (1107000, 3e6, "from 1.11 million to 3 million"),
+        (13753, 3e4, "from 13,800 to 30,000"),
+        (1e5 + 0.26, 1e5 + 0.76, "from 100,000.26 to 100,000.76"),
+        (-1.234e-5, -0.0, "from -0.0000123 to 0"),
     ],
 )
-def test_numbers_are_written_out(value, scale, written):
-    assert words.number(value, scale) == written
+def test_numbers_are_written_out(summary, before, after, written):
+    x = pd.Series(np.repeat([before, after], 20), pd.RangeIndex(1950, 1990, name="year"), name="x")
+    assert written in summary(x)[0]
 
 
-def test_long_names_lose_what_they_share():
-    names = [
-        f"Emissions of carbon dioxide, {place}, tonnes per person" for place in ("Chile", "Peru")
-    ]
-    assert list(words.short_names(names).values()) == ["Chile", "Peru"]
-    alike = ["x" * 40 + middle + "y" * 40 for middle in "ab"]
-    assert len(set(words.short_names(alike).values())) == 2
+def test_long_names_lose_what_they_share_and_stay_apart(tmp_path, report):
+    def shown(names):
+        table = pd.DataFrame(np.random.default_rng(0).normal(size=(20, 2)), columns=names)
+        table.to_csv(tmp_path / "x.csv", index=False)
+        opening = report(tmp_path / "x.csv", column="all").sections[0]
+        return sorted(re.findall(r"<tr>\s*<td>(.*?)</td>", opening))
+
+    name = "Emissions of carbon dioxide, {}, tonnes per person"
+    assert shown([name.format("Chile"), name.format("Peru")]) == ["Chile", "Peru"]
+    assert len(set(shown(["x" * 40 + middle + "y" * 40 for middle in "ab"]))) == 2
 
 
 @pytest.mark.parametrize("width", [4, 7, 12])
@@ -181,26 +182,27 @@ MONTHS = pd.date_range("2017-01", periods=72, freq="MS", name="month")
 
 
 @pytest.mark.parametrize(("factor", "verb"), [(0.5, "fell"), (1.3, "rose")])
-def test_a_jump_that_makes_most_of_the_course_of_prices_leads(factor, verb, tmp_path):
+def test_a_jump_that_makes_most_of_the_course_of_prices_leads(factor, verb, summary):
     prices = pd.Series(100 + np.random.default_rng(0).normal(size=72), MONTHS, name="price")
     prices.iloc[40:] *= factor
     size = 100 * abs(prices.iloc[40] / prices.iloc[39] - 1)
-    first, *rest = summary(prices, tmp_path)
+    first, *rest = summary(prices)
     assert first.startswith(f"The price {verb} by {size:.0f}% in a single step in May 2020")
     assert "at random" not in " ".join(rest)
 
 
 @pytest.mark.parametrize("n", [8, 30, 300])
-def test_a_random_walk_has_no_dominant_jump(n):
-    walks = np.exp(0.02 * np.random.default_rng(n).normal(size=(200, n)).cumsum(axis=1))
-    jumps = [course.dominant_jump(walk, course.phases_of(walk)) for walk in walks]
-    assert sum(jump is not None for jump in jumps) <= 6
+def test_a_random_walk_has_no_dominant_jump(n, tmp_path, findings):
+    walks = np.exp(0.02 * np.random.default_rng(n).normal(size=(n, 60)).cumsum(axis=0))
+    pd.DataFrame(walks).add_prefix("s").to_csv(tmp_path / "x.csv", index=False)
+    series = findings("detect", tmp_path / "x.csv", "--column", "all", "--returns")["series"]
+    assert sum("jump" in each for each in series) <= 2
 
 
-def test_a_brief_effect_at_a_given_date_is_told(tmp_path):
+def test_a_brief_effect_at_a_given_date_is_told(summary):
     sales = pd.Series(np.random.default_rng(1).normal(1000, 10, 72), MONTHS, name="sales")
     sales.iloc[39:41] -= 800
-    first = summary(sales, tmp_path, at=["2020-04-01"])[0]
+    first = summary(sales, at=["2020-04-01"])[0]
     told = re.match(
         r"Sales briefly lay (\d+) below its usual level at the given date, April", first
     )
@@ -209,21 +211,21 @@ def test_a_brief_effect_at_a_given_date_is_told(tmp_path):
     assert "brief" not in cpd.detect(sales, at="2019-04").diagnostics
 
 
-def test_a_change_just_before_a_given_date_leads_in_its_place(tmp_path):
+def test_a_change_just_before_a_given_date_leads_in_its_place(summary):
     sales = pd.Series(np.random.default_rng(1).normal(1000, 10, 72), MONTHS, name="sales")
     sales.iloc[39:] -= 200
-    first, second = summary(sales, tmp_path, at=["2020-04-15"])
+    first, second = summary(sales, at=["2020-04-15"])
     assert first.startswith("Sales fell by")
     assert "in April 2020" in first
     assert "too near the given date, May 2020" in second
     assert cpd.detect(sales, at="2020-04-15").changes["spread_ratio"].isna().all()
 
 
-def test_a_change_of_growth_is_the_difference_of_the_rates_shown(tmp_path, monkeypatch):
+def test_a_change_of_growth_is_the_difference_of_the_rates_shown(tmp_path, report):
     growth = np.log(np.repeat([0.94, 1.38], [25, 12]))
     x = np.exp(growth.cumsum() + np.random.default_rng(0).normal(0, 0.01, 37))
     pd.Series(x, pd.RangeIndex(1980, 2017, name="year"), name="debt").to_csv(tmp_path / "x.csv")
-    _, (_, html) = sections(tmp_path / "x.csv", monkeypatch)
+    html = report(tmp_path / "x.csv").sections[1]
     before, after = map(float, re.findall(r">(-?[\d.]+)% a year<", html))
     change = float(re.search(r"\+([\d.]+) points a year", html)[1])
     assert change == pytest.approx(after - before, abs=0.2)
