@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: reproduce book test test-portable test-oldest test-nbgrader pins fetch lab refresh scorecard bench
+.PHONY: reproduce book test test-quick test-portable test-oldest test-nbgrader pins fetch lab refresh scorecard bench
 
 reproduce: $(READY)
 	$(BIN)/cpdlib reproduce $(ARGS)
@@ -18,7 +18,12 @@ test: $(READY) book
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache --no-logo
-	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal $(ARGS)
+
+# For use while editing: nothing that starts a kernel or a cluster, or simulates at length.
+test-quick: $(READY)
+	$(BIN)/ruff check .
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal -m "not outputs and not slow" $(ARGS)
 
 # The committed outputs again, on one thread and without this processor's vector instructions.
 test-portable: $(READY)

@@ -4,6 +4,7 @@ Each subcommand imports what it needs, so that `--help` is quick.
 """
 
 import argparse
+import ast
 import atexit
 import gc
 import json
@@ -78,6 +79,15 @@ def _parser() -> argparse.ArgumentParser:
         "names", nargs="*", metavar="NAME", help="notebooks to run (default: all)"
     )
     reproduce.add_argument("--full", action="store_true", help="use the papers' replication counts")
+    reproduce.add_argument(
+        "-p",
+        nargs=2,
+        action="append",
+        default=[],
+        dest="parameters",
+        metavar=("NAME", "VALUE"),
+        help="set a parameter of the notebooks that have it, as in papermill; it may repeat",
+    )
     reproduce.add_argument(
         "--out",
         type=Path,
@@ -345,7 +355,16 @@ def _reproduce(args: argparse.Namespace) -> int:
     if args.scheduler:  # fail now if it is not there; the notebooks' kernels inherit the address
         cluster.connect(args.scheduler)
         os.environ[cluster.VARIABLE] = args.scheduler
-    return reproduce(args.names, args.out, args.full)
+    given = {name: _literal(text) for name, text in args.parameters}
+    return reproduce(args.names, args.out, args.full, given)
+
+
+def _literal(text: str) -> Any:
+    """Convert a number, True or False, and leave any other text as it is."""
+    try:
+        return ast.literal_eval(text)
+    except (SyntaxError, ValueError):
+        return text
 
 
 def _exercises(args: argparse.Namespace) -> int:

@@ -167,7 +167,7 @@ def binary_segmentation(
     executor : concurrent.futures.Executor, optional
         Where the resamples are computed, by default on a thread for each core. See `simulate`.
     stop_early : bool, default False
-        Whether to stop resampling once the decision is clear. With the defaults that is about five
+        Whether to stop resampling once the decision is clear. With the defaults that is several
         times as quick, and a plain change gets a p-value of 0.005.
 
     Returns

@@ -13,7 +13,7 @@ from sphinx.environment import BuildEnvironment
 from sphinx.util.nodes import make_refnode
 
 from cpdlib import __version__
-from cpdlib.notebook import pages, running
+from cpdlib.notebook import pages
 
 project = html_title = "cpdlib"
 release = __version__
@@ -99,13 +99,16 @@ def _with_myst_anchors(text: str) -> str:
 
 
 def _notebook(text: str, file_name: str) -> str:
-    """Add a download link, fold hidden code, and drop the last cell, which repeats the opening."""
+    """Add a download link, fold hidden code, and pass on each figure's alternative text."""
     notebook = nbformat.reads(text, as_version=4)
     notebook.cells[0].source += f"\n\n{{download}}`Download this notebook <{file_name}>`"
-    notebook.cells = [c for c in notebook.cells if c not in running.tagged(notebook, "ledger")]
+    pages.describe_figures(notebook)
     for cell in notebook.cells:
         if cell.cell_type == "markdown":
             cell.source = _with_myst_anchors(cell.source)
         if cell.metadata.get("jupyter", {}).get("source_hidden"):
             cell.metadata["tags"] = ["hide-input"]
+        about = [output.get("metadata", {}).get("image/png") for output in cell.get("outputs", [])]
+        if texts := dict.fromkeys(each["alt"] for each in about if each):
+            cell.metadata["mystnb"] = {"image": {"alt": "; ".join(texts)}}
     return str(nbformat.writes(notebook))

@@ -2,8 +2,9 @@
 
 import math
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from functools import cache, wraps
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ class Simulated:
     value: float
     se: float
     replications: int
+    is_share: bool = False  # so that it lies between 0 and 1
 
     def __format__(self, spec: str) -> str:
         return f"{self.value:{spec or '.3f'}} ± {self.se:{spec or '.3f'}}"
@@ -42,29 +44,37 @@ def stream(seed: int, *labels: Any) -> np.random.SeedSequence:
     return np.random.SeedSequence([checks.whole_number("seed", seed, 0), key])
 
 
+def cache_by(parameters: Callable[[], Hashable]) -> Callable[[Any], Any]:
+    """Keep a simulation's results for as long as its arguments and these parameters stay."""
+
+    def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
+        kept = cache(lambda _, *arguments, **options: function(*arguments, **options))
+        return wraps(function)(lambda *args, **options: kept(parameters(), *args, **options))
+
+    return decorate
+
+
 def rate(events: ArrayLike) -> Simulated:
     """Estimate a proportion, with Agresti and Coull's standard error, which is never 0."""
     hits, n = int(np.count_nonzero(events)), np.size(events)
     shrunk = (hits + 2) / (n + 4)
-    return Simulated(hits / n, math.sqrt(shrunk * (1 - shrunk) / (n + 4)), n)
+    return Simulated(hits / n, math.sqrt(shrunk * (1 - shrunk) / (n + 4)), n, is_share=True)
 
 
 def mean(values: FloatArray) -> Simulated:
-    """Estimate a mean."""
-    return Simulated(
-        float(np.mean(values)), float(np.std(values) / len(values) ** 0.5), len(values)
-    )
+    """Estimate a mean. Its standard error is not 0 even if the values happen to be equal."""
+    n = len(values)
+    return Simulated(float(np.mean(values)), math.sqrt((np.var(values) + 1 / n) / n), n)
 
 
 def threshold(null: FloatArray, alpha: float) -> Simulated:
     """Estimate the critical value at significance level `alpha` from null statistics.
 
-    The standard error is Maritz and Jarrett's.
+    The standard error is Maritz and Jarrett's. It is infinite if under five values lie beyond.
     """
     n = len(null)
-    # The standard error is defined only for a quantile that has a value above it.
-    probability = min(1 - checks.significance_level(alpha), (n - 1) / n)
-    se = float(mstats.mjci(null, [probability])[0]) if n > 2 else math.inf
+    is_enough = n * min(checks.significance_level(alpha), 1 - alpha) >= 5
+    se = float(mstats.mjci(null, [1 - alpha])[0]) if is_enough else math.inf
     return Simulated(float(np.quantile(null, 1 - alpha)), se, n)
 
 
@@ -75,7 +85,7 @@ def power(statistics: FloatArray, critical: Simulated) -> Simulated:
     """
     plain = rate(statistics > critical.value)
     undecided = float(np.mean(np.abs(statistics - critical.value) < critical.se))
-    return Simulated(plain.value, math.hypot(plain.se, undecided / 2), len(statistics))
+    return Simulated(plain.value, math.hypot(plain.se, undecided / 2), len(statistics), True)
 
 
 def difference(first: Simulated, second: Simulated) -> Simulated:

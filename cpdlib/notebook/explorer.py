@@ -1,4 +1,4 @@
-"""The interactive figure of notebooks/start_here.ipynb: a simulated change and its scan."""
+"""The interactive figure of notebooks/start_here.ipynb: a simulated change and its test."""
 
 import io
 from typing import Any
@@ -10,13 +10,13 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 from cpdlib._core.files import STYLE
-from cpdlib.criteria import scan
+from cpdlib.calibration import change_test
 
 
 def draw(
     figure: Figure, size: float = 1.0, place: float = 0.4, shape: float = 4, n: int = 120
 ) -> str:
-    """Draw skewed noise with a step beside its scan, and return a caption.
+    """Draw skewed noise with a step beside its test, and return a caption.
 
     The step is `size` standard deviations high, and lies at the fraction `place` of the series.
     """
@@ -25,13 +25,17 @@ def draw(
     u, v = np.random.default_rng(1).standard_normal((n, 2)).T  # the same noise as the sliders move
     x = ((shape * np.abs(u) + v) / np.hypot(1, shape) - noise.mean()) / noise.std()
     x[k:] += size
-    result = scan(x)
+    test = change_test(x, n_resamples=99)
     left, right = figure.subplots(1, 2)
     left.plot(x, ".", color="0.45")
-    left.axvline(k - 0.5, color="C2", linestyle=":")
-    left.set(xlabel="position (the true change is dotted)", ylabel="value")
-    result.plot(right)
-    return f"True change at {k}, best split at {result.location}, statistic {result.statistic:.1f}"
+    left.set(xlabel="position", ylabel="value")
+    truth = "There is no change."
+    if size:
+        left.axvline(k - 0.5, color="C2", linestyle=":")
+        truth = f"The true change, dotted, is at {k}."
+    test.plot(right)
+    verdict = "passes the threshold, and counts" if test.reject else "is too shallow to count"
+    return f"{truth} The dip at {test.location} {verdict} (p = {test.pvalue:.2f})."
 
 
 def explorer() -> Any:

@@ -35,10 +35,13 @@ def index_page(notebooks: Mapping[str, NotebookNode], figures: Path) -> str:
     for name in sorted(notebooks, key=lambda name: name != "start_here"):
         about = notebooks[name].metadata.get("cpdlib", {})
         pictures = sorted((figures / name).glob(f"{about.get('picture', '*')}.png"))
+        ledger = ledgers.get(name, {})
+        if ledger.get("note"):  # the picture may be of other data than the title names
+            pictures = []
         card = {
             "name": name,
             "title": notebooks[name].cells[0].source.partition("\n")[0].lstrip("# "),
-            "finding": ledgers.get(name, {}).get("sentence") or about.get("finding", ""),
+            "finding": ledger.get("opening") or about.get("finding", ""),
             "png": base64.b64encode(pictures[0].read_bytes()).decode() if pictures else "",
         }
         cards.append(card)
@@ -61,6 +64,7 @@ def notebook_page(notebook: NotebookNode, title: str) -> str:
         return f"FORMULA{len(formulas) - 1}END"
 
     notebook = copy.deepcopy(notebook)
+    describe_figures(notebook)
     for cell in notebook.cells:
         for output in cell.get("outputs", []):  # a widget needs scripts, so its text is shown
             output.get("data", {}).pop(WIDGET, None)
@@ -72,6 +76,18 @@ def notebook_page(notebook: NotebookNode, title: str) -> str:
     page = re.sub(r"FORMULA(\d+)END", lambda match: formulas[int(match[1])], page)
     page = page.replace("</head>", _part("style") + "</head>", 1)
     return _add_back_links(page)
+
+
+def describe_figures(notebook: NotebookNode) -> None:
+    """Give each figure that has no alternative text one that names its section."""
+    heading = ""
+    for cell in notebook.cells:
+        if cell.cell_type == "markdown":
+            heading = [heading, *re.findall("^#+ (.*)", cell.source, re.MULTILINE)][-1]
+        for output in cell.get("outputs", []):
+            if "image/png" in output.get("data", {}):
+                about = output.metadata.setdefault("image/png", {})
+                about.setdefault("alt", f"A figure for: {heading}")
 
 
 def mathml(tex: str, display: bool) -> str:
@@ -111,9 +127,9 @@ def _part(macro: str, *arguments: str) -> str:
 
 
 def _relink(markdown: str) -> str:
-    """Point links to notebooks at their pages, and unlink the docs, which are not beside them."""
-    markdown = re.sub(r"\]\((?:papers/|\.\./)?(\w+)\.ipynb", r"](\1.html", markdown)
-    return re.sub(r"\[([^]]*)\]\([^)]*\.md\)", r"\1", markdown)
+    """Point links to the reproduced notebooks at their pages, and unlink what has no page."""
+    markdown = re.sub(r"\[([^]]*)\]\([^)]*(\.md|your_data|exercises/)[^)]*\)", r"\1", markdown)
+    return re.sub(r"\]\((?:papers/|\.\./)?(\w+)\.ipynb", r"](\1.html", markdown)
 
 
 def _fold_hidden_code(cell: NotebookNode) -> list[NotebookNode]:

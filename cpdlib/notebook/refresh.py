@@ -16,12 +16,11 @@ from cpdlib.notebook.scorecard import every_cell, scorecard
 
 
 def copy_outputs(executed: NotebookNode, source: NotebookNode) -> None:
-    """Copy the outputs and the summary into `source`, without timings, paths or versions."""
+    """Copy the outputs into `source`, without timings, paths or versions."""
     injected = running.tagged(executed, "injected-parameters")
     executed_cells = [cell for cell in executed.cells if cell not in injected]
     count = 0
     for cell, done in zip(source.cells, executed_cells, strict=True):
-        cell.source = done.source
         if cell.cell_type == "code":
             count += 1
             cell.execution_count = count
@@ -39,7 +38,7 @@ def refresh(names: Sequence[str]) -> int:
     Returns the exit status.
     """
     with_figures = reproduce.select([])
-    others = [NOTEBOOKS / f"{name}.ipynb" for name in ("gallery", "report", "your_data")]
+    others = sorted(set(NOTEBOOKS.glob("*.ipynb")) - set(with_figures))
     others += sorted(NOTEBOOKS.glob("exercises/source/*.ipynb"))
     paths = [path for path in with_figures + others if path.stem.startswith(tuple(names) or "")]
     if not paths:

@@ -1,12 +1,13 @@
 """Run the papers' notebooks into a folder of pages, as `cpdlib reproduce` does."""
 
+import re
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import Any
 
-import nbformat
 from nbformat import NotebookNode
 from tqdm import tqdm
 
@@ -41,59 +42,64 @@ def missing_downloads(path: Path) -> list[str]:
     return reasons
 
 
-def computed_summary(notebook: NotebookNode) -> str:
-    """Return the Markdown summary that an executed notebook's ledger wrote."""
-    (cell,) = running.tagged(notebook, "ledger")
-    return str(cell.outputs[-1].data["text/markdown"])
+def parameters_of(path: Path) -> set[str]:
+    """Return the names of a notebook's parameters."""
+    cells = running.tagged(running.read(path), "parameters")
+    return {name for cell in cells for name in re.findall(r"^(\w+) =", cell.source, re.MULTILINE)}
 
 
-def run(path: Path, out: Path, full: bool = False) -> NotebookNode:
-    """Write the executed notebook, its page and its figures under `out`."""
+def run(
+    path: Path, out: Path, full: bool = False, given: Mapping[str, Any] | None = None
+) -> NotebookNode:
+    """Write the executed notebook, its page and its figures under `out`.
+
+    It gets those of the `given` parameters that it has.
+    """
     parameters = {"figure_dir": str(out.resolve() / "figures" / path.stem)}
     if full:
         parameters |= running.read(path).metadata.get("cpdlib", {}).get("full", {})
+    parameters |= {name: given[name] for name in parameters_of(path) if given and name in given}
     target, page = out / path.name, out / f"{path.stem}.html"
     page.unlink(missing_ok=True)  # a failed run must not leave the last one's page
     notebook = running.execute(path, target, parameters, progress=True)
-    for cell in running.tagged(notebook, "summary"):
-        cell.source = computed_summary(notebook)
-    nbformat.write(notebook, target)
     page.write_text(pages.notebook_page(notebook, path.stem), encoding="utf-8")
     return notebook
 
 
-def reproduce(names: Sequence[str], out: Path, full: bool) -> int:
+def reproduce(names: Sequence[str], out: Path, full: bool, given: Mapping[str, Any]) -> int:
     """Run the notebooks, two at a time, and return the exit status. A failure stops no other."""
     paths = select(names)
     if any(out.resolve() == path.parent for path in paths):
         raise ValueError(f"--out {out} would overwrite the notebooks themselves")
+    for name in given:
+        checks.one_of("parameter", name, sorted(set().union(*map(parameters_of, paths))))
     out.mkdir(parents=True, exist_ok=True)
     paths.sort(key=lambda path: path.stem != "which_method")  # the longest starts first
 
-    def attempt(i: int, path: Path) -> bool:
-        """Run one notebook, print its progress, and return whether it succeeded."""
+    def attempt(i: int, path: Path) -> int:
+        """Run one notebook, print its progress, and return its exit status."""
         _say(f"[{i}/{len(paths)}] {path.stem}")
         for reason in missing_downloads(path):
-            _say(f"      {path.stem} runs on other data than the paper's: {reason}")
+            _say(f"      {path.stem} lacks the paper's data: {reason}")
         start = time.monotonic()
         try:
-            run(path, out, full)
+            run(path, out, full, given)
         except running.NotebookFailed as error:
             _say(f"      {error} See {out / path.name}" if error.notebook else f"      {error}")
-            return False
+            return 2 if given and error.is_bad_input else 1
         _say(f"      {time.monotonic() - start:.0f} s: {out / path.stem}.html")
-        return True
+        return 0
 
     # A notebook uses every core while it simulates. A second one fills the time in between.
     pool = ThreadPoolExecutor(min(2, n_threads()))
     try:
-        passed = list(pool.map(attempt, range(1, len(paths) + 1), paths))
+        statuses = list(pool.map(attempt, range(1, len(paths) + 1), paths))
     finally:
         pool.shutdown(cancel_futures=True)
     _write_index(out, full)
-    if failed := [path.stem for path, ok in zip(paths, passed, strict=True) if not ok]:
+    if failed := [path.stem for path, status in zip(paths, statuses, strict=True) if status]:
         _say(f"Failed: {', '.join(failed)}")
-    return 1 if failed else 0
+    return max(statuses, default=0)
 
 
 def finished_notebooks(out: Path) -> dict[str, NotebookNode]:

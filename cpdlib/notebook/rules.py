@@ -1,4 +1,4 @@
-"""Judge our results against a paper's printed ones, and put the findings into words.
+"""Judge our results against a paper's printed ones.
 
 An entry is one printed number, word or claim. A finding is the verdict on a whole table, or on a
 group of entries that make one point.
@@ -9,29 +9,31 @@ from collections import Counter, defaultdict
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
-from html import escape
 from typing import Any
 
 import numpy as np
 
-from cpdlib._core.wording import counted, together
+from cpdlib._core.wording import together
 from cpdlib.notebook.estimates import Simulated
 
 REPRODUCED, CLOSE, DIFFERS = "reproduced", "within simulation error", "differs"
 INCONCLUSIVE, SKIPPED = "inconclusive", "not compared"
 STAND_IN_AGREES, STAND_IN_DIFFERS = "agrees on stand-in data", "differs on stand-in data"
 HOLDS, SLIPS = "holds", "holds but for slips"  # said of findings, and not of single cells
+ON_STAND_IN = {REPRODUCED: STAND_IN_AGREES, CLOSE: STAND_IN_AGREES, DIFFERS: STAND_IN_DIFFERS}
+VERDICTS = {  # on findings, by the word under which a notebook gives its sentence
+    "holds": (HOLDS, STAND_IN_AGREES),
+    "slips": (SLIPS,),
+    "differs": (DIFFERS, STAND_IN_DIFFERS),
+    "inconclusive": (INCONCLUSIVE,),
+}
+# In the column `printed`: the paper says so, or it must be so if the paper is right.
+STATEMENTS = ("claimed", "implied")
 
 STANDARD_ERRORS = 3  # wide, because hundreds of cells are compared: chance fails 3 in 1,000
 _MAX_DIFFERING_SHARE = 0.05  # of the cells of a table that holds
 _NEGLIGIBLE_GAP = 0.25  # of the resolution: a smaller mean gap changes nothing for a reader
-
-_CAUSE_PREFIXES = {
-    "shown": "",
-    "probable": "Probable cause: ",
-    "guess": "A guess: ",
-    "ours": "Not held against the paper: ",
-}
+_FEWEST_REPLICATIONS = 30  # with fewer, a standard error is itself too rough to judge by
 
 
 @dataclass(frozen=True)
@@ -53,11 +55,14 @@ class Claim:
     def interval(self) -> tuple[float, float]:
         """The estimate, plus and minus `STANDARD_ERRORS` standard errors."""
         margin = STANDARD_ERRORS * self.estimate.se
-        return self.estimate.value - margin, self.estimate.value + margin
+        least, most = self.estimate.value - margin, self.estimate.value + margin
+        return (max(least, 0), min(most, 1)) if self.estimate.is_share else (least, most)
 
     @property
     def verdict(self) -> str:
         """The verdict on the claim."""
+        if self.estimate.replications < _FEWEST_REPLICATIONS:
+            return INCONCLUSIVE
         least, most = self.interval
         if self.low < least and most < self.high:
             return REPRODUCED
@@ -83,33 +88,22 @@ class Gap:
         """
         number = float(printed.removeprefix("<"))
         se = ours.se * math.sqrt(1 + ours.replications / paper_replications)
+        if ours.replications < _FEWEST_REPLICATIONS:
+            se = math.inf
         resolution = 0.1 if abs(number) <= 1 else abs(number) / 5
         return cls(_excess(printed, ours.value), se, _rounding(printed), resolution)
 
     @property
+    def is_sharp(self) -> bool:
+        """Whether the comparison could show a gap as small as the resolution."""
+        return STANDARD_ERRORS * self.se <= self.resolution
+
+    @property
     def verdict(self) -> str:
         """The verdict on one simulated number."""
-        margin = STANDARD_ERRORS * self.se
-        if not abs(self.value) <= margin + self.rounding:
+        if not abs(self.value) <= STANDARD_ERRORS * self.se + self.rounding:
             return DIFFERS
-        return CLOSE if margin <= self.resolution else INCONCLUSIVE
-
-
-@dataclass(frozen=True)
-class Cause:
-    """The reason why a result differs from the printed one.
-
-    `basis` is "shown" if a cell demonstrates the cause, and otherwise "probable" or "guess". It is
-    "ours" if the difference comes from a choice of our own, which is not held against the paper.
-    `matters` says that a conclusion of the paper changes with it.
-    """
-
-    text: str
-    basis: str = "shown"
-    matters: bool = False
-
-    def __str__(self) -> str:
-        return _CAUSE_PREFIXES[self.basis] + self.text
+        return CLOSE if self.is_sharp else INCONCLUSIVE
 
 
 @dataclass(frozen=True)
@@ -120,17 +114,19 @@ class Finding:
     section: str
     verdict: str
     evidence: str
-    cause: str
-    matters: bool
-    sentence: str = (
-        ""  # as the notebook wrote it, if the verdict is the one that it was written for
-    )
+    is_table: bool = False
     is_main: bool = False
+    # These are as the notebook gave them, if the verdict is the one that they were written for.
+    sentence: str = ""
+    lead: str = ""
+    matters: bool = False
 
     @property
     def text(self) -> str:
-        """The written sentence, or else the evidence with its cause."""
-        return self.sentence or f"{self.evidence} {self.cause}".strip()
+        """The written sentence, with the count of a table's cells, or else the bare evidence."""
+        if self.is_table or not self.sentence:
+            return f"{self.sentence} {self.evidence}".strip()
+        return self.sentence
 
 
 @dataclass(frozen=True)
@@ -143,8 +139,8 @@ class Tally:
     def __str__(self) -> str:
         counts, n = Counter(self.verdicts), len(self.verdicts)
         n_agreeing = counts[REPRODUCED] + counts[CLOSE]
-        if counts[SKIPPED] == n:
-            return f"the {n} cells were not compared"
+        if counts[INCONCLUSIVE] == n:
+            return f"all {n} cells are too noisy to judge"
         if n_agreeing == n:
             return f"all {n} cells agree"
         if counts[DIFFERS] == n:
@@ -160,7 +156,7 @@ class Tally:
     def evidence(self) -> str:
         """The counts and any mean gap, in sentences."""
         counts = f"{capitalised(str(self))}."
-        if self.gap is None:
+        if self.gap is None or math.isinf(self.gap.se):
             return counts
         side = "above" if self.gap.value > 0 else "below"
         size = replace(self.gap, value=abs(self.gap.value))
@@ -179,7 +175,8 @@ def judge(printed: str, ours: Any, tolerance: float, paper_replications: int) ->
     if isinstance(ours, Simulated):
         return Gap.of(printed, ours, paper_replications).verdict
     if is_word(ours):
-        return REPRODUCED if as_word(ours) == printed else DIFFERS
+        expected = "yes" if printed in STATEMENTS else printed
+        return REPRODUCED if as_word(ours) == expected else DIFFERS
     allowed = max(tolerance, _rounding(printed))
     return REPRODUCED if abs(_excess(printed, float(ours))) <= allowed else DIFFERS
 
@@ -200,15 +197,18 @@ def mean_gap(gaps: Sequence[Gap], samples: Sequence[Hashable]) -> Simulated:
 def judge_simulated_table(gaps: Sequence[Gap], bias: Simulated) -> str:
     """Judge a table of simulated figures as a whole.
 
-    It differs if its mean gap, `bias`, is significant and not negligible, or if many cells differ
-    and the mean absolute gap is not negligible.
+    It differs if its mean gap, `bias`, is significant and not negligible. Otherwise most of its
+    cells must be sharp for it to be judged. It then differs if many cells do and the mean absolute
+    gap is not negligible.
     """
     resolution = np.mean([gap.resolution for gap in gaps])
     margin = STANDARD_ERRORS * bias.se
-    biased = abs(bias.value) > max(margin, _NEGLIGIBLE_GAP * resolution)
+    if abs(bias.value) > max(margin, _NEGLIGIBLE_GAP * resolution):
+        return DIFFERS
+    if np.mean([gap.is_sharp for gap in gaps]) <= 0.5:
+        return INCONCLUSIVE
     many_differ = np.mean([gap.verdict == DIFFERS for gap in gaps]) > _MAX_DIFFERING_SHARE
-    far = np.mean([abs(gap.value) for gap in gaps]) > _NEGLIGIBLE_GAP * resolution
-    if biased or (many_differ and far):
+    if many_differ and np.mean([abs(gap.value) for gap in gaps]) > _NEGLIGIBLE_GAP * resolution:
         return DIFFERS
     return HOLDS if 2 * margin <= resolution else INCONCLUSIVE
 
@@ -262,37 +262,6 @@ def capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def markdown_list(findings: Sequence[Finding]) -> str:
-    """List the findings in Markdown, each after its verdict."""
-    lines = []
-    for finding in findings:
-        subject = "" if finding.sentence else f"{capitalised(finding.title)}. "
-        text = escape(subject + finding.text, quote=False)
-        lines.append(f"- **{capitalised(finding.verdict)}.** {text} (§{finding.section})")
-    return "\n".join(lines)
-
-
-def markdown_table(findings: Sequence[Finding], links: Sequence[str] = ()) -> str:
-    """Tabulate the findings in Markdown. `links` gives the address of each one's section."""
-    lines = ["| Finding | Verdict | What we found | Changes a conclusion |", "|---|---|---|---|"]
-    for i, finding in enumerate(findings):
-        section = f"[{finding.section}]({links[i]})" if links else finding.section
-        text = escape(finding.text, quote=False).replace("|", r"\|")
-        has_errors = finding.verdict in (DIFFERS, SLIPS)
-        effect = ("**yes**" if finding.matters else "no") if has_errors else ""
-        title = capitalised(finding.title)
-        lines.append(f"| {title} (§{section}) | {finding.verdict} | {text} | {effect} |")
-    return "\n".join(lines)
-
-
-def folded_table(findings: Sequence[Finding], links: Sequence[str] = ()) -> str:
-    """Tabulate the smaller findings behind a label that counts them, or return "" for none."""
-    if not findings:
-        return ""
-    label = counted(len(findings), "smaller finding")
-    return f"<details><summary>{label}</summary>\n\n{markdown_table(findings, links)}\n\n</details>"
-
-
 def evidence_from_text(entries: Sequence[Mapping[str, str]]) -> str:
     """State the evidence on numbers and claims that are quoted from a paper's text.
 
@@ -311,6 +280,6 @@ def evidence_from_text(entries: Sequence[Mapping[str, str]]) -> str:
 
 def _describe_entry(entry: Mapping[str, str]) -> str:
     """Set our value beside the printed one, in a sentence."""
-    if entry["printed"] == "yes":
+    if entry["printed"] in STATEMENTS:
         return f"{capitalised(entry['ours'])}."  # a claim's quantity
     return f"{entry['item']}: printed {entry['printed']}, ours {entry['ours']}."

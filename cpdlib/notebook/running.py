@@ -181,9 +181,9 @@ class NotebookFailed(Exception):
     notebook as far as it ran, or is empty if it never started.
     """
 
-    def __init__(self, message: str, notebook: str = "") -> None:
+    def __init__(self, message: str, notebook: str = "", is_bad_input: bool = False) -> None:
         super().__init__(message)
-        self.notebook = notebook
+        self.notebook, self.is_bad_input = notebook, is_bad_input
 
 
 def read(path: Path) -> NotebookNode:
@@ -233,7 +233,9 @@ def execute(
     except RuntimeError as error:  # the kernel died, or never started
         place, cause = _last_started_cell(target), str(error)
     so_far = target.read_text(encoding="utf-8") if target.exists() else ""
-    raise NotebookFailed(f"{source.stem} failed{place}: {cause.rstrip('.')}.", so_far)
+    raise NotebookFailed(
+        f"{source.stem} failed{place}: {cause.rstrip('.')}.", so_far, cause.startswith("ValueError")
+    )
 
 
 def _papermill_path(path: Path) -> str:

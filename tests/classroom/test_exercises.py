@@ -17,6 +17,8 @@ from cpdlib.classroom.exercise import Exercise
 from cpdlib.classroom.grading import KEY_VARIABLE
 from cpdlib.notebook import running
 
+pytestmark = pytest.mark.slow
+
 # For each task, a slip that a student might make, as an edit to the solution.
 SLIPS = {
     "1_likelihood_ratio": [

@@ -28,6 +28,8 @@ from cpdlib._core import cluster
 from cpdlib.reporting import render
 from cpdlib.reporting.settings import Settings
 
+pytestmark = pytest.mark.slow
+
 
 def run(*arguments, **options):
     return subprocess.run(

@@ -18,6 +18,8 @@ from cpdlib.detection.pipeline import find_changes
 from cpdlib.detection.whitening import StudentT
 from cpdlib.notebook import cases, scenarios
 
+pytestmark = pytest.mark.slow
+
 TIME = np.arange(240)
 
 

@@ -14,6 +14,8 @@ from cpdlib.notebook import cases
 from cpdlib.partition.decomposition import decompose
 from cpdlib.partition.model_selection import ModelSpace
 
+pytestmark = pytest.mark.slow
+
 
 def runs(case, count, **options):
     draws = (case.draw(np.random.default_rng([7, i])) for i in range(count))

@@ -8,7 +8,6 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
-from same_answers import awkward_series
 from scipy import linalg, signal, stats
 
 import cpdlib as cpd
@@ -272,13 +271,44 @@ def test_bad_options_are_refused_by_name(options, message):
         cpd.detect(YEARS, **options)
 
 
+def awkward_series(rng):
+    """Yield series with ties, gaps, outliers, dates, two values and seasons."""
+    n = int(rng.integers(60, 500))
+    time, noise = np.arange(n), rng.normal(size=n)
+    step = (time >= rng.integers(n // 4, 3 * n // 4)) * 1.0
+    holes = np.where(rng.random(n) < 0.1, np.nan, 0)
+    spikes = 30 * (rng.random(n) < 0.02)
+    days = pd.to_datetime(np.sort(rng.choice(3000, n, replace=False)), unit="D")
+    hours = pd.date_range("2021-03-08", periods=840, freq="h", tz="Europe/Berlin")
+    weekend = 7 * (hours.day_of_week < 5) + 8 * np.sin(np.pi * hours.hour.to_numpy() / 12)
+    yield "short", rng.normal(size=(size := rng.integers(6, 20))) + 9 * (np.arange(size) > 3)
+    yield "tied", np.round(rng.standard_cauchy(n) / 3) + 2 * step
+    yield "gaps and spikes", noise + 3 * step + holes + spikes
+    yield "rounded trend", np.round(time / 40 + noise / 2 + 2 * step)
+    yield "no noise", np.repeat(rng.normal(size=4), rng.integers(5, 40, 4))
+    yield "stuck", np.where((time > n // 3) & (time < n // 2), 0.3, noise)
+    yield "two values", 2.5 + 5 * (rng.random(n) < 0.2 + 0.5 * step) + holes
+    yield "seasonal bits", rng.random(700) < 0.1 + 0.8 * (np.arange(700) % 7 > 4)
+    yield "growth", np.exp(time / n * 4 + noise / 20 - step)
+    yield "price", 100 * np.exp(np.cumsum(0.01 + noise * (0.03 - 0.02 * step)))
+    yield "scaling season", (100 - 50 * step) * (1 + 0.4 * np.sin(time / 2)) * np.exp(noise / 30)
+    yield "seasonal variance", 4 * np.sin(time / 2) + noise * (1.2 + np.sin(time / 2))
+    yield "square wave", 4.0 * (time // 12 % 2) + noise
+    yield "staircase", 5.0 * (time // 15) + noise
+    yield "irregular dates", pd.Series(noise + 3 * np.cos(days.day_of_year / 58) + 3 * step, days)
+    yield "working days", pd.Series(noise + 3 * (time % 5 == 0), pd.bdate_range("2020", periods=n))
+    yield "hours", pd.Series(weekend + rng.normal(size=840), hours)
+    yield "undated hours", weekend + rng.normal(size=840)
+    yield "mixed table", pd.DataFrame({"a": noise * (1 + 4 * step), "b": noise[::-1] + holes})
+    yield "walks", rng.normal(size=(n, 3)).cumsum(axis=0) + 15 * step[:, np.newaxis]
+    yield "lines", rng.normal(size=(n, 2)) + np.outer(step.cumsum(), [0.2, 0])
+
+
 @pytest.mark.parametrize("option", ["at", "controls", "weights"])
 def test_every_awkward_series_takes_each_option(option):
     rng = np.random.default_rng(22)
     for name, x in awkward_series(rng):
         n = len(x)
-        if n > 1000:
-            continue
         middle = x.index[n // 2] if hasattr(x, "iloc") else n // 2
         value = {"at": middle, "controls": rng.normal(size=n), "weights": rng.uniform(1, 2, n)}[
             option

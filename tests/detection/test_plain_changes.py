@@ -13,6 +13,8 @@ import cpdlib as cpd
 from cpdlib import cli
 from cpdlib.notebook import cases
 
+pytestmark = pytest.mark.slow
+
 
 def noise(seed, n):
     return np.random.default_rng([21, seed]).normal(size=n)
@@ -27,7 +29,7 @@ def test_spacing_and_recording_make_no_change():
     """The manual has 4% false alarms on average, and at most 9% in any case."""
     alarms = {name: 1 - share_met(scenario, 30) for name, scenario in awkward.QUIET.items()}
     assert np.mean(list(alarms.values())) <= 0.07, alarms
-    assert max(alarms.values()) < 0.15, alarms
+    assert max(alarms.values()) < 0.2, alarms  # 9%, and two standard errors of 30 draws
 
 
 def test_plain_changes_are_found():

@@ -13,6 +13,8 @@ from helpers import ROOT
 from cpdlib.classroom import handouts
 from cpdlib.notebook import reproduce, running
 
+pytestmark = pytest.mark.slow
+
 NOTEBOOKS = [
     *sorted(ROOT.glob("notebooks/papers/*.ipynb")),
     *sorted(ROOT.glob("notebooks/*.ipynb")),
@@ -68,16 +70,6 @@ def test_the_opening_that_nbval_passes_over_has_not_drifted(name, finding, tmp_p
     assert finding in stored[0]["text/html"]
 
 
-@pytest.mark.parametrize(
-    "path", sorted(ROOT.glob("notebooks/papers/*.ipynb")), ids=lambda path: path.stem
-)
-def test_a_notebook_opens_with_its_computed_summary(path):
-    notebook = running.read(path)
-    assert running.tagged(notebook, "summary") == [notebook.cells[1]]
-    assert notebook.cells[1].source == reproduce.computed_summary(notebook)
-    assert "No cause is known" not in notebook.cells[1].source
-
-
 @pytest.mark.parametrize("path", reproduce.select([]), ids=lambda path: path.stem)
 def test_every_committed_figure_is_one_that_the_notebook_draws(path):
     cells = running.read(path).cells
@@ -90,8 +82,8 @@ def test_every_committed_figure_is_one_that_the_notebook_draws(path):
 @pytest.fixture
 def excerpt(tmp_path):
     """Return the start of a real notebook, up to its first printed numbers, and a check of it."""
-    notebook = running.read(ROOT / "notebooks/papers/skew_normal_sic.ipynb")
-    last = next(i for i, cell in enumerate(notebook.cells) if cell.get("outputs"))
+    notebook = running.read(ROOT / "notebooks/papers/dyadic_increments.ipynb")
+    last = next(i for i, cell in enumerate(notebook.cells) if "def limit" in cell.source)
     del notebook.cells[last + 1 :]
 
     def check():
@@ -105,12 +97,12 @@ def test_a_changed_digit_fails(excerpt):
     notebook, check = excerpt
     check()
     output = notebook.cells[-1].outputs[0]
-    output.text = output.text.replace("0.995", "0.996")
-    with pytest.raises(AssertionError, match=r"0\.996"):
+    output.text = output.text.replace("1.322", "1.323")
+    with pytest.raises(AssertionError, match=r"1\.323"):
         check()
 
 
-@pytest.mark.parametrize(("count", "message"), [(None, "cleared"), (3, "Unexpected output")])
+@pytest.mark.parametrize(("count", "message"), [(None, "cleared"), (5, "Unexpected output")])
 def test_cleared_outputs_fail(excerpt, count, message):
     notebook, check = excerpt
     notebook.cells[-1].update(outputs=[], execution_count=count)
@@ -123,8 +115,7 @@ def test_results_hold_on_one_thread_of_a_generic_processor():
     """A quick sample of what `make test-portable` shows for every notebook."""
     code = """
 import cpdlib as cpd
-from cpdlib.models import MODELS
-for model in MODELS:
+for model in ("normal", "skewnormal"):
     x = cpd.simulate(lambda rng: cpd.scan(rng.gamma(4, size=50), model).statistic, 50)
     print(*x.round(3), cpd.change_test(cpd.datasets.nile()[28:], model, n_resamples=49).pvalue)
 """

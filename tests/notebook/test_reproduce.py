@@ -1,23 +1,23 @@
-"""`cpdlib reproduce`, and the notebooks under plain papermill with other parameters."""
+"""`cpdlib reproduce`, on small stand-ins for the notebooks."""
 
 import json
 import os
-import subprocess
 import sys
 
 import nbformat
 import pytest
-from helpers import ROOT
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
 from cpdlib import cli
 from cpdlib.notebook import refresh, reproduce, running
 
+pytestmark = pytest.mark.slow
+
 GOOD = """\
 from cpdlib.notebook.figures import Figures
 from cpdlib.notebook.figures import plt
 plt.plot([1, 2])
-Figures(figure_dir).show("line")"""
+Figures(figure_dir).show("line", "A rising line")"""
 
 
 @pytest.fixture
@@ -32,7 +32,7 @@ def add_notebook(tmp_path, monkeypatch):
     def add(name, code, **metadata):
         summary = "from IPython.display import Markdown\nMarkdown(f'{replications} replications')"
         cells = [
-            new_markdown_cell("stale", metadata={"tags": ["summary"]}),
+            new_markdown_cell("# A stand-in"),
             new_code_cell("replications = 5\nfigure_dir = ''", metadata={"tags": ["parameters"]}),
             new_code_cell(code),
             new_code_cell(summary, metadata={"tags": ["ledger"]}),
@@ -55,7 +55,7 @@ def test_a_failure_is_named_and_the_rest_still_run(add_notebook, tmp_path, capsy
     assert "dead failed in cell [3]" in said
     assert "[3/3] good" in said
     build = tmp_path / "build"
-    assert running.read(build / "good.ipynb").cells[0].source == "77 replications"
+    assert "77 replications" in (build / "good.html").read_text(encoding="utf-8")
     assert {page.stem for page in build.glob("*.html")} == {"good", "index", "scorecard"}
     index = (build / "index.html").read_text(encoding="utf-8")
     assert all(part in index for part in ('href="good.html"', "A line rises.", "data:image/png"))
@@ -113,6 +113,16 @@ def test_bad_requests_exit_with_2(add_notebook, capsys):
     assert "overwrite" in capsys.readouterr().err
 
 
+def test_a_parameter_reaches_the_notebook_and_a_bad_one_is_refused(add_notebook, tmp_path, capsys):
+    add_notebook("good", "if replications < 0: raise ValueError('replications must be positive')")
+    assert cli.main(["reproduce", "--full", "-p", "replications", "12"]) == 0
+    assert "12 replications" in (tmp_path / "build/good.html").read_text(encoding="utf-8")
+    assert cli.main(["reproduce", "-p", "replications", "-1"]) == 2
+    assert "replications must be positive" in capsys.readouterr().err
+    assert cli.main(["reproduce", "-p", "replicatoins", "12"]) == 2
+    assert "unknown parameter 'replicatoins'" in capsys.readouterr().err
+
+
 def test_a_name_brings_its_companions():
     assert [p.stem for p in reproduce.select(["skew_normal_mic"])] == [
         "skew_normal_mic",
@@ -133,23 +143,3 @@ def test_refresh_rewrites_outputs_but_never_from_fallback_data(
     assert [cell.get("execution_count") for cell in running.read(good).cells] == [None, 1, 2, 3]
     assert str(tmp_path) not in good.read_text(encoding="utf-8")
     assert (tmp_path / "figures/good/line.png").exists()
-
-
-@pytest.mark.outputs
-@pytest.mark.parametrize(
-    "path", sorted(ROOT.glob("notebooks/papers/*.ipynb")), ids=lambda path: path.stem
-)
-def test_plain_papermill_with_other_parameters_and_no_downloads(path, tmp_path, no_downloads):
-    parameters = {"replications": 10, "seed": 5, "alpha": 0.1}
-    if path.stem == "skew_normal_sic":
-        parameters |= {"dataset": "GM05296", "chromosome": 11}
-    if path.stem == "gld_sic":
-        parameters["replications"] = 5
-    options = [str(word) for pair in parameters.items() for word in ("-p", *pair)]
-    command = [sys.executable, "-m", "papermill", path, "out.ipynb", *options]
-    run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-    assert run.returncode == 0, run.stderr
-    assert "unknown parameter" not in run.stderr
-    summary = reproduce.computed_summary(running.read(tmp_path / "out.ipynb"))
-    assert all(f"`{name}={value!r}`" in summary for name, value in parameters.items())
-    assert ("This run uses bundled" in summary) == bool(reproduce.missing_downloads(path))

@@ -35,7 +35,6 @@ def test_every_published_number_has_a_row_and_belongs_to_a_finding(name):
 
 def test_the_page_is_short_and_has_every_notebook_and_figure():
     assert len(CARD.encode()) < 20_000
-    assert "No cause is known" not in CARD
     assert set(CELLS["notebook"]) == {path.stem for path in ROOT.glob("notebooks/papers/*.ipynb")}
     for figure in pd.read_csv(ROOT / "data/published/figures.csv").itertuples():
         assert f"[{figure.item}](../figures/{figure.notebook}/{figure.file})" in CARD
@@ -55,6 +54,8 @@ def test_the_page_is_short_and_has_every_notebook_and_figure():
         ("gld_sic", "the lead of the GLD over the normal test", "differs"),
         ("skew_normal_mic", "Table 1", "holds"),
         ("skew_normal_mic", "Table 2", "holds"),
+        ("skew_normal_mic", "the claim that MIC places the change better", "holds"),
+        ("gld_sic", "the normal columns of the power table", "differs"),
         ("skew_normal_mic", "the lead of MIC over BIC", "holds"),
         ("skew_normal_mic", "the claim that MIC gains most near the ends", "differs"),
         ("dyadic_increments", "Table 1", "holds"),
@@ -72,11 +73,11 @@ PAPER_NOTEBOOKS = sorted(ROOT.glob("notebooks/papers/*.ipynb"))
 @pytest.mark.parametrize("path", PAPER_NOTEBOOKS, ids=lambda path: path.stem)
 def test_every_finding_is_told_in_the_sentence_that_was_written_for_its_verdict(path):
     """Where a verdict is not the one that `Ledger.tell` names, the bare evidence shows instead."""
-    (opening,) = running.tagged(running.read(path), "summary")
+    (cell,) = running.tagged(running.read(path), "ledger")
+    close = cell.outputs[-1].data["text/markdown"].partition("Every number and claim")[0]
     (paper,) = [paper for paper in PAPERS if path.stem.startswith(paper)]
-    bare = r"On average ours lie|: printed .*, ours|statements\.|\d to -?[\d.]+\)\."
-    bare += r"|\| (All|\d+ of the) \d+ cells"
-    assert not re.search(bare, opening.source + PAPERS[paper])
+    bare = r": printed .*, ours|statements\.|\d to -?[\d.]+\)\.|\| (All|\d+ of the) \d+ cells"
+    assert not re.search(bare, close + PAPERS[paper])
 
 
 def numbers(prefix, last):
@@ -146,6 +147,8 @@ def test_a_page_renders_its_formulas_offline_and_has_the_scorecards_anchors(path
     formulas = re.findall("<math.*?</math>", page, re.DOTALL)
     text = "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown")
     assert len(formulas) == len(re.findall(r"\$+", text)) // 2
+    assert all(len(alt) > 20 for alt in re.findall(r'<img[^>]* alt="([^"]*)', page))
+    assert "No description" not in page
     assert "\\" not in "".join(formulas)  # a command that the converter does not know
     anchors = {unquote(anchor) for anchor in re.findall(r'<h\d id="([^"]*)', page)}
     assert {unquote(a) for a in re.findall(rf"/{path.name}#([^)]*)", CARD)} <= anchors

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cpdlib.notebook.estimates import Simulated, rate
+from cpdlib.notebook.estimates import Simulated, cache_by, rate
 from cpdlib.notebook.rules import (
     CLOSE,
     DIFFERS,
@@ -18,7 +18,13 @@ from cpdlib.notebook.rules import (
     Tally,
     judge,
 )
-from cpdlib.notebook.verdicts import STAND_IN, Cause, Claim, Ledger
+from cpdlib.notebook.verdicts import Claim, Ledger
+
+PARAMETERS = {"replications": 200, "seed": 1, "alpha": 0.05}
+
+
+def new_ledger():
+    return Ledger("skew_normal_sic", PARAMETERS)
 
 
 def lead(value, se, **options):
@@ -43,6 +49,9 @@ def lead(value, se, **options):
         ("0.500", Simulated(np.nan, 0.01, 1000), DIFFERS),
         ("0.168", Simulated(0.438, 0.08, 1000), INCONCLUSIVE),
         ("0.168", Simulated(0.168, 0.08, 1000), INCONCLUSIVE),
+        ("0.500", Simulated(0.9, 0.01, 10), INCONCLUSIVE),  # too few to know the error
+        ("claimed", True, REPRODUCED),
+        ("implied", False, DIFFERS),
         ("16.4", Simulated(17.0, 0.5, 1000), CLOSE),
         ("16.4", Simulated(17.0, 1.0, 1000), INCONCLUSIVE),
         ("yes", lead(0.04, 0.01), REPRODUCED),
@@ -61,19 +70,21 @@ def test_judge(printed, ours, verdict):
 
 def judged(printed, ours, **options):
     """Return the finding on a table of these cells, and the verdicts of the cells."""
-    ledger = Ledger("none")
+    ledger = new_ledger()
     index = np.arange(len(ours))
     cells = pd.DataFrame({"row": index // 2, "side": index % 2, "printed": printed, "ours": ours})
-    ledger.table("1", "Table 1", cells, ["side"], "Because.", **options)
-    (finding,) = ledger.summary().metadata["findings"]
-    return finding, ledger.verdicts("Table 1")
+    ledger.table("1", "Table 1", cells, ["side"], **options)
+    ledger.tell("Table 1", differs="Because.")
+    record = ledger.summary().metadata
+    (finding,) = record["findings"]
+    return finding, [entry["verdict"] for entry in record["entries"]]
 
 
 def test_a_steady_bias_fails_a_table_whose_every_cell_passes():
     ours = [Simulated(0.54, 0.015, 1000)] * 40
     finding, cells = judged("0.500", ours)
     assert set(cells) == {CLOSE}
-    assert (finding["verdict"], finding["cause"]) == (DIFFERS, "Because.")
+    assert (finding["verdict"], finding["sentence"]) == (DIFFERS, "Because.")
     # If all rest on one sample, they are one comparison, and too rough a one.
     assert judged("0.500", ours, samples=[])[0]["verdict"] == INCONCLUSIVE
 
@@ -89,7 +100,7 @@ def test_a_true_table_holds_and_blames_nobody(seed):
     truth = rng.uniform(0.05, 0.95, 100)
     printed = [f"{hits / 1000:.3f}" for hits in rng.binomial(1000, truth)]
     finding, _ = judged(printed, [rate(rng.random(1000) < p) for p in truth])
-    assert (finding["verdict"], finding["cause"]) == (HOLDS, "")
+    assert (finding["verdict"], finding["sentence"]) == (HOLDS, "")
 
 
 @pytest.mark.parametrize(("wrong", "verdict"), [(0, HOLDS), (1, SLIPS), (10, DIFFERS)])
@@ -98,59 +109,83 @@ def test_an_exact_table_is_one_finding(wrong, verdict):
     assert finding["verdict"] == verdict
 
 
+@pytest.mark.parametrize("seed", range(10))
+def test_a_table_of_cells_that_are_too_noisy_does_not_hold(seed):
+    rng = np.random.default_rng(seed)
+    truth = rng.uniform(0.2, 0.8, 108)
+    finding, _ = judged([f"{p:.3f}" for p in truth], [rate(rng.random(30) < p) for p in truth])
+    assert finding["verdict"] == INCONCLUSIVE
+
+
+def test_the_interval_of_a_share_stays_between_0_and_1():
+    assert Claim("power", rate(np.ones(400))).interval[1] == 1
+    assert Claim("size", rate(np.zeros(400))).interval[0] == 0
+
+
 @pytest.mark.parametrize(
-    ("k", "cause", "verdict", "told"),
+    ("k", "options", "verdict"),
     [
-        (150, STAND_IN, STAND_IN_AGREES, "**Agrees on stand-in data.**"),
-        (149, STAND_IN, STAND_IN_DIFFERS, "**Differs on stand-in data.**"),
-        (
-            149,
-            Cause("our bounds.", "ours", matters=True),
-            INCONCLUSIVE,
-            "Not held against the paper",
-        ),
-        (149, Cause("a slip.", "guess"), DIFFERS, "A guess: a slip."),
-        (149, Cause("A slip.", matters=True), DIFFERS, "ours 149. A slip."),
+        (150, {"stand_in": True}, STAND_IN_AGREES),
+        (149, {"stand_in": True}, STAND_IN_DIFFERS),
+        (149, {"our_choice": True}, INCONCLUSIVE),
+        (149, {}, DIFFERS),
+        (None, {}, SKIPPED),
     ],
 )
-def test_the_paper_is_faulted_only_for_what_is_its_own(k, cause, verdict, told):
-    ledger = Ledger("skew_normal_sic")
-    ledger.quoted({"k": k}, other_cause=cause)
-    summary = ledger.summary()
-    assert summary.metadata["findings"][0]["verdict"] == verdict
-    assert told in summary.data
-    assert summary.metadata["findings"][0]["matters"] == (cause == Cause("A slip.", matters=True))
+def test_the_paper_is_faulted_only_for_what_is_its_own(k, options, verdict):
+    ledger = new_ledger()
+    ledger.check({"k": k}, **options)
+    assert ledger.summary().metadata["findings"][0]["verdict"] == verdict
 
 
 def test_the_summary_follows_the_latest_results():
-    ledger = Ledger("skew_normal_sic", seed=1)
-    ledger.quoted({"n": 167, "k": 149}, {"k": "Off by one."})
-    assert "printed 150, ours 149. Off by one." in ledger.summary().data
-    ledger.quoted({"k": 150})
-    assert "**Holds.** The change in GM13330." in ledger.summary().data
+    ledger = new_ledger()
+    ledger.check({"n": 167, "k": 149}, differs="Off by one.")
+    assert "| differs | Off by one. |" in ledger.summary().data
+    ledger.check({"k": 150})
+    assert "| holds |" in ledger.summary().data
     assert "Off by one" not in ledger.summary().data
 
 
-@pytest.mark.parametrize(
-    ("k", "compare", "is_told"), [(150, True, True), (149, True, False), (150, False, False)]
-)
-def test_a_sentence_is_used_only_for_the_verdict_that_it_was_written_for(k, compare, is_told):
-    ledger = Ledger("skew_normal_sic")
-    ledger.quoted({"n": 167})
-    ledger.quoted({"k": k}, compare=compare)
-    ledger.tell("the change in GM13330", HOLDS, "We find it.")
-    assert ("We find it." in ledger.summary().data) == is_told
+@pytest.mark.parametrize(("k", "is_told"), [(150, True), (149, False), (None, False)])
+def test_words_are_used_only_for_the_verdict_that_they_were_written_for(k, is_told):
+    ledger = new_ledger()
+    ledger.check({"k": k}, lead="It is there.", holds="We find it.")
+    summary = ledger.summary()
+    assert ("We find it." in summary.data) == is_told
+    assert ("It is there." in summary.metadata["opening"]) == is_told
+    assert ("the verdict is: differs" in summary.metadata["opening"]) == (k == 149)
 
 
-def test_the_opening_leads_with_what_matters_and_folds_the_rest():
-    ledger = Ledger("skew_normal_sic")
-    causes = {"first_k": "Small.", "n_changes": Cause("Large.", matters=True)}
-    ledger.quoted({"first_k": 5, "n_changes": 2, "k": 150}, causes)
-    lead, folded = ledger.summary(main=["the change in GM13330"]).data.split("<details>")
-    assert lead.index("GM13330") < lead.index("Large.")
-    assert "Small." not in lead
+def test_the_close_leads_with_the_main_findings_and_folds_the_rest():
+    ledger = new_ledger()
+    ledger.check({"first_k": 5}, differs="Small.")
+    ledger.check({"n_changes": 2}, lead="Beware.", differs="Large.")
+    main, folded, _ = ledger.summary().data.split("<details>")
+    assert "**Differs.** Large." in main
+    assert "Small." not in main
     assert "1 smaller finding" in folded
-    assert "Small. | no |" in folded
+    assert "Small." in folded
+
+
+@pytest.mark.parametrize("name", PARAMETERS)
+def test_nothing_outlives_a_change_of_a_parameter(name):
+    variables = dict(PARAMETERS)
+    ledger = Ledger("skew_normal_sic", variables)
+    result = cache_by(lambda: variables[name])(lambda: [variables[name]])
+    ledger.check({"k": 150})
+    assert result() is result()
+    variables[name] *= 2
+    assert result() == [2 * PARAMETERS[name]]
+    assert ledger.summary().metadata["findings"] == []
+
+
+@pytest.mark.parametrize(
+    ("name", "value"), [("seed", -1), ("seed", "one"), ("alpha", 5), ("replications", 2.5)]
+)
+def test_a_bad_parameter_is_refused_by_name(name, value):
+    with pytest.raises((ValueError, TypeError), match=name):
+        Ledger("skew_normal_sic", PARAMETERS | {name: value})
 
 
 @pytest.mark.parametrize(
@@ -169,12 +204,7 @@ def test_a_tally_accounts_for_every_cell(verdicts, words):
     assert str(Tally(verdicts)) == words
 
 
-@pytest.mark.parametrize(("basis", "verdict"), [("guess", DIFFERS), ("ours", INCONCLUSIVE)])
-def test_a_table_that_differs_by_our_choice_is_not_held_against_the_paper(basis, verdict):
-    ledger = Ledger("skew_normal_sic")
-    cells = pd.DataFrame({"n": range(9), "k": 1, "printed": "0.500"})
-    cells["ours"] = [Simulated(0.8, 0.01, 1000)] * 9
-    ledger.table("3", "Table 2", cells, ["k"], Cause("a reading.", basis))
-    (finding,) = ledger.summary().metadata["findings"]
+@pytest.mark.parametrize(("our_choice", "verdict"), [(False, DIFFERS), (True, INCONCLUSIVE)])
+def test_a_table_that_differs_by_our_choice_is_not_held_against_the_paper(our_choice, verdict):
+    finding, _ = judged("0.500", [Simulated(0.8, 0.01, 1000)] * 10, our_choice=our_choice)
     assert finding["verdict"] == verdict
-    assert finding["cause"].endswith("a reading.")

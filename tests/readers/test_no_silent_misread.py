@@ -242,7 +242,7 @@ ADVICE = [  # a file, any options that lead to the error, the options that it su
     ),
 ]
 # These name an option only to say that it does not suit the file. Other tests cover --sheet.
-NO_ADVICE = ["which --kind", "no columns for", "cannot be both", "needs numbers", "--sheet"]
+NO_ADVICE = ["which --kind", "--resample", "cannot be both", "needs numbers", "--sheet"]
 
 
 def test_the_option_that_an_error_suggests_gives_the_right_reading(tmp_path):

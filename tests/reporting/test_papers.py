@@ -10,6 +10,8 @@ from scipy import signal
 import cpdlib as cpd
 from cpdlib import cli
 
+pytestmark = pytest.mark.slow
+
 NOTEBOOK = ROOT / "notebooks/your_data.ipynb"
 NUMERIC = ["skew_normal_sic", "gld_sic", "skew_normal_mic"]
 

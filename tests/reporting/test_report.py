@@ -28,6 +28,8 @@ from cpdlib.reporting import batch
 from cpdlib.reporting.findings import Analysis
 from cpdlib.reporting.render import Rendered
 
+pytestmark = pytest.mark.slow
+
 INPUTS = ROOT / "tests/data/inputs"
 HOSTILE = '=1+1<script>alert(1)</script> $\\bad$ **bold** {x}"); import os #'
 
