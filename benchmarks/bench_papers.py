@@ -31,8 +31,8 @@ NUMERIC = {name: paper for name, paper in PAPERS.items() if name != DYADIC}
 
 
 def raises_alarm(paper: Paper, noise: Noise, rng: Generator) -> bool:
-    """Test one series without a change, of 30 to 300 values."""
-    x = noise(rng, round(30 * 10 ** rng.random()))
+    """Test one series without a change, of 30 to 300 values, or up to 60 for the slow GLD."""
+    x = noise(rng, round(30 * (2 if paper.model == "gld" else 10) ** rng.random()))
     if not paper.model:
         return cpd.dyadic_test(x > np.quantile(x, 0.7), calibration="permutation", rng=rng).reject
     return cpd.change_test(x, paper.model, paper.criterion, rng=rng, stop_early=True).reject
@@ -48,7 +48,7 @@ def covers(paper: Paper, noise: Noise, step: float, rng: Generator) -> bool:
 
 def alarms() -> None:
     for name, paper in PAPERS.items():
-        count = 60 if paper.model == "gld" else 400
+        count = 150 if paper.model == "gld" else 400
         for label, noise in NOISES.items():
             test = partial(raises_alarm, paper, noise)
             found = rate(cpd.simulate(test, count, rng=stream(1, name, label)))
