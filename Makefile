@@ -33,7 +33,7 @@ test-portable: $(READY)
 test-oldest:
 	$(PYTHON) -m venv --clear build/oldest
 	sed -n 's/^    "\(.*\)>=\(.*\)",$$/\1==\2/p' pyproject.toml > build/oldest/bounds.txt
-	build/oldest/bin/python -m pip install --quiet -r build/oldest/bounds.txt -e . hypothesis numpydoc polars pyarrow pytest pytest-xdist pyyaml
+	build/oldest/bin/python -m pip install --quiet -r build/oldest/bounds.txt -e . hypothesis numpydoc openpyxl polars pyarrow pytest pytest-xdist pyyaml
 	build/oldest/bin/pytest -n 2 --dist worksteal -m "not outputs" $(ARGS)
 	build/oldest/bin/cpdlib report data/nile.csv -o build/oldest/nile.html
 

@@ -70,7 +70,10 @@ def cost_of_reading(path: Path, column: str | None) -> str:
     cpd.read(Path(__file__).parents[1] / "data" / "nile.csv")  # imports the readers
     before, size = peak_bytes(), path.stat().st_size
     time = seconds(partial(cpd.read, path, column=column))
-    return f"{size / 1e6:.0f} MB, {time:.1f} s, {(peak_bytes() - before) / size:.1f} times its size"
+    memory = (peak_bytes() - before) / size
+    dated = [name for name in pd.read_csv(path, nrows=1) if name == "time"]
+    peer = seconds(partial(pd.read_csv, path, parse_dates=dated))
+    return f"{size / 1e6:.0f} MB, {time:.2f} s, pandas {peer:.2f} s, {memory:.1f} times its size"
 
 
 def reading(folder: Path) -> None:

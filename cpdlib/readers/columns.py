@@ -1,4 +1,4 @@
-"""A column of cells, with its type and its role.
+"""A column of a table, with its type and its role.
 
 The type says what the cells hold: "number", "date", "text" or "empty". The role says what they
 mean, such as "year" or "close". It comes from the column's name, and later steps may infer it from
@@ -10,6 +10,8 @@ import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,10 +19,9 @@ import pandas as pd
 from cpdlib._core.types import BoolArray, FloatArray
 from cpdlib._core.wording import listed
 from cpdlib.readers import dates, numbers
-from cpdlib.readers.packed import CellsField, cells_of
+from cpdlib.readers.source import plain
 
 TYPE_TESTS: dict[str, Callable[[str], bool]] = {"number": numbers.is_number, "date": dates.is_date}
-SAMPLE_SIZE = 500  # cells from which a column's type and decimal mark are inferred
 
 # The names that give each role. They are matched in lower case, on letters and digits alone.
 _ROLE_PATTERNS = {
@@ -54,10 +55,10 @@ _ROLE_PATTERNS = {
     "adjusted": "adjclose|adjustedclose|closeadj",
     "close": (
         "close|closelast|closeprice|closingprice|last|lastprice|schluss|schlusskurs|"
-        "cierre|ultimo|cloture|dernier|fechamento|chiusura|zuletzt|終値"
+        "cierre|ultimo|cloture|dernier|fechamento|chiusura|zuletzt|zamkniecie|slotkoers|закрытие|終値|收盘"
     ),
     "price": "price|kurs|preis|prix|precio|цена",
-    "other price": "open|high|low|bid|ask",
+    "other price": "open|high|low|bid|ask|otwarcie|najwyzszy|najnizszy",
     "volume": "volume|vol",
     "value": "value|obsvalue|wert|valeur|valor|valore",
 }
@@ -66,52 +67,77 @@ COUNTER_ROLES = ("year", *SUBYEAR_ROLES, "index")
 PRICE_ROLES = ("adjusted", "close", "price")  # in order of preference
 
 
+def by_spelling(cells: "pd.Series[Any]", convert: Callable[[Any], Any], dtype: type) -> np.ndarray:
+    """Convert the cells, with one call for each distinct one."""
+    codes, distinct = pd.factorize(cells)  # a blank has the code -1
+    return np.fromiter(map(convert, chain(distinct, [""])), dtype, len(distinct) + 1)[codes]
+
+
+def to_text(cell: Any, mark: str | None = ".") -> str:
+    """Write any cell as text that parses back to the same value."""
+    if isinstance(cell, float) and not np.isnan(cell):
+        # A fourth digit keeps the point from passing for a thousands mark.
+        text = re.sub(r"\.\d{3}$", r"\g<0>0", str(cell).removesuffix(".0"))
+        return text.replace(".", mark or ".")
+    return "" if pd.isna(cell) else plain(str(cell))
+
+
+def as_text(cells: "pd.Series[Any]", mark: str | None) -> "pd.Series[Any]":
+    """Write each cell as text."""
+    texts = by_spelling(cells, lambda cell: to_text(cell, mark), object)
+    return pd.Series(texts, cells.index, object, cells.name)
+
+
 @dataclass(frozen=True, eq=False)
 class Column:
-    """A table's column, with its cells still as text. Columns compare by identity."""
+    """A table's column. Columns compare by identity."""
 
     name: str
     role: str | None
     type: str
-    cells: CellsField = CellsField()  # a Series, indexed by line number  # noqa: RUF009
-    decimal: str | None = None  # the mark that the options or the whole file suggest
-
-    @cached_property
-    def lines(self) -> pd.Index:
-        """The line number of each cell."""
-        return self.cells.index
-
-    @cached_property
-    def first(self) -> str:
-        """The first cell."""
-        return next(cells_of(self))
-
-    @cached_property
-    def _census(self) -> tuple[BoolArray, int]:
-        """Mark the cells that are present, and count the distinct ones by their 64-bit hashes."""
-        is_present = ~np.fromiter(map(numbers.is_missing, cells_of(self)), bool)
-        hashes = np.sort(np.fromiter(map(hash, cells_of(self)), np.int64)[is_present])
-        return is_present, len(hashes) - int(np.count_nonzero(hashes[1:] == hashes[:-1]))
+    cells: "pd.Series[Any]"  # numbers, dates, or else text with "" for a blank; indexed by line
+    decimal: str | None = "."  # None if a mark in its numbers may be either
 
     @property
+    def is_text(self) -> bool:
+        """Whether the cells are still text, whatever their type."""
+        return self.cells.dtype.kind == "O"
+
+    def each(self, convert: Callable[[str], Any], dtype: Any = object) -> "pd.Series[Any]":
+        """Convert the text of each cell."""
+        found = by_spelling(self.cells if self.is_text else self.text, convert, dtype)
+        return pd.Series(found, self.cells.index, dtype, self.name)
+
+    @cached_property
+    def text(self) -> "pd.Series[str]":
+        """The cells as text."""
+        return self.cells if self.is_text else as_text(self.cells, self.decimal)
+
+    @cached_property
     def present(self) -> BoolArray:
         """A mask of the cells that are not missing."""
-        return self._census[0]
-
-    @property
-    def n_distinct(self) -> int:
-        """The number of distinct cells that are not missing."""
-        return self._census[1]
+        missing = self.each(numbers.is_missing, bool) if self.is_text else self.cells.isna()
+        return ~missing.to_numpy()
 
     @cached_property
     def floats(self) -> FloatArray:
         """The cells as numbers, with NaN for any other. They serve guesses, and raise no error."""
-        return numbers.coerce(self.cells, self.decimal or ".")
+        if self.cells.dtype.kind in "fi":
+            return self.cells.to_numpy(float)
+        return self.each(lambda cell: numbers.to_float(cell, self.decimal or "."), float).to_numpy()
 
     @property
     def finite(self) -> FloatArray:
         """The finite ones among `floats`."""
         return self.floats[np.isfinite(self.floats)]
+
+    @cached_property
+    def n_distinct(self) -> int:
+        """The number of distinct cells that are not missing."""
+        cells = self.cells.to_numpy()[self.present]
+        if not self.is_text and (cells[1:] > cells[:-1]).all():
+            return len(cells)
+        return len(pd.unique(cells) if self.is_text else np.unique(cells))
 
     @property
     def is_unnamed(self) -> bool:
@@ -121,7 +147,8 @@ class Column:
     @property
     def is_constant(self) -> bool:
         """Whether it has several rows and only one value."""
-        return self.n_distinct == 1 and len(self.lines) > 1
+        cells = self.cells.to_numpy()[self.present]
+        return len(self.cells) > 1 and len(cells) > 0 and bool((cells == cells[0]).all())
 
     @property
     def is_row_number(self) -> bool:
@@ -139,16 +166,15 @@ class Column:
     def holds_digit_dates(self) -> bool:
         """Whether its numbers are dates, as the jump from 202012 to 202101 would show."""
         values = pd.Series(np.unique(self.finite))
-        are_dates = dates.from_digits(values) is not None
-        return are_dates and values.diff().nunique() > 1 and len(values) > 12
+        is_uneven = len(values) > 12 and values.diff().nunique() > 1
+        return is_uneven and dates.from_digits(values) is not None
 
     @property
     def holds_month_names(self) -> bool:
         """Whether its cells name months, but for a word or two such as "Total"."""
         if self.type != "text" or not 6 < self.n_distinct <= 14:
             return False
-        months = {dates.parse_month(cell) for cell in self.cells.unique()} - {0}
-        return len(months) >= self.n_distinct - 2
+        return len(set(self.each(dates.parse_month)) - {0}) >= self.n_distinct - 2
 
     def is_whole(self, low: float = -np.inf, high: float = np.inf) -> bool:
         """Return whether it holds whole numbers between these bounds, inclusive."""
@@ -156,20 +182,60 @@ class Column:
 
     def is_within(self, low: float, high: float) -> bool:
         """Return whether it holds numbers between these bounds, inclusive."""
-        if self.type != "number" or not len(self.finite):
-            return False
-        return bool(low <= self.finite.min() and self.finite.max() <= high)
+        finite = self.finite if self.type == "number" else np.array([])
+        return bool(len(finite) and low <= finite.min() and finite.max() <= high)
 
-    def fill_down(self) -> "pd.Series[str]":
-        """Return the cells with each blank filled from above, which undoes merged cells."""
-        cells = self.cells
-        return cells.mask(cells == "").ffill().fillna("")
+    def take(self, rows: BoolArray) -> "Column":
+        """Keep some of the rows."""
+        return self if rows.all() else replace(self, cells=self.cells[rows])
+
+    def filled_down(self) -> "Column":
+        """Fill each blank from above, which undoes merged cells."""
+        cells = self.cells.ffill()
+        if self.is_text:
+            cells = cells.iloc[
+                np.maximum.accumulate((cells != "").to_numpy() * np.arange(len(cells)))
+            ]
+        return replace(self, cells=cells.set_axis(self.cells.index))
+
+    def parse(self, missing: str | None, notes: list[str]) -> FloatArray:
+        """Return the numbers. Any other cell is an error, unless it is a gap or is `missing`."""
+        values = self.floats.copy()
+        is_gap = ~self.present | (values == numbers.to_float(missing or "", "."))
+        if missing and (self.is_text or "inf" in missing.lower()):
+            is_gap |= (self.text.str.lower() == missing.lower()).to_numpy()
+        values[is_gap] = np.nan
+        if (is_wrong := ~np.isfinite(values) & ~is_gap).any():
+            raise ValueError(
+                f"{self._first(is_wrong)} is not a number with the decimal mark"
+                f" {self.decimal or '.'!r}; if it marks a gap, name it with --missing, or else see"
+                " --decimal"
+            )
+        if self.decimal is None and (has_mark := self.text.str.contains("[.,]") & ~is_gap).any():
+            raise ValueError(
+                f"{self._first(has_mark.to_numpy())} may have a mark of decimals or of thousands;"
+                " give the decimal mark with --decimal . or --decimal ,"
+            )
+        if self.is_text:
+            if (are_bits := self.cells.str.fullmatch("0[01]{11,}")).any():
+                raise ValueError(
+                    f"{self._first(are_bits.to_numpy())} needs each digit on a line of its own"
+                )
+            numbers.check_units(self.cells[~is_gap].unique(), notes)
+        return values
+
+    def _first(self, rows: BoolArray) -> str:
+        """Name the first of some rows, for a message."""
+        i = int(rows.argmax())
+        return f"line {self.cells.index[i]}, column {self.name!r}: {to_text(self.cells.iloc[i])!r}"
 
 
 def infer_type(cells: Sequence[str]) -> str:
-    """Return the type of most of the cells that are not missing."""
+    """Return the type of most of the cells that are not missing, or of most of their spellings."""
     present = [cell for cell in cells if not numbers.is_missing(cell)]
-    if len(set(present)) > 2 and all(map(dates.spans_two_years, present)):
+    spellings = set(present)
+    seasons = [re.fullmatch(r"\d\d(\d\d)[-/](\d\d)", cell) for cell in spellings]  # as in 2001-02
+    if len(seasons) > 2 and all(s and (int(s[1]) + 1) % 100 == int(s[2]) for s in seasons):
         return "text"
     dated = [cell for cell in present if not dates.parse_year(cell)]  # years may stand among months
     if len(dated) > 2 and all(map(dates.is_date, dated)):
@@ -177,6 +243,9 @@ def infer_type(cells: Sequence[str]) -> str:
     for name, test in TYPE_TESTS.items():
         if 2 * sum(map(test, present)) > len(present):
             return name
+    n_numbers = sum(map(numbers.is_number, spellings))  # a word such as "ND" may fill most rows
+    if n_numbers > max(3, 0.7 * len(spellings)):
+        return "number"
     return "text" if present else "empty"
 
 
@@ -194,41 +263,6 @@ def infer_role(name: str) -> str | None:
     return None
 
 
-def set_decimal_mark(
-    columns: list[Column], decimal: str | None, separator: str, others: list[str], notes: list[str]
-) -> list[Column]:
-    """Give each column the user's decimal mark, or else the one that the whole file suggests.
-
-    `others` are the cells of any other tables in the file.
-    """
-    mark = decimal or _guess_decimal_mark(columns, separator, others, notes)
-    return [replace(column, decimal=mark) for column in columns]
-
-
-def _guess_decimal_mark(
-    columns: list[Column], separator: str, others: list[str], notes: list[str]
-) -> str | None:
-    """Return the decimal mark that most cells of the file require, if any require one."""
-    numeric = [column for column in columns if column.type == "number"]
-    sample = [cell for column in numeric for cell in column.cells.iloc[:SAMPLE_SIZE]]
-    mark = numbers.majority_decimal_mark(sample) or numbers.majority_decimal_mark(others)
-    grouped = [cell for cell in sample if re.fullmatch(r"-?\d{1,3}\.\d{3}", cell)]
-    if mark is None and grouped:
-        # Files with semicolons, or with points in their dates, often group thousands by a point.
-        firsts = [column.first for column in columns if column.type == "date"]
-        if separator == ";" or any(re.match(r"\d\d?\.\d\d?\.", cell) for cell in firsts):
-            raise ValueError(
-                f"the point in {grouped[0]!r} may mark decimals or thousands; say which with"
-                " --decimal . or --decimal ,"
-            )
-        notes.append(
-            f"The point in {grouped[0]!r} was read as a decimal mark, not as thousands (--decimal)."
-        )
-    if mark == ",":
-        notes.append("The decimal mark is a comma (--decimal).")
-    return mark
-
-
 def find_by_role(columns: Iterable[Column], *roles: str) -> Column | None:
     """Return the first column that has a role and is not empty, trying the roles in order."""
     filled = [column for column in columns if column.type != "empty"]
@@ -237,25 +271,18 @@ def find_by_role(columns: Iterable[Column], *roles: str) -> Column | None:
 
 def find_by_name(columns: Sequence[Column], name: str) -> Column:
     """Return the column that an option names: exactly, in another case, or by number from 1."""
-    for spelling in (str, _fold_name):
-        for column in columns:
-            if spelling(column.name) == spelling(name):
-                return column
-    if name.isdecimal() and 1 <= int(name) <= len(columns):
-        return columns[int(name) - 1]
-    stem, _, number = name.rpartition(" ")  # a name that repeats, with its column's number
-    if number.isdecimal() and 1 <= int(number) <= len(columns):
-        column = columns[int(number) - 1]
-        if column.name.startswith(f"{stem} "):
-            return column
-    raise ValueError(
-        f"there is no column {name!r}; the columns are {list_names(columns)} (--header)"
-    )
-
-
-def _fold_name(name: str) -> str:
-    """Return a name in lower case, without a comment mark before it."""
-    return name.lstrip("#% ").strip().casefold()
+    stem, _, number = name.rpartition(" ")  # a name that repeats may have its column's number
+    found = [column for column in columns if column.name == name]
+    found += [
+        c for c in columns if c.name.lstrip("#% ").casefold() == name.lstrip("#% ").casefold()
+    ]
+    found += [c for j, c in enumerate(columns, 1) if str(j) == number and c.name.startswith(stem)]
+    if not found:
+        raise ValueError(
+            f"there is no column {name!r}; the columns are {list_names(columns)}. If another line"
+            " names them, give it with --header"
+        )
+    return found[0]
 
 
 def list_names(columns: Iterable[Column]) -> str:

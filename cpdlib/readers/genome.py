@@ -23,6 +23,7 @@ _CODES = bytes(_CODE_OF.get(c, _INVALID) for c in bytes(range(256)).upper().deco
 
 _FASTA_START = re.compile(r"(\s*;[^\r\n]*[\r\n])*\s*>")  # after any comments
 
+_OF_SEGMENTS = re.compile(r"seg(ment)?[._]mean|num[._](mark|points|probes)|^probes$", re.IGNORECASE)
 _UNITS = {"kb": 10**3, "Mb": 10**6}
 _LONGEST_CHROMOSOME = (1.9e8, 2.6e8)  # base pairs: where its probes end, in man or mouse
 _MIN_LOG2 = -15  # CNVkit writes about -20 where it has no reads
@@ -85,7 +86,7 @@ def is_bit_column(content: bytes) -> bool:
 def parse_bit_column(content: bytes, notes: list[str]) -> Track:
     """Parse a 0 or a 1 on each line as one series."""
     values = np.frombuffer(content.translate(None, b"\r\n"), np.uint8) == ord("1")
-    notes.append("The values were analysed as zeros and ones (--kind), in the order of the rows.")
+    notes.append("The values were analysed as zeros and ones, in the order of the rows.")
     name = "column 1"
     index = pd.RangeIndex(1, len(values) + 1, name="row")
     return Track(name, pd.Series(values, index, name=name), name)
@@ -95,23 +96,37 @@ def parse_bit_column(content: bytes, notes: list[str]) -> Track:
 
 
 def recognise_bins(columns: list[Column]) -> list[Column]:
-    """Give roles to the chromosome, start and end of a BED or bedGraph file, which names none."""
+    """Give roles to the columns of a BED or bedGraph file, which names none. Refuse segments."""
+    if find_by_role(columns, "chromosome") and find_by_role(columns, "end"):
+        for column in columns:
+            if column.type == "number" and _OF_SEGMENTS.search(column.name):
+                raise ValueError(
+                    f"{column.name!r} shows that the rows are segments, as in a SEG or .cns file;"
+                    " give the bins from which they were found"
+                )
     first = columns[0]
-    is_named = find_by_role(columns, "chromosome") is not None
-    if not is_named and first.role is None and (_has_chr_prefix(first) or _holds_bins(columns)):
-        first = replace(first, role="chromosome")
-    if first.role != "chromosome":
+    is_free = first.role is None and not find_by_role(columns, "chromosome")
+    if first.role != "chromosome" and not (
+        is_free and (_has_chr_prefix(first) or _holds_bins(columns))
+    ):
         return columns
-    columns = [first, *columns[1:]]
-    for j, role in [(1, "position"), (2, "end")]:
-        if j < len(columns) - 1 and columns[j].is_unnamed and columns[j].type == "number":
-            columns[j] = replace(columns[j], role=role)
-    return columns
+    roles = {j: role for j, role in [(1, "position"), (2, "end")] if j < len(columns) - 1}
+    # In BED a strand comes sixth. Of its standard columns, only the score is a value.
+    if len(columns) > 5 and columns[5].is_text and columns[5].cells.isin(["+", "-", "."]).all():
+        roles |= dict.fromkeys([3, *range(5, 12)], "annotation")
+    return [replace(first, role="chromosome")] + [
+        replace(column, role=roles[j])
+        if j in roles and column.is_unnamed and (j > 2 or column.type == "number")
+        else column
+        for j, column in enumerate(columns[1:], 1)
+    ]
 
 
 def _has_chr_prefix(column: Column) -> bool:
     """Return whether most cells look like "chr1" or "chrX"."""
-    return column.type == "text" and column.cells.str.match(r"chr[\dXYMIVU]").mean() > 0.5
+    return (
+        column.type == "text" and column.each(re.compile(r"chr[\dXYMIVU]").match, bool).mean() > 0.5
+    )
 
 
 def _holds_bins(columns: list[Column]) -> bool:
@@ -143,41 +158,36 @@ def find_uncovered_bins(
         bins = counted(int(uncovered.sum()), "bin")
         notes.append(
             f"Left out as not covered: {bins} of depth 0 or log2 below {_MIN_LOG2}"
-            " (--missing none keeps them). A loss of both copies can look the same."
+            ". A loss of both copies can look the same. To keep them, use --missing none."
         )
     return uncovered
 
 
 def infer_coordinates(
-    bins: pd.DataFrame, position: Column, columns: list[Column], notes: list[str]
+    rows: pd.DataFrame, position: Column, columns: list[Column], notes: list[str]
 ) -> Coordinates:
     """Infer the unit and the origin of the positions, and the width of bins that have no end.
 
-    `bins` has the columns "series", "chromosome", "end" and "label", which is the bin's start.
+    `rows` has the columns "chromosome" and "label", which is a bin's start, and perhaps "end".
     """
-    found = _infer_unit_and_origin(bins, position, columns, notes)
-    gaps = bins.groupby(["series", "chromosome"])["label"].diff().abs().dropna()
-    if "start" in position.name.lower() and bins["end"].isna().all() and gaps.any():
-        usual = gaps.mode().iloc[0]
-        if 2 * (gaps == usual).sum() > len(gaps):  # as in Control-FREEC's windows
-            return found._replace(width=max(round(usual * found.unit), 1))
-    return found
-
-
-def _infer_unit_and_origin(
-    bins: pd.DataFrame, position: Column, columns: list[Column], notes: list[str]
-) -> Coordinates:
-    """Infer all but the width of the bins."""
-    if unit := _infer_unit(bins, position):
+    starts, has_ends = rows["label"], "end" in rows and rows["end"].notna().any()
+    is_bed = has_ends and (position.is_unnamed or position.name.lower() == "chromstart")
+    if not is_bed and (unit := _infer_unit(rows, position)):
         notes.append(f"The positions were taken to be in {unit}.")
-        return Coordinates(_UNITS[unit])
-    # Counted from 0, a bin starts at the end of the one before it. From 1, it starts one later.
-    gaps = (bins["label"] - bins["end"].shift()).dropna()
-    if (bins["label"] == 0).any() or (gaps == 0).sum() > (gaps == 1).sum():
-        return Coordinates(origin=0)
-    is_bed = position.is_unnamed or position.name.lower() == "chromstart"
-    is_cnvkit = all(find_by_role(columns, role) for role in ("gene", "log2"))
-    return Coordinates(origin=0 if len(gaps) and (is_bed or is_cnvkit) else 1)
+        found = Coordinates(_UNITS[unit])
+    elif has_ends:
+        # Counted from 0, a bin starts at the end of the one before it. From 1, it starts one later.
+        gaps = starts - rows["end"].shift()
+        is_cnvkit = all(find_by_role(columns, role) for role in ("gene", "log2"))
+        from_0 = is_bed or is_cnvkit or (starts == 0).any() or (gaps == 0).sum() > (gaps == 1).sum()
+        found = Coordinates(origin=0 if from_0 else 1)
+    else:
+        found = Coordinates(origin=0 if (starts == 0).any() else 1)
+    if "start" in position.name.lower() and not has_ends:
+        steps = starts.diff().abs()[rows["chromosome"] == rows["chromosome"].shift()]
+        if steps.any() and 2 * (steps == (usual := steps.mode().iloc[0])).sum() > len(steps):
+            return found._replace(width=max(round(usual * found.unit), 1))  # as in Control-FREEC
+    return found
 
 
 def _infer_unit(bins: pd.DataFrame, position: Column) -> str | None:

@@ -9,7 +9,7 @@ from cpdlib._core import checks
 
 Names = str | list[str] | None
 REPEATABLE = ("column", "only", "control", "regressor")
-NO_SEPARATOR = "\0"  # occurs in no text, so each line is one cell
+NO_SEPARATOR = "\x01"  # occurs in no text, so each line is one cell
 NAMED_SEPARATORS = {"tab": "\t", r"\t": "\t", "space": " ", "none": NO_SEPARATOR}
 
 
@@ -102,7 +102,7 @@ def _text(name: str, value: Any) -> str:
 def as_keywords(message: str) -> str:
     """Rewrite the flags in a message as the keywords of `read`: --dates dmy becomes dates="dmy"."""
     names = "|".join(option.name for option in fields(ReadOptions))
-    words = "none|all|label|file|binary|dmy|mdy|ymd|space"
+    words = "none|all|label|file|binary|dmy|mdy|ymd|space|values"
 
     def keyword(match: re.Match[str]) -> str:
         name, number, text = match.groups()

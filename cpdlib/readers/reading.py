@@ -13,20 +13,11 @@ from cpdlib import plots
 from cpdlib._core import checks
 from cpdlib._core.files import checksum
 from cpdlib._core.result import Result
-from cpdlib.readers import (
-    cells,
-    genome,
-    layout,
-    reshape,
-    source,
-    split,
-    structured,
-    table,
-    totals,
-    values,
-)
-from cpdlib.readers.columns import find_by_role, set_decimal_mark
-from cpdlib.readers.options import ReadOptions, as_keywords, as_list
+from cpdlib.readers import genome, layout, reshape, rows, source, split, structured, table, totals
+from cpdlib.readers.columns import find_by_role
+from cpdlib.readers.delimited import TextSheet
+from cpdlib.readers.options import ReadOptions, as_keywords
+from cpdlib.readers.sheet import Sheet
 from cpdlib.readers.track import Track
 
 if TYPE_CHECKING:
@@ -74,10 +65,10 @@ class Reading(Result):
     >>> reading.series["flow"].to_dict()
     {2001: 2.5, 2002: 3.5, 2003: 4.5}
     >>> print(*reading.notes, sep="\n")
-    The decimal mark is a comma (decimal=).
-    The values are those of 'flow' (column=), labelled by 'year' (label=).
-    They were analysed as they stand (returns=True).
-    The rows ran backwards, and were reversed (order=).
+    The decimal mark was taken to be a comma. To change that, use decimal=.
+    The values are those of 'flow', labelled by 'year'. To choose others, use column= and label=.
+    The rows ran backwards, and were reversed. To keep their order, use order="file".
+    They were analysed as they stand. To take returns, use returns=True.
     """
 
     name: str
@@ -151,7 +142,8 @@ def read(path: str | os.PathLike[str], **options: Any) -> Reading:
             The series to keep, each by its name or by a part of it, such as a sample or a
             chromosome.
         returns : bool
-            Whether to take simple returns. By default they are taken of prices alone.
+            Whether to take simple returns. By default they are taken of prices that wander as a
+            market's do.
         resample : {"week", "month", "year"}
             Keep the last price of each period, before returns are taken, or else the mean.
         kind : {"values", "binary", "copy-number"}
@@ -197,8 +189,8 @@ def read(path: str | os.PathLike[str], **options: Any) -> Reading:
     Notes
     -----
     Titles, comments, footers and rows of totals are dropped. Blanks and marks such as "NA" are
-    missing values, and so is a number such as -99.99 that lies far from the rest. They keep their
-    rows, as NaN.
+    missing values, and so is a code such as -99.99 that no value could be. They keep their rows,
+    as NaN. Any other word is an error, and so is a number that may be a code or a value.
 
     Prices :math:`p_t` become the returns :math:`p_t / p_{t-1} - 1`, between the prices that are
     present. A copy-number table gives a series for each sample and chromosome. A FASTA file gives
@@ -242,14 +234,13 @@ def read_file(file: Path, chosen: ReadOptions) -> Reading:
         kind, tracks = _read_tracks(file, Path(name.removesuffix(".gz")).stem, chosen, notes)
         _check_unique_names(tracks)
     except ValueError as error:
-        causes = [note for note in notes if note.startswith(cells.UNREADABLE)]
-        said = f"{' '.join(causes)} So reading failed: {error}" if causes else error
-        raise ValueError(f"{name}: {said}") from None
+        cause = f"{structured.UNSAVED} So reading failed: " * (structured.UNSAVED in notes)
+        raise ValueError(f"{name}: {cause}{error}") from None
     except PermissionError:
         raise ValueError(f"{name}: there is no permission to read it") from None
     except MemoryError:
         raise ValueError(f"{name}: there is not enough memory to read it; split it") from None
-    return Reading(name, kind, notes, checksum(file), tracks)
+    return Reading(name, kind, list(dict.fromkeys(notes)), checksum(file), tracks)
 
 
 def _read_tracks(
@@ -263,50 +254,37 @@ def _read_tracks(
     if not genome.starts_like_fasta(content):  # it may only have begun as zeros and ones
         source.check_size(len(content), source.MOST_TABLE_BYTES, "table")
 
-    # 2. Split them into rows of cells, unless they are FASTA.
-    structured.refuse_known_formats(content[: source.HEAD_SIZE])
-    separator, header = "", options.header
-    if cells.is_workbook(content):
-        rows = cells.from_workbook(content, options.sheet, notes)
-    elif structured.is_parquet(content):
-        rows, header = structured.from_parquet(content), 1
+    # 2. Sample their rows, unless they are FASTA. Each step frees what the last one needed.
+    source.refuse_known_formats(content[: source.HEAD_SIZE])
+    sheet: Sheet
+    header = options.header
+    if content.startswith(b"PK\x03\x04"):  # a zip archive
+        sheet = structured.from_workbook(content, options.sheet, notes)
+    elif content.startswith(b"PAR1") and b"\0" in content[: source.HEAD_SIZE]:
+        sheet, header = structured.from_parquet(content, notes), 1
     else:
-        text = source.decode(content, options.encoding, notes)
+        text, content = source.decode(content, options.encoding, notes), b""
         if genome.is_fasta(text):
             return "dna", _read_fasta(text, options, notes)
         if structured.is_json(text) and not options.separator:
-            rows, header = structured.from_json(text), 1
+            sheet, header = structured.from_json(text, notes), 1
         else:
-            structured.refuse_known_formats(text[: source.HEAD_SIZE])
-            rows, separator = cells.from_text(text, options.separator, notes)
+            source.refuse_known_formats(text[: source.HEAD_SIZE])
+            sheet = TextSheet(text.encode(errors="replace"), options.separator)
         del text
-    del content  # each step frees what the last one needed, as a table may be large
 
-    # 3. Find the table among the rows, and name its columns.
-    chosen = table.choose_among_stacked(rows, header, as_list(options.column), notes)
-    others = [
-        cell for line in rows if chosen is not rows and line not in chosen for cell in rows[line]
-    ]
-    columns = table.to_columns(chosen, header, notes)
-    del rows, chosen
-    columns = totals.drop_totals(columns, notes)
-    columns = set_decimal_mark(columns, options.decimal, separator, others, notes)
+    # 3. Load the table among those rows.
+    columns = totals.drop_totals(table.to_columns(sheet, header, options, notes), notes)
+    del sheet
 
     # 4. Recognise genomic bins, or else times across the top and dates in several columns.
     columns = genome.recognise_bins(columns)
     if not find_by_role(columns, "chromosome"):
-        columns = reshape.wide_to_long(columns, options, notes)
-        columns = reshape.recognise_date_parts(columns)
-        columns = reshape.recognise_short_years(columns, options.dates)
+        columns = reshape.recognise_date_parts(reshape.wide_to_long(columns, options, notes))
 
-    # 5. Decide which columns label the rows, name the series, and hold the values.
-    table_layout = layout.infer(columns, options, notes)
-    labels = split.parse_labels(table_layout, options, notes)
-    value_columns = values.choose_values(table_layout, labels, options, notes)
-    values.check_not_a_ranking(table_layout, options, notes)
-
-    # 6. Parse the values, split them into series, sort each, and turn prices into returns.
-    return split.Splitter(table_layout, labels, value_columns, stem, options, notes).split()
+    # 5. Decide on the use of each column, parse those that have one, and split them into series.
+    uses = layout.infer(columns, options, notes)
+    return split.to_tracks(rows.parse(uses, options, notes), uses, stem, options, notes)
 
 
 def _is_sequence(head: bytes, options: ReadOptions) -> bool:

@@ -1,6 +1,5 @@
 """Loading a file within the size limits, and decoding its bytes as text."""
 
-import codecs
 import gzip
 import re
 import unicodedata
@@ -9,26 +8,35 @@ from collections.abc import Callable
 from pathlib import Path
 
 MOST_BYTES = 10**9  # four times the longest human chromosome
-MOST_TABLE_BYTES = 2 * 10**8  # a table takes some twenty times its size in memory
+MOST_TABLE_BYTES = 2 * 10**8  # a table takes several times its size in memory
 HEAD_SIZE = 100_000  # bytes or characters at the start, from which the format is recognised
 
-_BYTE_ORDER_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+_AS_CSV = "save the series as a CSV table"
+_AS_FASTA = "convert it to FASTA"
+_AS_BEDGRAPH = "convert it to bedGraph"
+# Each refused format: a pattern for its start, its name, and what to do.
+_BINARY_FORMATS = [
+    (rb"\x26\xfc\x8f\x88|\x88\x8f\xfc\x26", "bigWig", f"{_AS_BEDGRAPH} with bigWigToBedGraph"),
+    (rb"BAM\x01|CRAM\x03", "BAM or CRAM", "count its reads in bins first"),
+    (rb"\x89HDF|CDF[\x01\x02\x05]", "NetCDF or HDF5", f"open it with xarray, or {_AS_CSV}"),
+    (rb"ARROW1", "Feather", "save it as Parquet or CSV"),
+    (rb"RDX[23]\n|X\n\0\0\0[\x02\x03]", "R data", f"{_AS_CSV} with write.csv"),
+    (rb"\xd0\xcf\x11\xe0", "binary .xls or encrypted", "save it as xlsx or CSV"),
+    (rb"%PDF-\d", "PDF", _AS_CSV),
 ]
-_LEGACY_ENCODINGS = [
-    "cp1252",
-    "cp1250",
-    "cp1251",
-    "cp1253",
-    "cp1254",
-    "mac_roman",
-    "cp932",
-    "gb18030",
-    "cp949",
+_TEXT_FORMATS = [
+    (r"^LOCUS +\S.* (bp|aa)\b", "GenBank", _AS_FASTA),
+    (r"\AID   \S+;.*\bBP\.", "EMBL", _AS_FASTA),
+    (r"\A@.*\n[A-Za-z]+\r?\n\+", "FASTQ", _AS_FASTA),
+    (r"^(fixed|variable)Step\s+\w+=", "WIG", _AS_BEDGRAPH),
+    (r"\A##fileformat=VCF", "VCF", "save the positions and the values as a table"),
+    (r"\A##gff-version", "GFF", "save the positions and the values as a table"),
+    (
+        r"\A[A-Z]{2}\w{9}\d{6}[A-Z][A-Z\d]{3}[ \d-]{4}\d",
+        "GHCN-Daily",
+        "download the station as CSV, which has a row for each day",
+    ),
+    (r"(?i)\A\s*<(\?xml|!doctype|html|table)", "XML or HTML", _AS_CSV),
 ]
 
 
@@ -65,57 +73,37 @@ def load(path: Path, is_sequence: Callable[[bytes], bool]) -> bytes:
         raise ValueError("the gzip file is damaged or cut off") from None
 
 
+def refuse_known_formats(head: str | bytes) -> None:
+    """Refuse a file that starts as a format that is not read, and say how to convert it."""
+    if isinstance(head, bytes):
+        found = [rest for pattern, *rest in _BINARY_FORMATS if re.match(pattern, head)]
+    else:
+        top = "\n".join(line[:300] for line in head.splitlines()[:50])
+        found = [rest for pattern, *rest in _TEXT_FORMATS if re.search(pattern, top, re.MULTILINE)]
+    for name, remedy in found:
+        raise ValueError(f"this is a {name} file, which cpdlib does not read; {remedy}")
+
+
 def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
-    """Decode the bytes as text, guessing the encoding if none is given."""
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise ValueError("this is a binary .xls or encrypted file; save it as xlsx or CSV")
-    encoding = encoding or _guess_encoding(content, notes)
-    try:
-        text = content.decode(encoding).lstrip("\ufeff").rstrip("\x1a\0")
-    except UnicodeError:
-        raise ValueError(f"the file is binary, or not {encoding} text; see --encoding") from None
+    """Decode the bytes as text, with a line feed at each line's end."""
+    from bs4 import UnicodeDammit
+
+    if encoding:
+        try:
+            text = content.decode(encoding).lstrip("\ufeff")
+        except UnicodeError:
+            raise ValueError(f"the file is not {encoding} text; see --encoding") from None
+    else:
+        found = UnicodeDammit(content, user_encodings=["utf-8", "cp1252"])
+        text, used = found.unicode_markup or "", found.original_encoding or "utf-8"
+        if not used.startswith("utf"):
+            notes.append(f"The text was read as {used}. For another encoding, use --encoding.")
+    text = text.rstrip("\x1a\0")
     if re.search("[\0-\x08\x0e-\x19]", text[:HEAD_SIZE]):
-        raise ValueError("this is a binary file, not a table or FASTA")
+        raise ValueError("this is a binary file, or else text that needs --encoding")
     if not text or text.isspace():
         raise ValueError("the file is empty")
-    return text
-
-
-def _guess_encoding(content: bytes, notes: list[str]) -> str:
-    """Guess the encoding: a byte-order mark decides, then UTF-16's zero bytes, then UTF-8."""
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if content.startswith(mark):
-            return encoding
-    head = content[:4000]
-    for zeros, others, encoding in [
-        (head[1::2], head[::2], "utf-16-le"),
-        (head[::2], head[1::2], "utf-16-be"),
-    ]:
-        if zeros.count(0) > 0.6 * len(zeros) and 0 not in others:
-            return encoding
-    try:
-        content.decode("utf-8")
-    except UnicodeError:
-        encoding = _guess_legacy_encoding(content)
-        notes.append(f"The text is not UTF-8, and was read as {encoding} (--encoding).")
-        return encoding
-    return "utf-8"
-
-
-def _guess_legacy_encoding(content: bytes) -> str:
-    """Guess a code page from the lines that are not ASCII, which alone hold any evidence."""
-    evidence = b"\n".join(line for line in content[: 10**6].splitlines() if not line.isascii())
-    # Western text is the most common by far. Its accented letters seldom come three in a row, and
-    # it lacks the five bytes that cp1252 leaves undefined.
-    if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", evidence):
-        return "cp1252"
-    words = re.findall(rb"[\x80-\xff]+", evidence)
-    if all(re.fullmatch(rb"[\xc0-\xdf]?[\xe0-\xff\xb8]*", word) for word in words):
-        return "cp1251"  # Cyrillic words, which may be too few for the detector
-    import charset_normalizer
-
-    best = charset_normalizer.from_bytes(evidence, cp_isolation=_LEGACY_ENCODINGS).best()
-    return "cp1252" if best is None else best.encoding
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def plain(text: str) -> str:

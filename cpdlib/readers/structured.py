@@ -1,68 +1,88 @@
-"""Parquet, JSON records, and the formats that are refused by name."""
+"""Workbooks, Parquet and JSON records, whose cells arrive typed."""
 
 import io
 import json
 import re
-from typing import Any
+import zipfile
+from collections.abc import Sequence
 
 import pandas as pd
 
+from cpdlib._core.wording import listed
 from cpdlib.readers import source
-from cpdlib.readers.cells import Rows, to_text
+from cpdlib.readers.columns import to_text
+from cpdlib.readers.sheet import Plan, choose_sample, has_number_or_date
 
-_AS_CSV = "save the series as a CSV table"
-_AS_FASTA = "convert it to FASTA"
-_AS_BEDGRAPH = "convert it to bedGraph"
-# Each refused format: a pattern for its start, its name, and what to do.
-_BINARY_FORMATS = [
-    (rb"\x26\xfc\x8f\x88|\x88\x8f\xfc\x26", "bigWig", f"{_AS_BEDGRAPH} with bigWigToBedGraph"),
-    (rb"BAM\x01|CRAM\x03", "BAM or CRAM", "count its reads in bins first"),
-    (rb"\x89HDF|CDF[\x01\x02\x05]", "NetCDF or HDF5", f"open it with xarray, or {_AS_CSV}"),
-    (rb"ARROW1", "Feather", "save it as Parquet or CSV"),
-    (rb"RDX[23]\n|X\n\0\0\0[\x02\x03]", "R data", f"{_AS_CSV} with write.csv"),
-    (rb"%PDF-\d", "PDF", _AS_CSV),
-]
-_TEXT_FORMATS = [
-    (r"^LOCUS +\S.* (bp|aa)\b", "GenBank", _AS_FASTA),
-    (r"\AID   \S+;.*\bBP\.", "EMBL", _AS_FASTA),
-    (r"\A@.*\n[A-Za-z]+\r?\n\+", "FASTQ", _AS_FASTA),
-    (r"^(fixed|variable)Step\s+\w+=", "WIG", _AS_BEDGRAPH),
-    (r"\A##fileformat=VCF", "VCF", "save the positions and the values as a table"),
-    (r"\A##gff-version", "GFF", "save the positions and the values as a table"),
-    (
-        r"(?i)^.*\bchrom.*\b(seg[._]mean|segment[._]mean)\b",
-        "SEG",
-        "it holds segments that were already found, so give the bins from which they came",
-    ),
-    (
-        r"\A[A-Z]{2}\w{9}\d{6}[A-Z][A-Z\d]{3}[ \d-]{4}\d",
-        "GHCN-Daily",
-        "download the station as CSV, which has a row for each day",
-    ),
-    (r"(?i)\A\s*<(\?xml|!doctype|html|table)", "XML or HTML", _AS_CSV),
-]
 _JSON_SHAPES = "only a list of flat records, or one record on each line, can be read"
-_BYTES_PER_CELL = 8  # as which a cell of a Parquet file counts towards the size limit
+_BYTES_PER_CELL = 8  # as which a typed cell counts towards the size limit
+_UNSAVED_FORMULA = re.compile(rb"(</f>|<f\b[^>]*/>)(<v ?/>|<v></v>)?</c>")
+UNSAVED = "The workbook holds formulas without saved results. Open and save it first."
 
 
-def refuse_known_formats(head: str | bytes) -> None:
-    """Refuse a file that starts as a format that is not read, and say how to convert it."""
-    if isinstance(head, bytes):
-        found = [rest for pattern, *rest in _BINARY_FORMATS if re.match(pattern, head)]
-    else:
-        top = "\n".join(line[:300] for line in head.splitlines()[:50])
-        found = [rest for pattern, *rest in _TEXT_FORMATS if re.search(pattern, top, re.MULTILINE)]
-    for name, remedy in found:
-        raise ValueError(f"this is a {name} file, which cpdlib does not read; {remedy}")
+class TypedSheet:
+    """A table of typed cells, which is indexed by line. Any `names` are line 1."""
+
+    separator = ""
+
+    def __init__(self, frame: pd.DataFrame, names: Sequence[str] = ()) -> None:
+        self._frame = frame.set_axis(range(frame.shape[1]), axis=1)
+        self._frame.index = pd.RangeIndex(len(frame)) + (2 if names else 1)
+        blanks = self._frame.isna().all(axis=1).to_numpy().nonzero()[0][:100].tolist()
+        sample = self._frame.iloc[[line - 1 for line in choose_sample(len(frame), blanks)]]
+        self.rows = {1: list(map(source.plain, names))} if names else {}
+        for line, *cells in sample.itertuples(name=None):
+            row = list(map(to_text, cells))
+            self.rows[line] = row if any(row) else []
+
+    def load(self, first: int, stop: int | None, plans: Sequence[Plan]) -> pd.DataFrame:
+        """Return these lines, with a type for each column whose cells share one."""
+        return self._frame.loc[first : stop and stop - 1].dropna(how="all").infer_objects()
 
 
-def is_parquet(content: bytes) -> bool:
-    """Return whether the content begins as Parquet does."""
-    return content.startswith(b"PAR1") and b"\0" in content[: source.HEAD_SIZE]
+def from_workbook(content: bytes, name: str | None, notes: list[str]) -> TypedSheet:
+    """Open the named sheet, or else the only sheet that holds numbers."""
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        _check_workbook(zipfile.ZipFile(io.BytesIO(content)), notes)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        cells = {
+            n: book.get_sheet_by_name(n, load_merged_cells=False).to_python(False)
+            for n in book.sheet_names
+        }
+    except (CalamineError, zipfile.BadZipFile, OSError):
+        raise ValueError("this is a binary zip file, but not a readable xlsx workbook") from None
+    frames = {title: pd.DataFrame(rows, dtype=object) for title, rows in cells.items()}
+    sheets = {title: TypedSheet(frame.mask(frame == "")) for title, frame in frames.items()}
+    filled = [t for t, s in sheets.items() if sum(map(has_number_or_date, s.rows.values())) > 5]
+    filled = filled or [title for title, sheet in sheets.items() if any(sheet.rows.values())]
+    if not filled:
+        raise ValueError("the workbook is empty")
+    if name not in sheets and (name or len(filled) > 1):
+        problem = f"there is no sheet {name!r}" if name else "several sheets hold numbers"
+        raise ValueError(f"{problem}; choose with --sheet from {', '.join(map(repr, filled))}")
+    if len(sheets) > 1:
+        notes.append(f"The sheet {name or filled[0]!r} was read. For another, use --sheet.")
+    return sheets[name or filled[0]]
 
 
-def from_parquet(content: bytes) -> Rows:
-    """Return the rows of a Parquet file, under a row of its columns' names."""
+def _check_workbook(archive: zipfile.ZipFile, notes: list[str]) -> None:
+    """Refuse a workbook over the limit, in which the empty cells above a filled one count."""
+    source.check_size(
+        sum(m.file_size for m in archive.infolist()), source.MOST_TABLE_BYTES, "table"
+    )
+    for part in (archive.read(name) for name in archive.namelist() if "worksheets/" in name):
+        last, height = b"", 0
+        for cell in re.finditer(rb'c r="([A-Z]+)(\d+)"[^>/]*>', part):
+            last, height = max(last, cell[1].rjust(3)), int(cell[2])
+        width = sum(26**i * (letter - 64) for i, letter in enumerate(last.strip()[::-1]))
+        source.check_size(_BYTES_PER_CELL * width * height, source.MOST_TABLE_BYTES, "table")
+        if _UNSAVED_FORMULA.search(part):
+            notes.append(UNSAVED)
+
+
+def from_parquet(content: bytes, notes: list[str]) -> TypedSheet:
+    """Open a Parquet file."""
     try:
         from pyarrow import parquet
     except ImportError:
@@ -70,14 +90,14 @@ def from_parquet(content: bytes) -> Rows:
     try:
         shape = parquet.read_metadata(io.BytesIO(content))
         size = _BYTES_PER_CELL * shape.num_rows * shape.num_columns
-        table = pd.read_parquet(io.BytesIO(content)) if size <= source.MOST_TABLE_BYTES else None
+        frame = pd.read_parquet(io.BytesIO(content)) if size <= source.MOST_TABLE_BYTES else None
     except (OSError, ValueError, NotImplementedError):
         raise ValueError("the Parquet file is damaged or cut off") from None
     source.check_size(size, source.MOST_TABLE_BYTES, "table")
-    assert table is not None
-    if table.index.names != [None] or table.index.dtype.kind not in "iu":
-        table = table.reset_index()
-    return _rows_of(table, "a cell of the Parquet file holds a list or a record")
+    assert frame is not None
+    if frame.index.names != [None] or frame.index.dtype.kind not in "iu":
+        frame = frame.reset_index()
+    return _flat(frame, "each column holds lists or records", notes)
 
 
 def is_json(text: str) -> bool:
@@ -85,8 +105,8 @@ def is_json(text: str) -> bool:
     return bool(re.match(r'\s*(\{\s*["}]|\[\s*[{\["\]]|\[\s*-?[\d.]+\s*,[^]]*\]\s*$)', text))
 
 
-def from_json(text: str) -> Rows:
-    """Return the rows of a list of records, or of one record on each line."""
+def from_json(text: str, notes: list[str]) -> TypedSheet:
+    """Open a list of records, or one record on each line."""
     try:
         if text.lstrip().startswith("["):
             records = json.loads(text)
@@ -96,23 +116,23 @@ def from_json(text: str) -> Rows:
         raise ValueError(f"this JSON is nested or damaged; {_JSON_SHAPES}") from None
     if not all(isinstance(record, dict) for record in records):
         raise ValueError(f"this JSON holds no records; {_JSON_SHAPES}")
-    table = pd.DataFrame(records, dtype=object)
-    return _rows_of(
-        table, f"this JSON is nested; {_JSON_SHAPES}. pandas.json_normalize flattens it"
-    )
+    nested = f"this JSON is nested; {_JSON_SHAPES}. pandas.json_normalize flattens it"
+    return _flat(pd.DataFrame(records, dtype=object), nested, notes)
 
 
-def _rows_of(table: pd.DataFrame, if_nested: str) -> Rows:
-    """Write a table's cells as text. Its names are line 1, so record k is line k + 1."""
-
-    def text(cell: Any) -> str:
-        if pd.api.types.is_list_like(cell):
-            raise ValueError(if_nested)
-        return "" if pd.isna(cell) else to_text(cell)
-
-    names = [" ".join(map(str, name)) if isinstance(name, tuple) else str(name) for name in table]
-    rows = [[source.plain(name) for name in names]]
-    rows += [list(map(text, row)) for row in table.itertuples(index=False, name=None)]
-    if len(rows) < 2:
+def _flat(frame: pd.DataFrame, if_nested: str, notes: list[str]) -> TypedSheet:
+    """Blank the columns of lists or records, unless those are all that there is."""
+    if frame.empty:
         raise ValueError("the file holds no rows of data")
-    return {line: row for line, row in enumerate(rows, 1) if line == 1 or any(row)}
+    nested = [
+        n for n, c in frame.items() if c.dtype == object and any(map(pd.api.types.is_list_like, c))
+    ]
+    if nested and (len(frame) == 1 or len(nested) == frame.shape[1]):
+        raise ValueError(if_nested)
+    if nested:
+        frame.loc[:, frame.columns.isin(nested)] = None
+        notes.append(
+            f"Left aside, as they hold lists or records: {listed(list(map(repr, nested)), 6)}."
+        )
+    names = [" ".join(map(str, name)) if isinstance(name, tuple) else str(name) for name in frame]
+    return TypedSheet(frame, names)

@@ -15,6 +15,7 @@ from cpdlib.reporting.records import Record, own_changes, significant
 from cpdlib.reporting.text import call_in_words, coefficient_in_words
 
 _CHANGE = ["location", "last_before", "first_after", "pvalue", "kind", "shift"]
+_MOST_ALIKE = 3  # further series whose remarks are printed in full
 _CONFIDENCE = ["earliest", "latest"]
 _MEASURES = {"slope_change": "slope", "spread_ratio": "spread"}  # each with its kind of change
 _SHOWN = [*_CHANGE, "statistic", *_MEASURES, "interval", *_CONFIDENCE, "published_rule"]
@@ -64,7 +65,7 @@ def messages(findings: Record) -> list[str]:
         remarks += [coefficient_in_words(each) for each in series.get("coefficients", [])]
         for remark in dict.fromkeys(remarks):
             named.setdefault(remark, []).append(series["name"])
-    by_series = [f"{listed(names, 30)}: {remark}" for remark, names in named.items()]
+    by_series = _told_once(named)
     for sample in findings.get("samples", []):
         if calls := [call_in_words(call) for call in sample["gains_and_losses"]]:
             by_series.append(f"{sample['name']}, against its baseline: {listed(calls, 12)}.")
@@ -74,6 +75,24 @@ def messages(findings: Record) -> list[str]:
         by_series.append(f"{listed(weak, 30)}: Among {len(tested)} series, this may be chance.")
     opening = [findings["headline"]] if is_paper else []
     return [*opening, *findings["assumed"], *by_series]
+
+
+def _told_once(named: dict[str, list[str]]) -> list[str]:
+    """Put each remark after the names of its series. Of many that differ in figures, give one."""
+    alike: dict[str, list[str]] = {}
+    for remark in named:
+        alike.setdefault(re.sub(r"\S*\d\S*( \S*\d\S*)*|s? (was|were)\b", "", remark), []).append(
+            remark
+        )
+    lines = []
+    for first, *others in alike.values():
+        lines.append(f"{listed(named[first], 30)}: {first}")
+        names = list(dict.fromkeys(name for remark in others for name in named[remark]))
+        if len(names) > _MOST_ALIKE:
+            lines[-1] += f" Likewise for {listed(names, 30)}, whose figures --json gives."
+        else:
+            lines += [f"{listed(named[remark], 30)}: {remark}" for remark in others]
+    return lines
 
 
 def as_text(findings: Record) -> str:

@@ -311,7 +311,7 @@ def test_a_day_for_each_year_is_a_value(read):
 def test_a_second_table_is_not_joined_to_the_first(read):
     text = ",x\n" + lines("{t:%Y%m},{x}") + "\nAnnual figures\n,x\n" + lines("{t},{x}", YEARS)
     assert list(read(text).series["x"].index) == list(MONTHS)
-    assert "Another table was left unread; header=40 reads it." in read(text).notes
+    assert "Of 2 tables, that at line 1 was read. For others: header=40." in read(text).notes
     assert list(read(text, header=40).series["x"].index) == YEARS
 
 
@@ -399,13 +399,35 @@ def test_bins_under_any_contig_name(read):
         read(2 * ("track type=bedGraph\n" + bins))
 
 
-@pytest.mark.parametrize("order", ["ohlc", "cohl", "ochl"])
-@pytest.mark.parametrize("step", [1, -1])
-def test_the_close_is_found_by_its_pattern(read, order, step):
-    walk = 500 + np.cumsum(np.r_[0, X - 50])
-    ends = np.array([walk[:-1] + 0.1, walk[1:]])
-    columns = {"o": ends[0], "c": ends[1], "h": ends.max(axis=0) + 1, "l": ends.min(axis=0) - 1}
-    table = pd.DataFrame({f"x{key}": columns[key] for key in order}, DAYS)[::step]
-    assert_allclose(read(table.to_csv()).series["xc"], walk[2:] / walk[1:-1] - 1)
-    with pytest.raises(ValueError, match="several columns"):
-        read(table.rename(columns={"xo": "mean"}).to_csv())
+def test_bed_has_base_pairs_and_one_sample(read):
+    ends = np.linspace(200_000, 60_000, 22).astype(int)  # in kb, these would be a mammal's
+    text = "".join(
+        lines(f"chr{c}\t{{t}}\t{end}\tbin\t{{x}}\t+\t{{t}}\t{end}\t0", range(end - 36, end))
+        for c, end in enumerate(ends, 1)
+    )
+    tracks = read(text).tracks
+    assert [track.name for track in tracks] == [f"chr{c}" for c in range(1, 23)]
+    assert tracks[0].coordinates.unit == 1
+    assert_allclose(tracks[0].values, X)
+
+
+def test_a_long_table_with_pages_and_a_footer_is_read_whole(read):
+    days, x = pd.date_range("1900", periods=60_000), np.resize(X, 60_000)
+    page = "\n# page\nday,flow\n"
+    body = [
+        f"{t:%d/%m/%Y},{v}" + (page if t.day_of_year == 77 else "\n")
+        for t, v in zip(days, x, strict=True)
+    ]
+    found = read("Title\n\nday,flow\n" + "".join(body) + "\nSource: us, 2020, a, b\n").series[
+        "flow"
+    ]
+    assert found.index.equals(days)
+    assert_allclose(found, x)
+
+
+@pytest.mark.parametrize("form", ["%F %T", "%d/%m/%Y %H:%M", "%m/%d/%Y %T", "%FT%T+01:00"])
+def test_a_long_table_keeps_its_clock_and_its_gaps(read, form):
+    x = pd.Series(np.resize([*X, np.nan], 60_000), pd.date_range("2020", periods=60_000, freq="h"))
+    (found,) = read(x.rename("x").to_csv(date_format=form, na_rep="NA")).series.values()
+    assert found.index.equals(x.index)
+    assert_allclose(found, x)

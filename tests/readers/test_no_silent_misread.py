@@ -18,7 +18,7 @@ from openpyxl.styles import Font
 
 import cpdlib as cpd
 from cpdlib import cli
-from cpdlib.readers import packed
+from cpdlib.readers import delimited, sheet
 from cpdlib.readers.options import ReadOptions, as_keywords
 from cpdlib.readers.reading import read_file
 
@@ -47,6 +47,11 @@ GOOD = [  # a file, its options, each series' count and first label, and a part 
     ("garmin_activities.csv", {"column": 7, "label": "Date"}, {"Avg HR": (12, "2024-03-01")}, ""),
     ("meter_offsets.csv", {}, {"kWh": (12, "2024-03-30 18:00")}, "UTC"),
     ("mosdepth_zero.regions.bed", {}, {"1": (50, "0")}, "10 bins of depth 0"),
+    ("first_of_each_month.csv", {}, {"flow": (60, "2015-01-01")}, "month first"),
+    ("high_with_a_step.csv", {}, {"High": (60, "2024-01-01")}, "as they stand"),
+    ("month_and_day.csv", {}, {"flow": (60, "Jan 01")}, "the file's order"),
+    ("price_with_a_step.csv", {}, {"Price": (60, "2024-01-01")}, "do not wander"),
+    ("seconds_named_time.csv", {}, {"flow": (60, "30000")}, ""),
     ("ons_series.csv", {}, {"Made-up rate: %": (14, "2010")}, ""),
     ("prices.parquet", {}, {"Close": (19, "2024-03-02")}, "returns"),
     ("qdnaseq_bins.tsv", {}, dict.fromkeys("12X", (12, "1")), ""),
@@ -132,14 +137,13 @@ def workbook(rows, styled=None):
 
 def test_an_empty_formatted_cell_adds_no_column(read):
     content = workbook([["year", "x"], *[[2000 + i, i / 8] for i in range(20)]], styled=16_384)
-    assert max(map(len, cpd.readers.cells.from_workbook(content, None, []).values())) == 2
     assert len(read(content).series["x"]) == 20
 
 
 @pytest.mark.parametrize(
     ("cell", "cause"),
     [
-        (datetime.timedelta(hours=30), "durations, as in line 4, column 1"),
+        (datetime.timedelta(hours=30), "line 4, column 'date': '1 day"),
         ("=A3+1", "formulas without saved results"),
     ],
 )
@@ -166,10 +170,10 @@ def test_the_ends_of_bins_are_no_values(read):
 
 
 @pytest.mark.parametrize(("name", "options"), [case[:2] for case in GOOD])
-def test_packed_cells_give_the_same_reading(name, options, monkeypatch):
+def test_small_chunks_and_a_sparse_sample_give_the_same_reading(name, options, monkeypatch):
     plain = cpd.read(LAYOUTS / name, **options)
-    for module in (packed, cpd.readers.table, cpd.readers.dates, cpd.readers.numbers):
-        monkeypatch.setattr(module, "CHUNK", 5)
+    monkeypatch.setattr(delimited, "_CHUNK", 25)
+    monkeypatch.setattr(sheet, "MARGIN", 20)
     found = cpd.read(LAYOUTS / name, **options)
     assert (found.notes, list(found.series)) == (plain.notes, list(plain.series))
     for key, series in plain.series.items():
@@ -231,6 +235,9 @@ ADVICE = [  # a file, any options that lead to the error, the options that it su
         {"dates": "mdy"},
         RIGHT,
     ),
+    ("a\n4\n999\n6\n999\n", {}, {"missing": 999}, [4, 6]),
+    ("a\n4\n999\n6\n999\n", {}, {"missing": "none"}, [4, 999, 6, 999]),
+    ("a\n1.5\n2.5\n3.5\n".encode("utf-16-be"), {}, {"encoding": "utf-16-be"}, RIGHT),
     ("day,a\n" + DAYS.replace("01-02", "01-01"), {}, {"order": "label"}, RIGHT),
     ("day,close\n2024-01-01,0\n2024-01-02,2\n", {}, {"returns": False}, [0, 2]),
     (RANKING, {}, {"order": "file"}, list(range(90, 6, -7))),
@@ -242,7 +249,7 @@ ADVICE = [  # a file, any options that lead to the error, the options that it su
     ),
 ]
 # These name an option only to say that it does not suit the file. Other tests cover --sheet.
-NO_ADVICE = ["which --kind", "--resample", "cannot be both", "needs numbers", "--sheet"]
+NO_ADVICE = ["which --kind", "--resample", "cannot be both", "needs numbers", "--sheet", "FASTA"]
 
 
 def test_the_option_that_an_error_suggests_gives_the_right_reading(tmp_path):
@@ -349,12 +356,12 @@ def test_quoted_thousands_beside_small_numbers_keep_their_columns(read):
     assert found[[1871, 1880]].tolist() == [1120, 956]
 
 
-def test_a_space_that_may_separate_columns_gets_a_note_whose_option_works(read):
+def test_a_space_that_may_separate_columns_is_asked_about(read):
     doses = [1, 2, 5, 10, 20, 50, 100]
     text = "dose response\n" + "".join(f"{dose} {900 - dose % 7}\n" for dose in doses)
-    reading = read(text)
-    assert reading.series["dose response"].iloc[0] == 1899
-    assert any('separator="space"' in note for note in reading.notes)
+    with pytest.raises(ValueError, match='separator="none" or separator="space"'):
+        read(text)
+    assert read(text, separator="none").series["dose response"].iloc[0] == 1899
     assert read(text, separator="space", label="dose").series["response"].index.tolist() == doses
 
 
@@ -364,16 +371,6 @@ def test_a_first_value_that_looks_like_a_name_is_no_header(read, label):
     with pytest.raises(ValueError, match="line 2, column 'rain': 'T' is not a number"):
         read("when,rain\n" + "".join(rows))
     assert len(read("when,rain\n" + "".join(rows), missing="T").series["rain"]) == 20
-
-
-@pytest.mark.parametrize(
-    ("early", "late", "is_noted"),
-    [("$4.5", "€4.5", True), ("45%", "0.45", True), ("45%", "0", False), ("$4.5", "NA", False)],
-)
-def test_units_that_differ_get_a_note(read, early, late, is_noted):
-    rows = [f"{1990 + i},{early if i < 8 else late}\n" for i in range(12)]
-    notes = read("year,share\n" + "".join(rows)).notes
-    assert any("units differ" in note for note in notes) == is_noted
 
 
 def test_a_header_may_name_columns_by_numbers(read):

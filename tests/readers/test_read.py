@@ -138,15 +138,23 @@ def test_variants_of_a_table(read, name):
     [
         ("utf-8-sig", "Größe"),
         ("utf-16", "Größe"),
-        ("utf-16-be", "flow"),
         ("utf-32", "流量"),
         ("cp1252", "Größe €"),
-        ("cp1251", "Расход воды в реке"),
-        ("cp1251", "Вода"),
     ],
 )
 def test_encodings(read, encoding, name):
     assert only(read(f"day;{name}\n{rows(between=';')}".encode(encoding))).name == name
+
+
+@pytest.mark.parametrize("encoding", ["cp1251", "utf-16-be"])
+def test_another_encoding_gets_the_option_that_reads_it(read, encoding):
+    content = f"day;Вода\n{rows(between=';')}".encode(encoding)
+    try:
+        said = " ".join(read(content).notes)
+    except ValueError as error:
+        said = str(error)
+    assert "encoding=" in said
+    assert only(read(content, encoding=encoding)).name == "Вода"
 
 
 @pytest.mark.parametrize(

@@ -84,7 +84,7 @@ def test_copy_number_uses_its_weights_and_says_so(tmp_path, findings):
     ]:
         found = findings("detect", str(path), *flags)
         assert (
-            any("weighted by the column 'weight'" in note for note in found["assumed"])
+            any("weighted by 'weight'" in note for note in found["assumed"])
             == is_weighted
         )
         assert bool(found["series"][0]["changes"]) != is_weighted
