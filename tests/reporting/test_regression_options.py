@@ -83,10 +83,7 @@ def test_copy_number_uses_its_weights_and_says_so(tmp_path, findings):
         (["--weight", "none"], False),
     ]:
         found = findings("detect", str(path), *flags)
-        assert (
-            any("weighted by 'weight'" in note for note in found["assumed"])
-            == is_weighted
-        )
+        assert any("weighted by 'weight'" in note for note in found["assumed"]) == is_weighted
         assert bool(found["series"][0]["changes"]) != is_weighted
 
 
