@@ -2,6 +2,7 @@
 
 import base64
 import copy
+import html
 import logging
 import re
 import sys
@@ -22,6 +23,7 @@ from cpdlib.notebook.scorecard import ledgers_of
 
 WIDGET = "application/vnd.jupyter.widget-view+json"
 _EXPORTING = threading.Lock()  # threads share the cached exporters
+_NO_ALT_TEXT = "No description has been provided for this image"  # nbconvert ignores a figure's own
 _FORMULA = re.compile(r"\$\$(.+?)\$\$|\$(.+?)\$", re.DOTALL)
 
 
@@ -72,6 +74,9 @@ def notebook_page(notebook: NotebookNode, title: str) -> str:
             cell.source = _relink(_FORMULA.sub(set_aside, cell.source))
     notebook.cells = [part for cell in notebook.cells for part in _fold_hidden_code(cell)]
     page = to_html(notebook, title)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    texts = (o.metadata["image/png"]["alt"] for o in outputs if "image/png" in o.get("data", {}))
+    page = re.sub(_NO_ALT_TEXT, lambda _: html.escape(next(texts)), page)
     page = re.sub(r"<script\b.*?</script>", "", page, flags=re.DOTALL)
     page = re.sub(r"FORMULA(\d+)END", lambda match: formulas[int(match[1])], page)
     page = page.replace("</head>", _part("style") + "</head>", 1)

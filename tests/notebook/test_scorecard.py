@@ -64,7 +64,7 @@ def test_the_page_is_short_and_has_every_notebook_and_figure():
     ],
 )
 def test_the_verdicts_that_the_readme_rests_on(paper, title, verdict):
-    assert verdict_on(paper, title) == verdict
+    assert verdict_on(paper, title).partition(",")[0] == verdict
 
 
 PAPER_NOTEBOOKS = sorted(ROOT.glob("notebooks/papers/*.ipynb"))

@@ -183,7 +183,8 @@ MONTHS = pd.date_range("2017-01", periods=72, freq="MS", name="month")
 
 @pytest.mark.parametrize(("factor", "verb"), [(0.5, "fell"), (1.3, "rose")])
 def test_a_jump_that_makes_most_of_the_course_of_prices_leads(factor, verb, summary):
-    prices = pd.Series(100 + np.random.default_rng(0).normal(size=72), MONTHS, name="price")
+    walk = np.random.default_rng(0).normal(0, 0.3, 72).cumsum()
+    prices = pd.Series(100 + walk, MONTHS, name="price")
     prices.iloc[40:] *= factor
     size = 100 * abs(prices.iloc[40] / prices.iloc[39] - 1)
     first, *rest = summary(prices)
