@@ -72,6 +72,17 @@ def seasonal_bits(rng: Generator) -> Drawn:
     return Drawn(rng.random(len(chances)) < chances)
 
 
+def river(rng: Generator) -> Drawn:
+    """Draw daily flows with a melt whose date moves, summer storms, and a slow recession."""
+    days = pd.date_range("1985", periods=int(365.25 * rng.integers(10, 20)))
+    year, day = days.year.to_numpy() - 1985, days.day_of_year.to_numpy()
+    since_melt = day - rng.normal(110, 10, 20)[year]
+    melt = rng.lognormal(4.5, 0.3, 20)[year] * np.exp(-np.abs(since_melt) / 7)
+    storms = (since_melt > 0) * (day < 315) * rng.gamma(0.2, 80, len(days))
+    stores = [signal.lfilter([rate], [1, rate - 1], melt + storms) for rate in (0.12, 0.015)]
+    return Drawn(pd.Series(sum(stores), days).iloc[365:])
+
+
 QUIET: dict[str, Scenario] = {  # none has a change
     "a line over uneven doses": uneven_line,
     "a walk with a gap": walk_with_a_gap,
@@ -82,6 +93,7 @@ QUIET: dict[str, Scenario] = {  # none has a change
     "a line in skewed noise": skewed_line,
     "daily rain": rain,
     "seasonal zeros and ones": seasonal_bits,
+    "a river": river,
 }
 
 
@@ -137,6 +149,19 @@ def beside_noise(rng: Generator) -> Drawn:
     return drawn._replace(x=np.c_[drawn.x, rng.normal(size=len(drawn.x))])
 
 
+def dammed_river(rng: Generator) -> Drawn:
+    flow = river(rng).x
+    k = int(rng.integers(len(flow) // 3, 2 * len(flow) // 3))
+    return Drawn(flow * np.where(np.arange(len(flow)) < k, 1, 0.4), [k], 120)
+
+
+def tilted_steps(rng: Generator) -> Drawn:
+    lengths = rng.integers(30, 80, 7)
+    mean, changes = staircase(lengths, (rng.uniform(5, 9, 7) * (-1) ** np.arange(7)).cumsum())
+    tilts = np.concatenate([rng.normal(0, 1.2) * np.linspace(-1, 1, n) for n in lengths])
+    return Drawn(rng.normal(mean + tilts), changes, 2)
+
+
 EVENTFUL: dict[str, Scenario] = {  # each has at least one change
     "a modest plateau": plateau,
     "the same beside a column of noise": beside_noise,
@@ -147,4 +172,5 @@ EVENTFUL: dict[str, Scenario] = {  # each has at least one change
     "a step in held values": held_step,
     "a step in a coarse sensor": coarse_step,
     "a growing price that calms": calmer_price,
+    "a river that is dammed": dammed_river,
 }

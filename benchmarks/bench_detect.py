@@ -28,6 +28,7 @@ from cpdlib.notebook.estimates import rate
 
 Method = Callable[[list[FloatArray]], list[list[int]]]
 
+COPY_NUMBER: dict[str, Any] = {"trend": False, "period": None, "dependence": False, "min_step": 0.2}
 DNACOPY = """
 suppressMessages(library(DNAcopy)); set.seed(1)
 for (line in readLines(file("stdin"))) {
@@ -141,13 +142,12 @@ def cell_lines() -> dict[str, dict[str, str]]:
         scores = [cases.score(*pair, 2) for pair in zip(method(list(series)), truths, strict=True)]
         return "{} and {}".format(*np.sum(scores, axis=0))
 
-    pruned: dict[str, Method] = {"cpdlib": each(lambda x: cpd.detect(x, min_shift=3).changepoints)}
+    methods = METHODS | {"cpdlib": each(lambda x: cpd.detect(x, **COPY_NUMBER).changepoints)}
+    rows = {"Cell lines: of 19 found, and others": {name: tally(m) for name, m in methods.items()}}
     if "DNAcopy" in METHODS:
-        pruned["DNAcopy"] = lambda xs: dnacopy(xs, ', undo.splits = "sdundo", undo.SD = 3')
-    return {
-        "Cell lines: of 19 found, and others": {name: tally(m) for name, m in METHODS.items()},
-        "The same, pruned at 3 sd": {name: tally(m) for name, m in pruned.items()},
-    }
+        pruned = partial(dnacopy, options=', undo.splits = "sdundo", undo.SD = 3')
+        rows["The same, pruned at 3 sd"] = {"DNAcopy": tally(pruned)}
+    return rows
 
 
 def faint_steps_in_arrays() -> dict[str, dict[str, str]]:

@@ -191,10 +191,13 @@ def _add_detect_options(parser: argparse.ArgumentParser) -> None:
         type=float,
         default=0.0,
         metavar="SDS",
-        help="drop steps below this many standard deviations; 3 suits copy number",
+        help="drop steps below this many standard deviations",
     )
     test.add_argument(
-        "--min-step", type=float, default=0.0, metavar="SIZE", help="the same in the data's units"
+        "--min-step",
+        type=float,
+        metavar="SIZE",
+        help="the same in the data's units (default: 0, or for copy number 0.2 in log2)",
     )
     test.add_argument(
         "--min-size",

@@ -86,7 +86,7 @@ def _aligned(given: Any, option: str, x: Any, data: Columns) -> tuple[FloatArray
     for number, (name, series) in enumerate(_named_series(given, option, len(index)), 1):
         what = option if name is None else f"{name!r} in {option}"
         try:
-            values = observe(series).as_series()
+            values = observe(series, in_any_order=_has_labels(x)).as_series()
         except ValueError as error:
             raise ValueError(what + str(error).removeprefix("x")) from None
         if _has_labels(x) and _has_labels(series) and not values.index.equals(index):

@@ -1,11 +1,9 @@
-"""Medians, ranks and tests on ranks, which `detect` needs hundreds of times for each series.
+"""Medians, ranks and q-values, which `detect` needs hundreds of times for each series.
 
 They equal NumPy's and SciPy's, and are several times as quick: they skip the general functions'
 checks, and use only the forms of sorting and selection that NumPy vectorises. They also spare
 each command the import of scipy.stats, which takes longer than most analyses.
 """
-
-import math
 
 import numpy as np
 
@@ -50,19 +48,6 @@ def ranks(x: FloatArray) -> FloatArray:
     order, result = np.argsort(x), np.empty(len(x))
     result[order] = sorted_ranks(x[order])
     return result
-
-
-def mann_whitney(left: FloatArray, right: FloatArray) -> float:
-    """Return the two-sided p-value of the Mann-Whitney test."""
-    m, n = len(left), len(left) + len(right)
-    if min(m, n - m) <= 8:  # where SciPy's test is exact
-        from scipy import stats
-
-        return float(stats.mannwhitneyu(left, right).pvalue)
-    centred = ranks(np.concatenate([left, right])) - (n + 1) / 2
-    variance = m * (n - m) / (n * (n - 1)) * float(centred @ centred)
-    excess = abs(float(centred[:m].sum())) - 0.5  # with the correction for continuity
-    return min(math.erfc(excess / math.sqrt(2 * variance)), 1.0) if variance else 1.0
 
 
 def benjamini_hochberg(pvalues: FloatArray) -> FloatArray:

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from cpdlib._core.types import BoolArray, FloatArray, IntArray
 
 ON_GENOME = "cpdlib.on_genome"  # in `attrs`, it marks labels as positions on a genome
+IN_ORDER = "cpdlib.in_order"  # and this marks rows whose order was chosen, whatever their labels
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +26,7 @@ class Observations:
     index: pd.Index  # the caller's labels, missing values included; positions if there are none
     name: str | None
     on_genome: bool = False
+    n_averaged: float = 1.0  # the sampling intervals of which each value is the mean
 
     def __len__(self) -> int:
         return len(self.values)
@@ -37,6 +39,7 @@ class Observations:
     def describe_split(self, k: int) -> dict[str, Any]:
         """Return the caller's location of the split after k values, and the labels around it."""
         before, after = self.positions[k - 1 : k + 1].tolist()
+        before = before if self.n_averaged == 1 else after - 1
         return {
             "location": after,
             "last_before": label_at(self.index, before),
@@ -151,9 +154,25 @@ def too_few(purpose: str, least: int, n: int, n_missing: int) -> TooFewPoints:
     return TooFewPoints(f"too few points: {purpose} needs at least {least}, and x has {n}{dropped}")
 
 
-def observe(x: ArrayLike) -> Observations:
+def require_order(x: Any) -> None:
+    """Refuse a pandas object whose labels are dates, durations or years that do not rise."""
+    if not isinstance(x, pd.Series | pd.DataFrame) or IN_ORDER in x.attrs:
+        return
+    if x.index.is_monotonic_increasing or (times := as_times(x.index.dropna())) is None:
+        return
+    if not times.is_monotonic_increasing and (times.dtype.kind != "f" or are_years(x.index)):
+        fault = "run backwards" if times.is_monotonic_decreasing else "are out of order"
+        raise ValueError(
+            f"the times of x {fault}; sort them with .sort_index(), or to keep the order of the"
+            " rows, drop the labels with .to_numpy()"
+        )
+
+
+def observe(x: ArrayLike, in_any_order: bool = False) -> Observations:
     """Copy `x` as floats, drop what is missing, and refuse anything that is not a finite number."""
     x = as_pandas(x)
+    if not in_any_order:
+        require_order(x)
     values = as_numbers(x).astype(np.float64)
     infinite = np.isinf(values)
     if infinite.any():
@@ -335,6 +354,7 @@ def observe_columns(x: Any) -> Columns:
     if not _is_table(x):
         data = observe(x)
         return Columns(data, data.values[np.newaxis], [data.name], tabular=False)
+    require_order(x)
     table = pd.DataFrame(x)
     if table.shape[1] == 0:
         raise ValueError("x has no columns")
@@ -363,7 +383,7 @@ def _is_table(x: Any) -> bool:
 def _column(column: "pd.Series[Any]") -> FloatArray:
     """Convert one column to floats with NaN for missing values, and name it in any error."""
     try:
-        data = observe(column)
+        data = observe(column, in_any_order=True)
     except ValueError as error:
         raise ValueError(f"column {column.name!r}: {error}") from None
     if len(column) and not len(data):

@@ -19,8 +19,8 @@ from scipy.special import xlogy
 from cpdlib._core.series import Columns
 from cpdlib._core.types import FloatArray, IntArray
 from cpdlib.detection import effects, piecewise, tuning
-from cpdlib.detection.kinds import ClassifiedChange
-from cpdlib.detection.location import Profile
+from cpdlib.detection.changes import Change, Profile
+from cpdlib.detection.estimates import Sizes, searched_pvalue
 from cpdlib.detection.options import Options
 from cpdlib.detection.selection import SelectedModel
 from cpdlib.epidemic.binary import Bits
@@ -33,19 +33,10 @@ from cpdlib.partition.penalty import Penalty
 from cpdlib.partition.stepwise import backward_elimination, relocate
 
 
-class RateChange(NamedTuple):
-    """A change of rate. Value k is the first after it, and the rest is set once it is tested."""
-
-    k: int
-    statistic: float = 0.0
-    pvalue: float = 1.0
-    profile: Profile = Profile(np.zeros(1, np.int64), np.zeros(1))
-
-
 class RateChanges(NamedTuple):
     """The significant changes, and the variance inflation, which is estimated even if unused."""
 
-    changes: list[RateChange]
+    changes: list[Change]
     inflation: float
 
 
@@ -65,20 +56,24 @@ def applies(data: Columns, decomposition: Decomposition, options: Options) -> bo
 
 def find_changes(
     data: Columns, decomposition: Decomposition, options: Options
-) -> tuple[SelectedModel, list[ClassifiedChange]]:
+) -> tuple[SelectedModel, list[Change]]:
     """Find the changes of a two-valued series, in the form that the pipeline's last stage takes."""
     (x,) = values = data.values
     found = find_rate_changes((x == x.max()).astype(np.uint8), options)
     inflation = found.inflation if options.dependence else 1.0
     noise = Arma(float(np.ptp(x)) / 2, (inflation - 1) / (inflation + 1))  # AR(1) with as much
-    fit = ModelFit(tuple(change.k for change in found.changes), False, (noise,), 0.0)
+    changes = found.changes
+    for k in options.given:  # each takes the place of any found change that may lie there
+        changes = [c for c in changes if c.k != k and k not in c.profile.confidence_set()]
+    changes += [Change(k, is_given=True, profile=Profile.at(k)) for k in options.given]
+    changes.sort(key=lambda change: change.k)
+    fit = ModelFit(tuple(change.k for change in changes), False, (noise,), 0.0)
     as_given = replace(  # without dither, and with no GARCH to be fitted
         decomposition,
         cleaned=values,
         deseasonalised=values,
         space=replace(decomposition.space, dependence=False),
     )
-    changes = [ClassifiedChange(c.k, c.pvalue, "level", [0], c.profile) for c in found.changes]
     return SelectedModel.of(as_given, fit, []), changes
 
 
@@ -91,26 +86,27 @@ def find_rate_changes(bits: Bits, options: Options) -> RateChanges:
     inflation = estimated if options.dependence else 1.0
     radius = max(tuning.BINARY_RADIUS, 2 * blocks.length)
 
-    def refit(changes: list[RateChange]) -> list[RateChange]:
+    def refit(changes: list[Change]) -> list[Change]:
         changepoints = [change.k for change in changes]
         return _locate_and_test(bits, changepoints, inflation, options.min_size, radius)
 
-    def shortfalls(changes: list[RateChange]) -> list[float]:
+    def shortfalls(changes: list[Change]) -> list[float]:
         needed = penalty.next_change(len(changes) - 1)
-        return [max(1 - c.statistic / needed, c.pvalue - options.alpha) for c in changes]
+        return [
+            max(1 - 2 * c.profile.evidence.max() / needed, c.pvalue - options.alpha)
+            for c in changes
+        ]
 
     first = inflation * penalty.next_change(0)
     solution = pelt(blocks.cost, first, blocks.min_size, tuning.BINARY_CANDIDATES)
-    proposed = [RateChange(k * blocks.length) for k in solution.changepoints]
+    proposed = [Change(k * blocks.length) for k in solution.changepoints]
     return RateChanges(backward_elimination(proposed, shortfalls, refit), estimated)
 
 
-def drop_small_rate_changes(
-    bits: Bits, changes: list[RateChange], options: Options
-) -> list[RateChange]:
+def drop_small_rate_changes(bits: Bits, changes: list[Change], options: Options) -> list[Change]:
     """Apply the rule of `effects.drop_small_changes` from counts alone, for very long sequences."""
 
-    def shortfalls(changes: list[RateChange]) -> list[float]:
+    def shortfalls(changes: list[Change]) -> list[float]:
         n, ones = count_by_segment(bits, [change.k for change in changes])
         # A residual is a value's distance from its segment's median: 0 or 1, or 1/2 at a tie.
         is_tied = 2 * ones == n
@@ -206,7 +202,7 @@ def _with_longer_lags(inflation: float, bits: Bits, changepoints: list[int]) -> 
 
 def _locate_and_test(
     bits: Bits, changepoints: list[int], inflation: float, min_size: int, radius: int
-) -> list[RateChange]:
+) -> list[Change]:
     """Move each change to its best location within `radius`, and test it between its neighbours."""
     profiles = {}
 
@@ -216,7 +212,8 @@ def _locate_and_test(
         left += np.count_nonzero(bits[start : splits[0] - 1])
         right = np.count_nonzero(bits[start:stop]) - left
         deviances = _deviance(splits - start, left) + _deviance(stop - splits, right)
-        profiles[i] = Profile(splits, -deviances / 2 / inflation)
+        without = _deviance(stop - start, left[0] + right[0])
+        profiles[i] = Profile(splits, (without - deviances) / 2 / inflation)
         return profiles[i].best
 
     changepoints = relocate([0, *changepoints, len(bits)], best_location)
@@ -227,16 +224,10 @@ def _locate_and_test(
     pearson = np.diff(ones / n) ** 2 / (inflation * variances + 1e-300)
     # The likelihood ratio overrates a short pure run, and Pearson's statistic a few rare events.
     smaller = np.minimum(ratios, pearson)
-    return [
-        RateChange(k, float(ratios[i]), _pvalue(smaller[i], pair_n[i], min_size), profiles[i])
-        for i, k in enumerate(changepoints)
-    ]
-
-
-def _pvalue(chi_square: float, length: int, min_size: int) -> float:
-    """Approximate the p-value of a maximally selected chi-square (Miller and Siegmund, 1982)."""
-    if chi_square <= 1:
-        return 1.0
-    z, log_range = math.sqrt(chi_square), 2 * math.log(max(length / min_size - 1, 1))
-    density = math.exp(-chi_square / 2) / math.sqrt(2 * math.pi)
-    return min(density * ((z - 1 / z) * log_range + 4 / z), 1.0)
+    changes = []
+    for i, k in enumerate(changepoints):
+        sizes = Sizes.of_rates(n[i : i + 2].tolist(), ones[i : i + 2].tolist(), inflation)
+        searched = searched_pvalue(smaller[i], 1, pair_n[i], min_size)
+        tested = Change(k, profile=profiles[i], search_pvalue=searched, sizes=(sizes,))
+        changes.append(tested._replace(pvalue=max(searched, sizes.shift.pvalue)))
+    return changes

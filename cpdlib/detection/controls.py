@@ -12,7 +12,8 @@ from cpdlib._core.covariates import standardise
 from cpdlib._core.series import Columns
 from cpdlib._core.types import FloatArray
 from cpdlib.detection import recording, tuning
-from cpdlib.detection.effects import Estimate
+from cpdlib.detection.changes import Change
+from cpdlib.detection.estimates import Estimate
 from cpdlib.detection.gls import SHIFT, SLOPE_CHANGE, Regression, SharedFit, allowing_for_noise
 from cpdlib.detection.options import Options
 from cpdlib.detection.piecewise import PiecewiseFit
@@ -61,7 +62,7 @@ def _slopes_of_column(column: Columns, options: Options) -> FloatArray:
     limits = np.array([[HAMPEL_LIMIT * robust_sd(row)] for row in moves])
     moves = np.clip(moves, -limits, limits)
     moves -= moves.mean(axis=1, keepdims=True)
-    flat = SegmentedRegression.of(x / unit, index.time, (), False, column.weights)
+    flat = SegmentedRegression.of(x / unit, index.time, options.given, False, column.weights)
     starts = [
         LeastSquares.of(moves[:-1], moves[-1]).coefficients,
         SharedFit(flat, controls[:, present], WHITE_NOISE).coefficients,
@@ -100,11 +101,13 @@ def _refit(
     return unit * move, bool(np.all(move**2 <= variances))
 
 
-def without_remnants(fit: PiecewiseFit) -> tuple[PiecewiseFit, tuple[int, ...]]:
+def without_remnants(fit: PiecewiseFit) -> tuple[list[Change], tuple[int, ...]]:
     """Drop each found change that may be only what is left of a move of the controls.
 
     The rows of those changes are returned too, with each given date at which that may matter.
     """
+    if not fit.data.covariates:
+        return fit.changes, ()
     kept, affected = [], []
     for i, change in enumerate(fit.changes):
         pairs = [_size_and_remnant(fit, i, column) for column in change.columns]
@@ -116,7 +119,7 @@ def without_remnants(fit: PiecewiseFit) -> tuple[PiecewiseFit, tuple[int, ...]]:
             affected.append(change.k)
         if change.is_given or not is_affected:
             kept.append(change)
-    return replace(fit, changes=kept), tuple(affected)
+    return kept, tuple(affected)
 
 
 def _may_be(size: Estimate, remnant: float) -> bool:
@@ -142,12 +145,10 @@ def _size_and_remnant(fit: PiecewiseFit, i: int, column: int) -> tuple[Estimate,
     of_controls = Regression(
         replace(series, x=effect), fit.boundaries[1:-1], regression.shared[:0], False
     )
-    (start, k, stop), which = (
-        fit.boundaries[i : i + 3],
-        SHIFT if change.kind == "level" else SLOPE_CHANGE,
-    )
-    size = Estimate.among(regression.of_change(start, k, stop, change.terms), which)
-    move = Estimate.among(of_controls.of_change(start, k, stop, change.terms), which)
+    start, k, stop = fit.boundaries[i : i + 3]
+    which = SHIFT if change.kind == "level" else SLOPE_CHANGE
+    size = change.sizes[column].of_kind(change.kind)
+    move = of_controls.of_change(start, k, stop, change.terms).estimate(which)
 
     if not abs(move.value) > tuning.CLEAR_MOVE * move.error:
         return size, 0.0
@@ -163,6 +164,6 @@ def _size_and_remnant(fit: PiecewiseFit, i: int, column: int) -> tuple[Estimate,
     sums = np.cumsum(np.r_[0, effect[span] - effect[span].mean()])[:-1]
     gains = window_gains(sums[np.newaxis], lengths, len(lengths)) / total / 2
     steps_there = (
-        gains.max() - gains[series.span(start, k).stop - span.start] <= tuning.SAME_CHANGE_DROP
+        gains.max() - gains[series.span(start, k).stop - span.start] <= tuning.CONFIDENCE_DROP
     )
     return size, size.value if steps_there and 2 * white > total else 0.0

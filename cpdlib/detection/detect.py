@@ -1,7 +1,6 @@
 """`detect` and its result. `pipeline` does the statistics."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,15 +9,14 @@ import pandas as pd
 from cpdlib import plots
 from cpdlib._core.covariates import observe_with, require_independent, rows_at
 from cpdlib._core.result import Result, show, show_count
-from cpdlib._core.series import Columns, Covariates, observe
+from cpdlib._core.series import Columns, Covariates
 from cpdlib._core.types import Seed
 from cpdlib._core.wording import headcount
-from cpdlib.detection import effects, evidence, given_dates, messages, recording, tables
+from cpdlib.detection import effects, evidence, messages, recording, tables
+from cpdlib.detection.monthly import monthly_means
 from cpdlib.detection.options import Options
 from cpdlib.detection.pipeline import Outcome, find_changes
 from cpdlib.detection.recording import Readings
-from cpdlib.fitting import segment_table
-from cpdlib.models import MODELS
 from cpdlib.partition.outliers import repeat_heavy_outliers
 from cpdlib.partition.time_index import TimeIndex
 from cpdlib.partition.tuning import CALENDAR_TOLERANCE, MIN_SIZE
@@ -56,13 +54,12 @@ class Detection(Result):
         The effect of one unit of each `control` on each `column`, with its error and interval.
     segments : DataFrame
         For each segment its `start`, `stop`, `n` (less outliers), `level`, `spread` and any
-        `slope`. For one column, also a skew-normal fit. A flat `level` is a 20% trimmed mean, or
-        with `at` or `weights` a least-squares one. `spread` is a
-        winsorised standard deviation on the model's scale: a share of the level on a log scale,
-        and for a random walk that of its moves. Slopes are for one sampling interval, or for one
-        unit of unevenly spaced numeric labels.
+        `slope`. A flat `level` is a 20% trimmed mean, or with `at` or `weights` a least-squares
+        one. `spread` is a winsorised standard deviation on the model's scale: a share of the level
+        on a log scale, and for a random walk that of its moves. Slopes are for one sampling
+        interval, or for one unit of unevenly spaced numeric labels.
     brief_segments : DataFrame
-        The same without the skew-normal fit.
+        Another name for `segments`.
     explanation : str
         The selected model, in words.
     periods : list of float
@@ -89,18 +86,17 @@ class Detection(Result):
         With several columns, the names of those that are measured in logarithms.
     evidence : Series
         The evidence for a split at each location, on the scale of a log-likelihood ratio.
-    model : str
-        The distribution that is fitted in `segments`.
     alpha : float
         The significance level.
     n, n_missing : int
-        The numbers of rows used, and of missing values. A reading that is held counts once.
+        The numbers of rows used, and of missing values. A reading that is held counts once, and so
+        does a month, if monthly means were tested.
 
     Examples
     --------
     >>> import cpdlib as cpd
     >>> found = cpd.detect(cpd.datasets.nile())
-    >>> found.brief_segments.round()
+    >>> found.segments.round()
        start  stop   n   level  spread
     0      0    28  28  1111.0   136.0
     1     28   100  72   841.0   122.0
@@ -117,7 +113,6 @@ class Detection(Result):
     wanders: bool
     log_scale: bool
     logged_columns: tuple[Any, ...]
-    model: str
     alpha: float
     n: int
     n_missing: int
@@ -126,22 +121,13 @@ class Detection(Result):
     coefficients: pd.DataFrame | None = field(compare=False)
     fitted: Any = field(compare=False)
     evidence: "pd.Series[float]" = field(compare=False)
-    _segments: pd.DataFrame = field(compare=False)
-    # The detrended values, if the skew normal is still to be fitted to their segments.
-    _flat: "pd.Series[float] | None" = field(compare=False)
+    segments: pd.DataFrame = field(compare=False)
     _picture: plots.Fitted = field(compare=False)
-
-    @cached_property
-    def segments(self) -> pd.DataFrame:
-        """The table of segments. Its skew-normal fits are made, and compiled, on first use."""
-        if self._flat is None:
-            return self._segments
-        return _with_distributions(self._segments, self._flat)
 
     @property
     def brief_segments(self) -> pd.DataFrame:
-        """The table of segments, without waiting for the skew-normal fits."""
-        return self._segments
+        """Another name for `segments`."""
+        return self.segments
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the data, the fit with a band of two standard deviations, and the changes.
@@ -191,7 +177,7 @@ class Detection(Result):
             entries["coefficients"] = shown.drop(
                 columns=[] if shown["column"].nunique() > 1 else "column"
             )
-        return title, entries | {"segments": self.brief_segments}
+        return title, entries | {"segments": self.segments}
 
 
 def detect(
@@ -260,8 +246,9 @@ def detect(
     Raises
     ------
     ValueError
-        If an option is invalid, or `x` is not numeric or is too short. Also if a control is
-        constant or collinear, a weight is negative, labels do not match, or `at` is outside `x`.
+        If an option is invalid, or `x` is not numeric or is too short. Also if its times are out
+        of order, a control is constant or collinear, a weight is negative, labels do not match, or
+        `at` is outside `x`.
 
     See Also
     --------
@@ -277,20 +264,22 @@ def detect(
     with a piecewise constant or linear trend :math:`m_t`, a season :math:`s_t`, and innovations
     :math:`u_t` whose variance may vary, as in GARCH [1]_. Candidate models are partitioned by PELT
     [2]_ and compared by a penalised likelihood, much as in EnvCpt [3]_. The selected model's
-    changes get score tests. Circular binary segmentation [4]_, with rank statistics in place of t
-    statistics, then searches the innovations for further changes. The p-values are sequential
-    Monte Carlo ones [5]_, and are at least `alpha` / 50. The noise starts afresh in each segment,
-    and has no negative autocorrelation. The season may be multiplicative, and a logarithm [6]_
-    competes with the raw values. Trend, season and noise all follow elapsed time.
+    changes are joined by those between its regimes of the variance, and by any split that rank
+    statistics find in a segment [4]_. The noise starts afresh in each segment, and has no negative
+    autocorrelation. The season may be multiplicative, and a logarithm [6]_ competes with the raw
+    values. Trend, season and noise all follow elapsed time.
 
-    Nothing is reported unless a permutation test of the whole series rejects. So if the values
+    A change's size, interval and p-value come from one estimate. The p-value is raised to that of
+    the search which found the change, if that is larger [7]_, and is at least `alpha` / 50.
+
+    Nothing is reported unless a permutation test of the whole series rejects [5]_. So if the values
     are independent and identically distributed, and `period` is None, the chance of reporting any
     change is at most `alpha`. That is exact, except that overwhelming evidence is accepted without
     permuting. For other noise it is approximate. Beside a true change, nothing bounds the chance
     of a false one, which is a few percent in simulations.
 
     A series of only two values takes another route, with constant rates and no permutations. Its
-    p-values are the asymptotic ones of a maximally selected chi-square [7]_, and have no floor.
+    p-values are asymptotic, and have no floor.
 
     References
     ----------
@@ -300,9 +289,8 @@ def detect(
        with a linear computational cost. *JASA* 107(500), 1590–1598.
     .. [3] Beaulieu, C. and Killick, R. (2018). Distinguishing trends and shifts from memory in
        climate data. *Journal of Climate* 31(23), 9519–9543.
-    .. [4] Olshen, A. B., Venkatraman, E. S., Lucito, R. and Wigler, M. (2004). Circular binary
-       segmentation for the analysis of array-based DNA copy number data. *Biostatistics* 5,
-       557–572.
+    .. [4] Pettitt, A. N. (1979). A non-parametric approach to the change point problem. *Journal of
+       the Royal Statistical Society Series C* 28, 126–135.
     .. [5] Besag, J. and Clifford, P. (1991). Sequential Monte Carlo p-values. *Biometrika* 78,
        301–304. doi:10.1093/biomet/78.2.301
     .. [6] Box, G. E. P. and Cox, D. R. (1964). An analysis of transformations (with discussion).
@@ -324,10 +312,14 @@ def detect(
     given = observe_with(x, weights, controls, "controls")
     _require_enough(given, options)
     readings = recording.true_readings(given) if options.dependence else Readings(given)
-    readings = readings._replace(data=repeat_heavy_outliers(readings.data))
-    options = replace(options, given=rows_at(at, x, readings.data, options.min_size))
-    _require_separable(readings.data, options.given)
-    return _result(given, readings, find_changes(readings.data, options), options)
+    data = repeat_heavy_outliers(readings.data)
+    if options.dependence and options.periods is None:
+        data = monthly_means(data, rows_at(at, x, data, options.min_size))
+    if data.rows.n_averaged > 1:  # whose noise is known to be dependent
+        options = replace(options, dependence="always")
+    options = replace(options, given=rows_at(at, x, data, options.min_size))
+    _require_separable(data, options.given)
+    return _result(given, readings, find_changes(data, options), options)
 
 
 def picture_of(found: Detection) -> plots.Fitted:
@@ -368,17 +360,13 @@ def _result(given: Columns, readings: Readings, outcome: Outcome, options: Optio
     data, decomposition = fit.data, fit.model.decomposition
     is_outlier, positions = decomposition.is_isolated, data.rows.positions
     measured = [
-        [effects.measure(fit, i, j, options.alpha) for j in range(len(data.names))]
-        for i in range(len(fit.changes))
+        [effects.by_measure(fit, change, j, options.alpha) for j in range(len(data.names))]
+        for change in fit.changes
     ]
-    segments, coefficients = tables.segments(fit), tables.coefficients(fit, options.alpha)
-    detrended = None
-    if len(data.names) == 1:
-        detrended = data.rows.as_series(fit.by_row("detrended", at_outliers=False)[0])
     diagnostics, warnings = messages.describe(outcome, options, readings, given.n_missing)
     curve = evidence.evidence_curve(fit.model.for_ranks, outcome.significant, len(data))
     fitted = data.as_given(fit.around(fit.by_row("trend")))
-    if readings.n_held or readings.n_interpolated:
+    if len(data) < len(given):
         filled = fitted.interpolate() if readings.n_interpolated else fitted.ffill()
         fitted = filled.where(given.as_given(given.values).notna().to_numpy())
     noise_sds = dict(zip(data.names, fit.noise_sds, strict=True))
@@ -391,34 +379,24 @@ def _result(given: Columns, readings: Readings, outcome: Outcome, options: Optio
         outliers=positions[is_outlier.any(axis=0)].tolist(),
         noise_sd=noise_sds if len(noise_sds) > 1 else fit.noise_sds[0],
         correlation=max(noise.correlation for noise in fit.model.fit.noises),
-        model="skewnormal",
         alpha=options.alpha,
         n=data.rows.count(),
         n_missing=given.n_missing,
         changes=tables.changes(fit, measured),
         effects=tables.effects(fit, measured),
-        coefficients=coefficients,
+        coefficients=tables.coefficients(fit, options.alpha),
         fitted=fitted,
         evidence=pd.Series(curve[1:], pd.Index(positions[1:], name="k"), name="evidence"),
         wanders=fit.drifts,
         log_scale=fit.log_scale,
         logged_columns=tuple(fit.logged_columns) if len(data.names) > 1 else (),
-        _segments=segments,
-        _flat=detrended,
+        segments=tables.segments(fit),
         _picture=plots.Fitted(
             kept=data.as_given(np.where(is_outlier, np.nan, data.values)),
             trend=data.as_given(fit.by_row("trend")),
             seasonal=fitted if decomposition.periods or data.covariates else None,
             spread=data.as_given(fit.by_row("local_sd")),
             outliers=data.as_given(np.where(is_outlier, data.values, np.nan)),
-            expected=data.as_given(given_dates.expected(fit)) if options.given else None,
+            expected=data.as_given(fit.expected()) if options.given else None,
         ),
     )
-
-
-def _with_distributions(segments: pd.DataFrame, detrended: "pd.Series[float]") -> pd.DataFrame:
-    """Add each segment's skew-normal fit to the table of segments."""
-    data = observe(detrended)
-    splits = np.searchsorted(data.positions, segments["start"][1:]).tolist()
-    fits = segment_table(data, splits, MODELS["skewnormal"])
-    return segments.join(fits.drop(columns=segments.columns, errors="ignore"))

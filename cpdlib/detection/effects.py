@@ -1,172 +1,80 @@
 """The size of each change, with its standard error and its confidence interval.
 
-A size is that of the regression in `gls`, or where the table of segments gives one, that one. The
-uncertainty of a location is added to the variance of each size.
+A size is that of the regression in `gls`, or where the table of segments gives one, that one.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from cpdlib._core.order import median
 from cpdlib._core.types import FloatArray
 from cpdlib.detection import tuning
-from cpdlib.detection.gls import BASE, ROUNDING, SHIFT, SLOPE_CHANGE, Coefficients
-from cpdlib.detection.kinds import ClassifiedChange
-from cpdlib.detection.location import Profile
+from cpdlib.detection.changes import STEP_AND_RAMP, Change
+from cpdlib.detection.estimates import Effect, Estimate, Sizes
+from cpdlib.detection.gls import BASE, ROUNDING, SHIFT, SLOPE_CHANGE
 from cpdlib.detection.options import Options
 from cpdlib.detection.piecewise import PiecewiseFit, SegmentEstimates
-from cpdlib.detection.score_test import STEP_AND_RAMP
 from cpdlib.partition.arma import lag1_autocorrelation
 from cpdlib.partition.outliers import robust_sd
 from cpdlib.partition.stepwise import backward_elimination
 
 
-class Effect(NamedTuple):
-    """One row of `Detection.effects`, without its labels."""
+def sizes(fit: PiecewiseFit, i: int, column: int) -> Sizes:
+    """Measure change i in one column.
 
-    estimate: float
-    std_error: float
-    low: float
-    high: float
+    It is measured again at two quantiles of its location, and the mean square of those moves is
+    added to each variance. A change of rate keeps its binomial error.
+    """
+    change, (start, _, stop) = fit.changes[i], fit.boundaries[i : i + 3]
+    at_k = _sizes(fit, column, change, (start, change.k, stop), *fit.estimates[column][i : i + 2])
+    if fit.has_rates:
+        return at_k
 
-    def times(self, factor: float) -> "Effect":
-        """Change the unit, by a positive factor."""
-        return Effect(*(factor * value for value in self))
-
-
-class Estimate(NamedTuple):
-    """An estimate whose error has a t distribution."""
-
-    value: float
-    error: float = math.nan
-    df: float = math.inf
-
-    @classmethod
-    def among(cls, found: Coefficients, i: int) -> "Estimate":
-        """Pick one coefficient of a regression."""
-        error = math.nan if np.isnan(found.values[i]) else math.sqrt(found.covariance[i, i])
-        error = 0.0 if error < ROUNDING else error
-        return cls(float(found.values[i]) * found.unit, error * found.unit, float(found.df[i]))
-
-    def quantile(self, alpha: float) -> float:
-        """Return the half-width of the interval, in standard errors."""
-        return float(-special.stdtrit(self.df, alpha / 2))
-
-    def effect(self, alpha: float) -> Effect:
-        """Add the interval of confidence 1 - alpha."""
-        margin = self.quantile(alpha) * self.error
-        return Effect(self.value, self.error, self.value - margin, self.value + margin)
-
-    def exponentiated(self, alpha: float) -> Effect:
-        """Return the effect for exp(value), whose standard error is by the delta method."""
-        value, _, low, high = np.exp(np.minimum(self.effect(alpha), 700)).tolist()
-        return Effect(value, value * self.error, low, high)
-
-
-class Sizes(NamedTuple):
-    """The measures of one change in one column, on the scale on which that is measured."""
-
-    shift: Estimate
-    slope_change: Estimate = Estimate(0.0)
-    log_spread_ratio: Estimate = Estimate(0.0)
-    base: Estimate = Estimate(math.nan)  # the level before the change, in the data's units
-    correlation: float = 0.0  # of the errors of `shift` and `base`
-
-
-def with_location_error(sizes_at: Callable[[int], Sizes], k: int, profile: Profile) -> Sizes:
-    """Measure a change at k, and add to each variance the mean square of its moves with k."""
-    sizes = sizes_at(k)
-    others = [sizes_at(j) for j in profile.quantiles(tuning.LOCATION_QUANTILES) if j != k]
+    others = [
+        _sizes(
+            fit,
+            column,
+            change,
+            (start, k, stop),
+            fit.estimate(column, start, k),
+            fit.estimate(column, k, stop),
+        )
+        for k in change.profile.quantiles(tuning.LOCATION_QUANTILES)
+        if start < k < stop and k != change.k
+    ]
     widened = {}
     for name in ("shift", "slope_change", "log_spread_ratio"):
-        own = getattr(sizes, name)
-        moves = np.nan_to_num(
-            [getattr(other, name).value - own.value for other in others], posinf=0, neginf=0
-        )
-        widened[name] = own._replace(error=math.hypot(own.error, *(moves / math.sqrt(2))))
-    return sizes._replace(**widened)
+        own = getattr(at_k, name)
+        moves = [getattr(other, name).value - own.value for other in others]
+        finite = [move / math.sqrt(2) for move in moves if math.isfinite(move)]
+        widened[name] = own._replace(error=math.hypot(own.error, *finite))
+    return at_k._replace(**widened)
 
 
-def measure(fit: PiecewiseFit, i: int, column: int, alpha: float) -> dict[str, Effect]:
-    """Return the effects of change i in one column, by the name of their measure."""
-    change, (start, _, stop) = fit.changes[i], fit.boundaries[i : i + 3]
-    is_flat = not (
-        fit.series[column].trends_or_drifts or fit.measured[column].is_logged or change.is_given
-    )
-
-    def sizes_at(k: int) -> Sizes:
-        sides = fit.estimates[column][i : i + 2]
-        if k != change.k:
-            k = int(np.clip(k, start, stop))
-            sides = [fit.estimate(column, start, k), fit.estimate(column, k, stop)]
-            if is_flat and all(len(side.trend) and side.spread > 0 for side in sides):
-                before, after = sides  # whose own measures are enough, as no errors are needed
-                log_ratio = Estimate(math.log(after.spread / before.spread))
-                return Sizes(Estimate(after.level - before.level), log_spread_ratio=log_ratio)
-        return _sizes(fit, column, change, (start, k, stop), *sides)
-
-    sizes = with_location_error(sizes_at, change.k, change.profile)
-    is_positive = fit.is_positive[column]
-    found: dict[str, Effect] = {}
-    if change.terms.step:
-        found |= shift_effects(sizes, fit.measured[column].is_logged, is_positive, alpha)
+def by_measure(fit: PiecewiseFit, change: Change, column: int, alpha: float) -> dict[str, Effect]:
+    """Return the effects of a measured change in one column, by the name of their measure."""
+    own, measured, found = change.sizes[column], fit.measured[column], dict[str, Effect]()
+    if change.terms.step and measured.is_logged:
+        factor, level = own.shift.exponentiated(alpha), own.base.value
+        growth = Effect(factor.estimate - 1, factor.std_error, factor.low - 1, factor.high - 1)
+        found["shift"] = growth.times(level - measured.origin)
+        if fit.is_positive[column] and level > 0:
+            found["relative_shift"] = found["shift"].times(100 / level)
+    elif change.terms.step:
+        found = own.shift_effects(fit.is_positive[column], alpha)
     if fit.model.fit.linear:
         slope_unit = fit.model.decomposition.index.slope_unit
-        found["slope_change"] = sizes.slope_change.effect(alpha).times(slope_unit)
-    found["spread_ratio"] = sizes.log_spread_ratio.exponentiated(alpha)
-    before, after = fit.estimates[column][i : i + 2]
-    has_spreads = min(len(before.trend), len(after.trend)) > 1
-    ratio = _ratio(after.spread, before.spread) if has_spreads else math.nan
-    return found | {"spread_ratio": found["spread_ratio"]._replace(estimate=ratio)}
-
-
-def shift_effects(
-    sizes: Sizes, is_logged: bool, is_positive: bool, alpha: float
-) -> dict[str, Effect]:
-    """Return the `shift`, and for positive data the `relative_shift` in percent."""
-    if is_logged:
-        factor = sizes.shift.exponentiated(alpha)
-        relative = Effect(factor.estimate - 1, factor.std_error, factor.low - 1, factor.high - 1)
-        return {"shift": relative.times(sizes.base.value), "relative_shift": relative.times(100)}
-    found = {"shift": sizes.shift.effect(alpha)}
-    if is_positive and sizes.base.value > sizes.shift.quantile(alpha) * sizes.base.error:
-        found["relative_shift"] = _relative_shift(sizes, alpha).times(100)
-    return found
-
-
-def _relative_shift(sizes: Sizes, alpha: float) -> Effect:
-    """Divide the shift by its base, with Fieller's interval, which needs a base clearly above 0."""
-    base, t = sizes.base.value, sizes.shift.quantile(alpha)
-    ratio, of_shift, of_base = (
-        sizes.shift.value / base,
-        sizes.shift.error / base,
-        sizes.base.error / base,
-    )
-    covariance = sizes.correlation * of_shift * of_base
-    variance = max(of_shift**2 - 2 * ratio * covariance + (ratio * of_base) ** 2, 0)
-    curvature = 1 - (t * of_base) ** 2
-    offset = t**2 * (ratio * of_base**2 - covariance) / curvature
-    margin = math.sqrt(offset**2 + t**2 * variance / curvature)
-    low = max(ratio + offset - margin, min(ratio, -1.0))
-    return Effect(ratio, math.sqrt(variance), low, ratio + offset + margin)
-
-
-def _ratio(after: float, before: float) -> float:
-    """Divide two standard deviations, either of which may be 0."""
-    if before == 0:
-        return math.inf if after else 1.0
-    return after / before
+        found["slope_change"] = own.slope_change.effect(alpha).times(slope_unit)
+    return found | {"spread_ratio": own.log_spread_ratio.exponentiated(alpha)}
 
 
 def _sizes(
     fit: PiecewiseFit,
     column: int,
-    change: ClassifiedChange,
+    change: Change,
     rows: tuple[int, int, int],
     before: SegmentEstimates,
     after: SegmentEstimates,
@@ -174,13 +82,12 @@ def _sizes(
     """Measure a change as if its location were known. `rows` are it and its two neighbours."""
     if not (len(before.trend) and len(after.trend)):
         return Sizes(Estimate(math.nan), Estimate(math.nan), Estimate(math.nan))
+    spread = _log_spread_ratio(before, after, fit.dependence, fit.is_coarse[column])
+    if fit.has_rates and not change.is_given:
+        return _of_rates(fit, before, after)._replace(log_spread_ratio=spread)
     regression, series = fit.regressions[column], fit.series[column]
     found = regression.of_change(*rows, change.terms)
-    shift, base, slope_change = (
-        Estimate.among(found, SHIFT),
-        Estimate.among(found, BASE),
-        Estimate(0.0),
-    )
+    shift, base, slope_change = found.estimate(SHIFT), found.estimate(BASE), Estimate(0.0)
     level = base.value + fit.medians[column]
     base = base._replace(value=level if abs(level) > ROUNDING * found.unit else 0.0)
     sds = np.sqrt(np.diag(found.covariance)[[BASE, SHIFT]])
@@ -189,7 +96,7 @@ def _sizes(
     if series.linear:
         if change.terms != STEP_AND_RAMP:
             found = regression.of_change(*rows, STEP_AND_RAMP)
-        slope_change = Estimate.among(found, SLOPE_CHANGE)
+        slope_change = found.estimate(SLOPE_CHANGE)
         if not (change.is_given or series.noise.drifts):
             slope_change = slope_change._replace(value=after.slope - before.slope)
     is_walk = series.noise.like_a_walk and not fit.is_binary[column]
@@ -199,27 +106,40 @@ def _sizes(
         factor = _trimming_factor(before, after) if fit.is_trimmed[column] else 1.0
         shift = Estimate(after.level - before.level, factor * shift.error, shift.df)
         base = Estimate(before.level, factor * base.error)
-    spread = _log_spread_ratio(before, after, fit.dependence, fit.is_coarse[column])
     return Sizes(shift, slope_change, spread, base, correlation)
 
 
-def _trimming_factor(before: SegmentEstimates, after: SegmentEstimates) -> float:
-    """Return the ratio of the standard errors of trimmed and of plain means, or 1 if it is less.
+def _of_rates(fit: PiecewiseFit, before: SegmentEstimates, after: SegmentEstimates) -> Sizes:
+    """Measure a change between two values as one of rate, and put that in the data's units."""
+    low, unit, rho = fit.data.values.min(), np.ptp(fit.data.values), fit.model.fit.noises[0].phi
+    n = [len(side.trend) for side in (before, after)]
+    ones = [len(side.trend) * (side.level - low) / unit for side in (before, after)]
+    rates = Sizes.of_rates(n, ones, (1 + rho) / (1 - rho))
+    shift = Estimate(after.level - before.level, unit * rates.shift.error)
+    return rates._replace(shift=shift, base=Estimate(before.level, unit * rates.base.error))
 
-    That of a 20% trimmed mean is the winsorised sd over 0.6. Among ties that is too hopeful.
+
+def _trimming_factor(before: SegmentEstimates, after: SegmentEstimates) -> float:
+    """Return the ratio of the standard errors of trimmed and of plain means.
+
+    That of a 20% trimmed mean is the winsorised sd over 0.6, as in Yuen's test.
     """
     residuals = np.sort(np.concatenate([before.residuals, after.residuals]))
     residuals /= np.ptp(residuals) or 1.0
     winsorised = residuals.clip(residuals[len(residuals) // 5], residuals[-1 - len(residuals) // 5])
-    return max(float(winsorised.std() / 0.6 / (residuals.std() or 1)), 1.0)
+    return float(winsorised.std() / 0.6 / (residuals.std() or 1)) or 1.0
 
 
 def _log_spread_ratio(
     before: SegmentEstimates, after: SegmentEstimates, dependence: bool, is_coarse: bool
 ) -> Estimate:
     """Estimate the log of the ratio of two winsorised sd, with its error from their influence."""
-    if not (before.spread > 0 and after.spread > 0):
+    if min(len(before.noise), len(after.noise)) < 2:
         return Estimate(math.nan)
+    if before.spread == after.spread == 0:
+        return Estimate(0.0)
+    if not (before.spread and after.spread):
+        return Estimate(math.inf if after.spread else -math.inf, 0.0)
     counts = np.array([len(before.noise), len(after.noise)])
     if is_coarse:  # and so not winsorised
         influence = np.concatenate(
@@ -270,30 +190,29 @@ def magnitudes(fit: PiecewiseFit, i: int) -> FloatArray:
             start, k, stop = fit.boundaries[i : i + 3]
             shift = _sizes(fit, j, change, (start, k, stop), before, after).shift.value
             if column.is_logged:
-                shift, by_slope = before.trend[-1] * math.expm1(shift), before.trend[-1] * by_slope
+                level = before.trend[-1] - column.origin
+                shift, by_slope = level * math.expm1(shift), level * by_slope
         moves.append(np.abs(np.nan_to_num([shift, by_slope])).max())
     return np.array(moves)
 
 
-def drop_small_changes(fit: PiecewiseFit, options: Options) -> PiecewiseFit:
-    """Eliminate changes, and refit the segments, until all reach `min_shift` and `min_step`.
+def drop_small_changes(fit: PiecewiseFit, options: Options) -> list[Change]:
+    """Eliminate found changes, and refit the segments, until all are as large as was asked."""
 
-    The others keep the p-values and confidence sets that they had beside those dropped. A
-    given change stays in the fit, however small it is.
-    """
-    if not (options.min_shift or options.min_step):
-        return fit
-
-    def shortfalls(changes: list[ClassifiedChange]) -> list[float]:
+    def shortfalls(changes: list[Change]) -> list[float]:
         refitted = replace(fit, changes=changes)
         return [
-            0.0
-            if change.is_given
-            else size_shortfall(magnitudes(refitted, i), refitted.noise_sds, options)
-            for i, change in enumerate(changes)
+            0.0 if c.is_given else shortfall(refitted, i, options) for i, c in enumerate(changes)
         ]
 
-    return replace(fit, changes=backward_elimination(fit.changes, shortfalls))
+    return backward_elimination(fit.changes, shortfalls)
+
+
+def shortfall(fit: PiecewiseFit, i: int, options: Options) -> float:
+    """Return the share of `min_shift` or `min_step` that change i lacks."""
+    if not (options.min_shift or options.min_step):
+        return 0.0
+    return size_shortfall(magnitudes(fit, i), fit.noise_sds, options)
 
 
 def size_shortfall(magnitudes: FloatArray, noise_sds: Sequence[float], options: Options) -> float:

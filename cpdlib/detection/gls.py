@@ -18,7 +18,8 @@ from scipy import ndimage
 
 from cpdlib._core.types import FloatArray
 from cpdlib.detection import tuning
-from cpdlib.detection.score_test import Terms
+from cpdlib.detection.changes import Terms
+from cpdlib.detection.estimates import Estimate
 from cpdlib.detection.whitening import WhitenedSeries, with_raised_phi
 from cpdlib.partition.arma import WHITE_NOISE, Arma, SegmentedRegression
 from cpdlib.partition.regression import LeastSquares
@@ -35,6 +36,12 @@ class Coefficients(NamedTuple):
     covariance: FloatArray
     df: FloatArray
     unit: float  # in which they are measured, so that no square overflows
+
+    def estimate(self, i: int) -> Estimate:
+        """Pick one coefficient."""
+        error = math.nan if np.isnan(self.values[i]) else math.sqrt(self.covariance[i, i])
+        error = 0.0 if error < ROUNDING else error
+        return Estimate(float(self.values[i]) * self.unit, error * self.unit, float(self.df[i]))
 
 
 class SharedFit:
@@ -99,7 +106,8 @@ class Regression:
                 )
             _, (ar, ar_deviance), (arma, arma_deviance) = segmented.fit_noise(True)
             noise = arma if arma_deviance + math.log(len(series.x)) < ar_deviance else ar
-            n_coefficients = (len(inner) + 1) * (1 + series.linear) + bool(len(shared))
+            # Each change point counts as a parameter too.
+            n_coefficients = (len(inner) + 1) * (2 + series.linear) - 1 + bool(len(shared))
             noises = [with_raised_phi(noise, series.skipped, n_coefficients, z) for z in (0, 1)]
         # The second fit, with phi one standard error higher, only serves the degrees of freedom.
         self._fits = [SharedFit(self._segmented, shared, noise) for noise in noises]
@@ -151,12 +159,12 @@ class Regression:
 
     def _design(self, span: slice, split: int, terms: Terms) -> tuple[FloatArray, float]:
         """Return the regressors of a change, and the duration by which their times are divided."""
-        time, is_after = self.series.time[span], np.arange(span.start, span.stop) >= split
-        design = [np.ones(len(time)), is_after * float(terms.step)]
-        duration = float(np.ptp(time)) or 1.0
+        time = self.series.time[span]
+        (step,), (ramp,) = self.series.steps_and_ramps(span, self.series.rows[[split]])
+        design, duration = [np.ones(len(time)), step * terms.step], float(np.ptp(time)) or 1.0
         if self.series.linear:
-            elapsed = (time - self.series.time[split - 1 : split + 1].mean()) / duration
-            design += [is_after * elapsed * terms.ramp, elapsed]
+            elapsed = time - time[-1] + ramp[-1]
+            design += [ramp * terms.ramp / duration, elapsed / duration]
         return np.array(design), duration
 
     def _variances(self, fit: SharedFit, span: slice, split: int) -> tuple[FloatArray, float]:

@@ -1,7 +1,6 @@
 """The sentences of a result's `explanation`, `diagnostics` and `warnings`."""
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,14 +8,24 @@ import numpy as np
 from cpdlib._core.result import show
 from cpdlib._core.series import label_at
 from cpdlib._core.wording import counted, listed, were
-from cpdlib.detection import tuning, variance
+from cpdlib.detection import tuning
 from cpdlib.detection.options import Options
 from cpdlib.detection.piecewise import PiecewiseFit
-from cpdlib.detection.pipeline import Outcome, find_changes
+from cpdlib.detection.pipeline import Outcome
 from cpdlib.detection.recording import Readings
 from cpdlib.partition.arma import lag1_autocorrelation
 from cpdlib.partition.model_selection import ModelFit
-from cpdlib.partition.time_index import disorder
+from cpdlib.partition.variance import GARCH
+
+# Each kind of model, and the option that selects it.
+_TRENDS = {
+    True: ("A trend", "trend=True (--trend yes)"),
+    False: ("Flat levels", "trend=False (--trend no)"),
+}
+_NOISES = {
+    True: ("Dependent noise", 'dependence="always" (--assume-dependence)'),
+    False: ("Independent noise", "dependence=False (--no-dependence)"),
+}
 
 
 class _Message(NamedTuple):
@@ -31,8 +40,7 @@ def describe(
     fit = outcome.fit
     by_topic = {
         "explanation": _Message(f"Fitted: {explanation(fit)}."),
-        "order": _order(fit),
-        "rival": _close_model(outcome, options),
+        "rival": None if options.min_shift or options.min_step else _close_model(fit),
         "given": _given(fit, options),
         "brief": _brief_effect(fit, options),
         "shift": _shift(fit),
@@ -82,8 +90,11 @@ def explanation(fit: PiecewiseFit) -> str:
         words += f", with volatility that {' or '.join(model.variance_kinds)}"
     if seasons := model.decomposition.describe_seasons():
         words = f"{seasons} and {words}"
+    if fit.data.rows.n_averaged > 1:
+        words += ", in monthly means"
     if fit.log_scale:
-        return f"{words}, all on a log scale"
+        origin = fit.measured[0].origin if len(fit.measured) == 1 else 0
+        return f"{words}, all on a log scale" + f" above a baseline of {origin:.4g}" * bool(origin)
     logged = [str(name) for name in fit.logged_columns]
     return f"{words}, with {listed(logged, 4)} on a log scale" if logged else words
 
@@ -97,11 +108,6 @@ def _extent(fit: PiecewiseFit) -> str:
     low, high = np.where(np.abs(ends) < 1e-12 * np.ptp(ends), 0.0, ends)  # a rounding error
     digits = 2 + int(np.clip(np.log10(max(-low, high) / (high - low)), 0, 9)) if high > low else 3
     return f" between {low:,.{max(digits, 4)}g} and {high:,.{max(digits, 4)}g}"
-
-
-def _order(fit: PiecewiseFit) -> _Message | None:
-    text = disorder(fit.data.rows.index)
-    return _Message(f"{text.capitalize()}.", True) if text else None
 
 
 def _given(fit: PiecewiseFit, options: Options) -> _Message | None:
@@ -203,6 +209,8 @@ def _recording(fit: PiecewiseFit, readings: Readings) -> _Message | None:
             "Each reading was counted once, however long it was held."
             " dependence=False (--no-dependence) takes every value as it stands."
         )
+    if fit.data.rows.n_averaged > 1:
+        said.append("Monthly means were tested, since the season also shapes the noise.")
     if n_inner := int(fit.model.decomposition.in_transit.sum()):
         said.append(f"{were(n_inner, 'value')} set aside as lying within a jump.")
     for note in sorted({column.note for column in fit.measured} - {""}):
@@ -230,45 +238,22 @@ def _is_dependent(model: ModelFit) -> bool:
     return 2 * sum(noise.n_params > 0 for noise in model.noises) >= len(model.noises)
 
 
-def _close_model(outcome: Outcome, options: Options) -> _Message | None:
-    """Warn if another kind of model fits nearly as well, and would give another number of changes.
-
-    The pipeline is run once more, with the option that selects that model.
-    """
-    fit, count = outcome.fit, sum(change.is_reported for change in outcome.fit.changes)
+def _close_model(fit: PiecewiseFit) -> _Message | None:
+    """Warn if another kind of model fits nearly as well, with another number of changes."""
+    selected = fit.model.fit
     for other in fit.model.candidates:
-        differs = other.n_changes != len(outcome.significant) or bool(options.given)
-        is_close = other.criterion - fit.model.fit.criterion <= tuning.CLOSE_MODEL
-        selection = _option_for(other, fit.model.fit, options)
-        if not (differs and is_close and selection):
+        is_close = other.criterion - selected.criterion <= tuning.CLOSE_MODEL
+        if not is_close or other.n_changes in (selected.n_changes, len(fit.changes)):
             continue
-        name, option, its_options = selection
-        changes = [c for c in find_changes(fit.data, its_options).fit.changes if c.is_reported]
-        if len(changes) == count:
-            return None
-        found = "no change"
-        if changes:
-            starts = _labels(fit, [change.k for change in changes])
-            found = f"{counted(len(changes), 'change')}, starting at {starts}"
-        text = f"{name} would fit nearly as well. {option} selects that, and finds {found}."
+        if other.linear != selected.linear:
+            name, option = _TRENDS[other.linear]
+        elif other.dependent != selected.dependent:
+            name, option = _NOISES[other.dependent]
+        else:
+            continue
+        count = counted(other.n_changes, "change") if other.n_changes else "no change"
+        text = f"{name} with {count} would fit nearly as well. To select that, use {option}."
         return _Message(text, True)
-    return None
-
-
-def _option_for(
-    other: ModelFit, selected: ModelFit, options: Options
-) -> tuple[str, str, Options] | None:
-    """Return how `other` differs in kind, the option that selects it, and the options with that."""
-    if other.linear and not selected.linear:
-        return "A trend", "trend=True (--trend yes)", replace(options, trend=True)
-    if selected.linear and not other.linear:
-        return "Flat levels", "trend=False (--trend no)", replace(options, trend=False)
-    if other.dependent and not selected.dependent:
-        option = 'dependence="always" (--assume-dependence)'
-        return "Dependent noise", option, replace(options, dependence="always")
-    if selected.dependent and not other.dependent:
-        option = "dependence=False (--no-dependence)"
-        return "Steps in independent noise", option, replace(options, dependence=False)
     return None
 
 
@@ -305,7 +290,7 @@ def _trend(fit: PiecewiseFit, options: Options) -> _Message:
 
 def _volatility(fit: PiecewiseFit) -> _Message | None:
     """Say that GARCH was fitted, with a warning if it is pronounced."""
-    if variance.GARCH not in fit.model.variance_kinds:
+    if GARCH not in fit.model.variance_kinds:
         return None
     text = (
         "Calm and volatile spells alternate, and are not reported as changes. The p-value of a"

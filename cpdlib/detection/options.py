@@ -62,6 +62,7 @@ class Options:
             dependence=self.dependence,
             false_alarms=self.alpha,
             drift_penalty=tuning.DRIFT_PENALTY,
+            given=self.given,
         )
 
 

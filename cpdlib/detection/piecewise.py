@@ -1,6 +1,7 @@
 """The fit between the changes that are reported: each segment's level or line, and its noise."""
 
 import math
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -12,15 +13,13 @@ from cpdlib._core.covariates import standardise
 from cpdlib._core.order import median
 from cpdlib._core.series import Columns
 from cpdlib._core.types import FloatArray, IntArray
-from cpdlib.detection import tuning
+from cpdlib.detection import recording, tuning
+from cpdlib.detection.changes import Change
 from cpdlib.detection.gls import Regression
-from cpdlib.detection.kinds import ClassifiedChange
-from cpdlib.detection.recording import has_recurring_value
 from cpdlib.detection.scale import Measured
 from cpdlib.detection.selection import SelectedModel
 from cpdlib.detection.whitening import WhitenedSeries
 from cpdlib.fitting import trimmed_mean
-from cpdlib.partition.decomposition import with_seasons
 from cpdlib.partition.outliers import differences, winsorised_sd
 from cpdlib.partition.regression import fit_line, weighted_mean
 from cpdlib.partition.tuning import ARMA_SAMPLE
@@ -38,11 +37,10 @@ class SegmentEstimates(NamedTuple):
     local_sd: FloatArray  # `sd`, times the pattern of the variance
     residuals: FloatArray  # around its level or line, less their median, and standardised by weight
     noise: FloatArray  # the values of which `spread` is the sd
-    detrended: FloatArray  # the values, with `trend` replaced by `level`
 
 
 def _estimate_segment(
-    series: WhitenedSeries, span: slice, is_coarse: bool, is_trimmed: bool, log_scale: bool
+    series: WhitenedSeries, span: slice, is_coarse: bool, is_trimmed: bool, scale: Measured
 ) -> SegmentEstimates:
     """Fit a level or a line, and measure the noise around it.
 
@@ -51,7 +49,7 @@ def _estimate_segment(
     """
     values, time, pattern = series.values[span], series.time[span], series.relative_sd[span]
     if not len(values):
-        return SegmentEstimates(math.nan, 0.0, math.nan, math.nan, 0.0, *[values] * 5)
+        return SegmentEstimates(math.nan, 0.0, math.nan, math.nan, 0.0, *[values] * 4)
     weights = None if series.weights is None else series.weights[span]
     root_weights = series.root_weights(span)
     if series.linear:
@@ -71,9 +69,10 @@ def _estimate_segment(
     spread = reported_sd(noise)
     if is_coarse and not series.noise.like_a_walk:
         spread = float(np.std(noise))
-    if log_scale:
-        values, line, trend = np.exp([values, line, trend])
-        level, pattern = math.exp(level), pattern * (trend / trend.max())
+    if scale.is_logged:
+        pattern = pattern * np.exp(trend - trend.max())
+        values, line, trend = scale.to_data(np.array([values, line, trend]))
+        level = float(scale.to_data(level))
     around_line, around_trend = (values - line) * root_weights, (values - trend) * root_weights
     sd = reported_sd(around_trend - median(around_trend))
     return SegmentEstimates(
@@ -86,7 +85,6 @@ def _estimate_segment(
         local_sd=sd * pattern / np.sqrt(np.mean(pattern**2)) / root_weights,
         residuals=around_line - median(around_line),
         noise=noise,
-        detrended=values - (trend - level),
     )
 
 
@@ -111,11 +109,15 @@ class PiecewiseFit:
     data: Columns  # in the user's units
     measured: list[Measured]
     model: SelectedModel
-    changes: list[ClassifiedChange]
+    changes: list[Change]
     dependence: bool  # whether standard errors allow for it
-    slopes: (
-        FloatArray  # of the standardised controls, which `measured` lacks; by column and control
-    )
+    slopes: FloatArray  # by column, of the standardised controls, which `measured` lacks
+
+    def with_changes(self, changes: list[Change]) -> "PiecewiseFit":
+        """Return this fit with other records of the same changes, and with all it has computed."""
+        fit = copy(self)
+        object.__setattr__(fit, "changes", changes)
+        return fit
 
     @property
     def boundaries(self) -> list[int]:
@@ -168,11 +170,17 @@ class PiecewiseFit:
         """By column, whether it has only two values."""
         return [bool(np.isin(x, [x.min(), x.max()]).all()) for x in self._recorded]
 
+    @property
+    def has_rates(self) -> bool:
+        """Whether the data are one column of two values, with a constant rate in each segment."""
+        has_more = self.model.fit.linear or self.model.decomposition.periods or self.data.covariates
+        return self.is_binary == [True] and not has_more and self.data.weights is None
+
     @cached_property
     def is_coarse(self) -> list[bool]:
         """By column, whether a few values make up most of it, so that robust estimates mislead."""
         pairs = zip(self.is_binary, self._recorded, strict=True)
-        return [is_binary or has_recurring_value(x) for is_binary, x in pairs]
+        return [is_binary or recording.is_coarse(x) for is_binary, x in pairs]
 
     @cached_property
     def _recorded(self) -> list[FloatArray]:
@@ -191,9 +199,9 @@ class PiecewiseFit:
     def estimate(self, column: int, start: int, stop: int) -> SegmentEstimates:
         """Fit one column between two rows."""
         series = replace(self.series[column], relative_sd=self.model.for_ranks[column].relative_sd)
-        is_coarse, is_logged = self.is_coarse[column], self.measured[column].is_logged
+        is_coarse, is_trimmed = self.is_coarse[column], self.is_trimmed[column]
         span = series.span(start, stop)
-        return _estimate_segment(series, span, is_coarse, self.is_trimmed[column], is_logged)
+        return _estimate_segment(series, span, is_coarse, is_trimmed, self.measured[column])
 
     @cached_property
     def estimates(self) -> list[list[SegmentEstimates]]:
@@ -218,7 +226,7 @@ class PiecewiseFit:
             level = np.ones(len(used))
             if season.multiplicative:
                 level = np.concatenate([s.trend for s in self.estimates[column]])
-                level = np.log(level) if self.measured[column].is_logged else level
+                level = self.measured[column].from_data(level)
                 level = level / np.abs(level).max()
             tables.append(season.regressors[:, used] * level / factors)
         return np.concatenate(tables)
@@ -241,6 +249,7 @@ class PiecewiseFit:
             total, seasonal = np.zeros((2, len(self.data)))
             total[self.series[j].rows] = effects.sum(axis=0)
             seasonal[self.series[j].rows] = effects[n_controls:].sum(axis=0)
+            seasonal += column.correction
             measured.append(column._replace(values=column.values - total, correction=seasonal))
             slopes[j] += regression.shared_coefficients[:n_controls]
         return replace(self, measured=measured, slopes=slopes)
@@ -253,35 +262,40 @@ class PiecewiseFit:
     def noise_sds(self) -> list[float]:
         return [reported_sd(residuals) for residuals in self.residuals]
 
-    def by_row(self, name: str, at_outliers: bool = True) -> FloatArray:
+    def by_row(self, name: str) -> FloatArray:
         """Lay out one array of `SegmentEstimates` by column and row, with NaN at missing values.
 
-        An outlier gets the entry before it, or NaN if not `at_outliers`.
+        An outlier gets the entry before it.
         """
         table = np.full(self.data.values.shape, np.nan)
-        for row, series, values in zip(
-            table, self.model.for_ranks, self._joined(name), strict=True
-        ):
-            row[series.rows] = values
-        if not at_outliers:
-            return table
-        for row, series in zip(table, self.model.for_ranks, strict=True):
+        for row, series, values in zip(table, self.series, self._joined(name), strict=True):
             latest = np.searchsorted(series.rows, np.arange(len(row)), "right") - 1
-            row[:] = row[series.rows[np.maximum(latest, 0)]]
+            row[:] = values[np.maximum(latest, 0)]
         return np.where(np.isnan(self.data.values), np.nan, table)
 
     def around(self, trend: FloatArray) -> FloatArray:
         """Add the season and the effect of the controls to a trend, such as `by_row("trend")`."""
-        trend, logged = trend.copy(), [column.is_logged for column in self.measured]
-        trend[logged] = np.log(trend[logged])
-        for row, column in zip(trend, self.measured, strict=True):
-            if column.correction is not None:
-                row += column.correction
-        fitted = with_seasons(trend, [column.season for column in self.measured])
-        fitted[logged] = np.exp(fitted[logged])
+        fitted = trend.copy()
+        for row, column in zip(fitted, self.measured, strict=True):
+            present = ~np.isnan(row)
+            level = column.from_data(row) + column.correction
+            row[present] = column.to_data(column.season.restore(level[present]))
         if self.data.covariates:
             fitted += self.slopes @ standardise(self.data.covariates.values).values
         return fitted
+
+    def expected(self) -> FloatArray:
+        """Carry the level or line before each given date on to the next change, with its season."""
+        trend, time = self.by_row("trend"), self.model.decomposition.time
+        is_expected = np.zeros(len(self.data), bool)
+        for i in [i for i, change in enumerate(self.changes) if change.is_given]:
+            k, stop = self.boundaries[i + 1 : i + 3]
+            is_expected[k:stop] = True
+            for row, column, sizes in zip(trend, self.measured, self.changes[i].sizes, strict=True):
+                elapsed = time[k:stop] - time[k - 1 : k + 1].mean()
+                effect = sizes.shift.value + sizes.slope_change.value * elapsed
+                row[k:stop] = column.to_data(column.from_data(row[k:stop]) - np.nan_to_num(effect))
+        return np.where(is_expected, self.around(trend), np.nan)
 
     def _joined(self, name: str) -> list[FloatArray]:
         """Join one array of `SegmentEstimates` over the segments of each column."""

@@ -1,126 +1,167 @@
 """The stages of `detect`, in order. docs/detect.md describes each under the same number.
 
-Each test runs at a share of alpha. For one column of n rows:
-
-    stage 3   0.9 for ranks, and 0.1 for window means. This alone bounds the false alarms in noise.
-    stage 5   0.9 × L / 3n for an interval of L rows, or 0.9 for the whole series
-    stage 6   1 for the score test. Failing that, the share of stage 5.
-
-Stages 5 and 6 keep the 0.9, so that on the whole series they repeat the test of stage 3. With
-several columns it is 0.5, divided equally among them. It is halved in stages 5 and 6 for a column
-that trends or drifts. A change's p-value is the largest of those of the tests that led to it, each
-divided by its share.
-
 Held and interpolated values have been left out before stage 1, by `recording.true_readings`.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-import numpy as np
-
 from cpdlib._core.series import Columns
-from cpdlib.detection import binary, controls, effects, given_dates, kinds, selection
-from cpdlib.detection.kinds import ClassifiedChange
-from cpdlib.detection.location import Change, Locator, with_neighbours
+from cpdlib.detection import binary, controls, effects, selection, tuning
+from cpdlib.detection.changes import STEP, STEP_AND_RAMP, Change, with_neighbours
+from cpdlib.detection.global_test import global_pvalue
+from cpdlib.detection.location import Locator
 from cpdlib.detection.monte_carlo import fingerprint
 from cpdlib.detection.options import Options
 from cpdlib.detection.piecewise import PiecewiseFit
-from cpdlib.detection.rank_test import RankTest, circular_binary_segmentation, global_pvalue
+from cpdlib.detection.ranks import RankTest, kind_by_ranks
 from cpdlib.detection.scale import decompose_on_best_scale
 from cpdlib.detection.selection import SelectedModel
+from cpdlib.detection.significance import measure_and_test
 from cpdlib.partition.stepwise import backward_elimination
+from cpdlib.partition.tuning import MIN_REGIME
 from cpdlib.simulation import child
+
+Refit = Callable[[list[Change]], PiecewiseFit]
 
 
 class Outcome(NamedTuple):
     """The fit between the changes that are reported, and all significant ones, however small."""
 
     fit: PiecewiseFit
-    significant: list[ClassifiedChange]  # with those at given dates
+    significant: list[Change]  # with those at given dates
     in_controls: tuple[int, ...] = ()  # the changes at which noisy controls move too
 
 
 def find_changes(data: Columns, options: Options) -> Outcome:
     """Run the stages of `detect`."""
-    n = len(data)
     options = replace(options, seed=child(options.seed, fingerprint(data.values)))
 
     # 1. Remove any controls, dither rounded values, choose a scale, remove the season, and fit the
-    # candidate models with their changes. Outliers are imputed there, and left out from stage 4.
+    # candidate models with their changes. Outliers are imputed there, and left out from stage 2.
     slopes = controls.estimate_slopes(data, options)
     scaled = decompose_on_best_scale(data, options, partial(controls.adjusted, data, slopes))
     decomposition = scaled.tested
 
-    def estimate(model: SelectedModel, changes: list[ClassifiedChange]) -> Outcome:
+    def measure(model: SelectedModel, changes: list[Change]) -> PiecewiseFit:
         fit = PiecewiseFit(data, scaled.measured, model, changes, bool(options.dependence), slopes)
-        return _estimate(fit, options)
+        return measure_and_test(fit, options.alpha)
 
-    if binary.applies(data, decomposition, options):  # zeros and ones have their own stages 2 to 7
-        return estimate(*binary.find_changes(data, decomposition, options))
+    if binary.applies(data, decomposition, options):  # zeros and ones have their own stages 2 to 4
+        model, changes = binary.find_changes(data, decomposition, options)
+        return _report(_eliminate(changes, partial(measure, model), options), options)
 
-    # 2. Select one model, drop its weak changes, and whiten the data, with a model of the variance.
+    # 2. Select one model, with its trend, its noise and its changes of level or slope.
     model = selection.select_model(decomposition)
+    is_skewed = len(data.values) == 1 and bool(scaled.measured[0].note)
+    locator = Locator(model, options.min_size, is_skewed)
+    changes = locator.relocate(locator.with_terms(locator.relocate(_own_changes(model, options))))
 
-    # 3. Test the whole series, outliers included, by permutation. Stop unless this test rejects.
-    rank_test = RankTest(model.for_ranks, n, options)
-    overall = global_pvalue(model, rank_test)
-    if overall > options.alpha:
-        return estimate(model.without_changes(), [])
+    # 3. Add the changes between its regimes of the variance.
+    changes = _with_regimes(changes, model)
 
-    # 4. Locate the model's own changes, which are of level or slope.
-    locator = Locator(model, options.min_size, [column.values for column in scaled.measured])
-    changes = locator.locate_model_changes()
+    # 4. Try a rank split in each segment: for a weak step, or a change of variance or shape.
+    rank_test = RankTest(model.for_ranks, len(data), options)
+    changes = rank_test.split_segments(changes)
 
-    # 5. Search between them by ranks: for weak steps, and for changes of variance or shape.
-    changes = circular_binary_segmentation(rank_test, locator, changes)
+    # 5. Measure and test each change, and drop those that are not significant. None is reported
+    # unless a permutation test of the whole series rejects too.
+    has_found = len(changes) > len(options.given)
+    overall = global_pvalue(decomposition, rank_test) if has_found else 1.0
 
-    # 6. Keep each change only if the interval between its neighbours holds a significant one.
-    changes = _confirm(changes, locator, rank_test)
-    changes = [replace(change, pvalue=max(change.pvalue, overall)) for change in changes]
+    def refit(changes: list[Change]) -> PiecewiseFit:
+        return measure(model, _locate(changes, locator, rank_test, overall))
 
-    # 7. Name each change's kind, and the columns that moved.
-    classified = [kinds.classify(locator, *each) for each in with_neighbours(changes, n)]
-
-    # 8. Add any given dates, and estimate the segments and the sizes.
-    return estimate(model, classified)
-
-
-def _estimate(fit: PiecewiseFit, options: Options) -> Outcome:
-    """Settle which changes are reported, and test those at given dates."""
-    in_controls: tuple[int, ...] = ()
-    if options.given:
-        fit = given_dates.add(fit, options)
-    if fit.data.covariates:
-        fit, in_controls = controls.without_remnants(fit)
-    significant, fit = fit.changes, effects.drop_small_changes(fit, options)
-    if fit.data.covariates or options.given:
-        fit = given_dates.test(fit.with_shared_refitted(), options)
-    return Outcome(fit, significant, in_controls)
+    fit = _eliminate(changes, refit, options) if overall <= options.alpha else None
+    if fit is None or len(fit.changes) == len(options.given):
+        model = model.without_changes()
+        fit = measure(model, _own_changes(model, options))
+    return _report(fit, options)
 
 
-def _confirm(changes: list[Change], locator: Locator, rank_test: RankTest) -> list[Change]:
-    """Relocate and test the changes, with backward elimination, until all are significant.
+def _own_changes(model: SelectedModel, options: Options) -> list[Change]:
+    """List the model's changes. A given date changes the slope only if that clearly fits better."""
+    test, changes = model.score_test, []
+    own = [Change(k, test.all_terms) for k in model.fit.changepoints]
+    for change, start, stop in with_neighbours(own, test.n):
+        if change.k in options.given:
+            has_ramp = model.fit.linear and (
+                options.trend is True or test.needs_ramp(start, change.k, stop)
+            )
+            change = Change(change.k, STEP_AND_RAMP if has_ramp else STEP, is_given=True)
+        changes.append(change)
+    return changes
 
-    A change of the selected model passes by the score test. If it fails there, or if the ranks
-    found it, the rank test decides.
-    """
-    n, options, score_test = rank_test.n, rank_test.options, locator.model.score_test
 
-    def pvalue(change: Change, start: int, stop: int) -> float:
-        if change.terms:
-            rng = np.random.default_rng(child(options.seed, change.k))
-            by_scores = score_test.pvalue(start, change.k, stop, options.alpha, rng)
-            if by_scores <= options.alpha:
-                return by_scores
-        return max(change.search_pvalue, rank_test.test(start, stop, windows=False).pvalue)
+def _with_regimes(changes: list[Change], model: SelectedModel) -> list[Change]:
+    """Add a change wherever a column's variance enters a regime, unless there is one close by."""
+    changes = list(changes)
+    for column, starts in enumerate(model.regime_starts):
+        for k in starts:
+            if all(abs(k - change.k) >= MIN_REGIME for change in changes):
+                changes.append(Change(k, columns=(column,), by_ranks=True))
+    return sorted(changes, key=lambda change: change.k)
 
-    def refit(changes: list[Change]) -> list[Change]:
-        moved = with_neighbours(locator.relocate(changes, 0, n), n)
-        return [replace(c, pvalue=pvalue(c, start, stop)) for c, start, stop in moved]
+
+def _locate(
+    changes: list[Change], locator: Locator, rank_test: RankTest, overall: float
+) -> list[Change]:
+    """Move each change to its best location, and give it the p-value of the search there."""
+    test, options = locator.model.score_test, rank_test.options
+
+    def named(change: Change, start: int, stop: int) -> Change:
+        if not change.by_ranks:
+            return change
+        series = rank_test.columns[change.columns[0]]
+        kind = kind_by_ranks(*series.split_innovations(start, change.k, stop))
+        if kind != "level":
+            return change._replace(kind=kind, terms=STEP)
+        terms = test.best_terms(start, change.k, stop, options.min_size)
+        return change._replace(kind=kind, terms=terms)
+
+    def tested(change: Change, start: int, stop: int) -> Change:
+        if change.is_given:
+            return change
+        if change.by_ranks:
+            pvalue = rank_test.test(start, stop).pvalue
+        else:
+            pvalue = test.pvalue(start, change.k, stop, options.min_size)
+        floor = options.alpha * tuning.PVALUE_FLOOR
+        return change._replace(search_pvalue=max(pvalue, overall, floor))
+
+    moved = locator.relocate([named(*each) for each in with_neighbours(changes, test.n)])
+    return [tested(*each) for each in with_neighbours(moved, test.n)]
+
+
+def _eliminate(changes: list[Change], refit: Refit, options: Options) -> PiecewiseFit:
+    """Drop the weakest found changes, and refit the others, until all are significant."""
+    fits: list[PiecewiseFit] = []
+
+    def refitted(changes: list[Change]) -> list[Change]:
+        fits.append(refit(changes))
+        return fits[-1].changes
 
     def shortfalls(changes: list[Change]) -> list[float]:
-        return [change.pvalue - options.alpha for change in changes]
+        return [0.0 if c.is_given else c.pvalue - options.alpha for c in changes]
 
-    return backward_elimination(changes, shortfalls, refit)
+    return fits[-1] if backward_elimination(changes, shortfalls, refitted) else refit([])
+
+
+def _report(fit: PiecewiseFit, options: Options) -> Outcome:
+    """Leave out the changes that the controls may explain, and those that are too small."""
+    kept, in_controls = controls.without_remnants(fit)
+    large = effects.drop_small_changes(replace(fit, changes=kept), options)
+    if len(large) < len(fit.changes):
+
+        def measure(changes: list[Change]) -> PiecewiseFit:
+            return measure_and_test(replace(fit, changes=changes), options.alpha)
+
+        fit = _eliminate(large, measure, options)
+    changes = list(fit.changes)
+    for i, change in enumerate(changes):
+        if change.is_given:
+            is_large = effects.shortfall(fit, i, options) <= 0
+            changes[i] = change._replace(is_reported=is_large and change.pvalue <= options.alpha)
+    return Outcome(fit.with_changes(changes), kept, in_controls)

@@ -16,7 +16,7 @@ from cpdlib.detection.monte_carlo import fingerprint
 from cpdlib.partition.arma import lag1_autocorrelation
 from cpdlib.partition.outliers import robust_sd
 from cpdlib.partition.time_index import TimeIndex
-from cpdlib.partition.tuning import MIN_SIZE
+from cpdlib.partition.tuning import MIN_SIZE, RARE_SHARE
 
 
 class Readings(NamedTuple):
@@ -90,27 +90,36 @@ def rounding_unit(x: FloatArray) -> float:
 
     Rounded noise *flickers*: it moves away for one value, and comes back. Exact steps do not, and
     nor does a lone spike. A coarse sensor may add a little noise after rounding. Its flicker is
-    then told from outliers of one size by being autocorrelated.
+    then told from outliers of one size by being common, or autocorrelated.
     """
     distinct = np.unique(x)
     if len(distinct) < 2:
         return 0.0
-    moves = np.diff(x)
-    has_ties = len(distinct) < tuning.ROUNDED_SHARE * len(x)
-    if has_ties:
-        unit = float(np.diff(distinct).min())
-    else:
-        large = np.abs(moves)[tuning.NOTABLE_SHARE * np.abs(moves) > robust_sd(moves)]
-        if len(large) < tuning.MANY_RUNS:
-            return 0.0
-        unit = float(np.median(large))
-        is_on_grid = np.abs(moves / unit - np.round(moves / unit)).max() < 2 * tuning.NOTABLE_SHARE
-        if not is_on_grid or lag1_autocorrelation(x) < 2 / np.sqrt(len(x)):
-            return 0.0
-    steps = np.round(moves / unit)
+    moves, units = np.diff(x), []
+    large = np.abs(moves)[tuning.NOTABLE_SHARE * np.abs(moves) > robust_sd(moves)]
+    are_ordinary = len(large) > 2 * RARE_SHARE * len(x)
+    if len(large) >= tuning.MANY_RUNS and (
+        are_ordinary or lag1_autocorrelation(x) > 2 / len(x) ** 0.5
+    ):
+        steps = moves / np.median(large)
+        if np.abs(steps - np.round(steps)).max() < 2 * tuning.NOTABLE_SHARE:
+            units.append(float(np.median(large)))
+    if len(distinct) < tuning.ROUNDED_SHARE * len(x):
+        units.append(float(np.diff(distinct).min()))
+    return next((unit for unit in units if _flickers(np.round(moves / unit))), 0.0)
+
+
+def _flickers(steps: FloatArray) -> bool:
+    """Tell whether moves, in whole units, often go there and back."""
     is_noisy = np.mean(steps != 0) > 1 / MIN_SIZE and np.any(steps[1:] * steps[:-1] < 0)
-    n_flickers = np.count_nonzero(steps[1:] * steps[:-1] == -1)
-    return unit if is_noisy or n_flickers >= MIN_SIZE else 0.0
+    return bool(is_noisy or np.count_nonzero(steps[1:] * steps[:-1] == -1) >= MIN_SIZE)
+
+
+def is_coarse(x: FloatArray) -> bool:
+    """Tell whether a few values make up most of a series, exactly or but for a little noise."""
+    sizes = np.abs(np.diff(x))
+    n_large = np.count_nonzero(tuning.NOTABLE_SHARE * sizes > robust_sd(sizes))
+    return bool(n_large > max(tuning.MANY_RUNS, RARE_SHARE * len(x))) or has_recurring_value(x)
 
 
 def has_recurring_value(x: FloatArray) -> bool:

@@ -3,13 +3,13 @@
 The logarithm is the Box-Cox transformation with a power of 0 and a shift, log(x - origin). It
 competes with the raw values by the criterion of model selection, which its Jacobian makes
 comparable (Box and Cox, 1964). Results are in the data's own units, except that a series which
-trends or drifts in log x is measured there, in relative terms.
+trends or drifts in log x, or grows along a line in log(x - origin), is measured there.
 """
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,13 +23,13 @@ from cpdlib.detection.monte_carlo import fingerprint
 from cpdlib.detection.options import Options
 from cpdlib.detection.whitening import WhitenedSeries
 from cpdlib.partition.arma import autoregression, lag1_autocorrelation
-from cpdlib.partition.costs.parametric import NormalCost
 from cpdlib.partition.decomposition import Decomposition, decompose_column
-from cpdlib.partition.exact_search import pelt
 from cpdlib.partition.model_selection import ModelFit
+from cpdlib.partition.regression import residualise, trend_design
 from cpdlib.partition.season import Season
 from cpdlib.partition.time_index import TimeIndex
-from cpdlib.partition.tuning import QUICK_CANDIDATES
+from cpdlib.partition.tuning import ARMA_SAMPLE
+from cpdlib.partition.variance import regimes
 
 
 class Measured(NamedTuple):
@@ -39,7 +39,16 @@ class Measured(NamedTuple):
     season: Season
     is_logged: bool
     note: str = ""  # how it was transformed for the tests, if otherwise
-    correction: FloatArray | None = None  # to the season, if that was refitted around given dates
+    correction: FloatArray | float = 0.0  # to the season, if that was refitted around given dates
+    origin: float = 0.0  # if it is logged, the baseline above which it grows
+
+    def from_data(self, x: Any) -> Any:
+        """Convert values in the data's units to this scale."""
+        return np.log(x - self.origin) if self.is_logged else x
+
+    def to_data(self, y: Any) -> Any:
+        """Convert values on this scale to the data's units."""
+        return np.exp(y) + self.origin if self.is_logged else y
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,21 +108,19 @@ def _choose_scale(column: Columns, given: FloatArray, index: TimeIndex, options:
         return Measured(deseasonalised, season, is_logged, note)
 
     raw = tested = decomposed(x, options.periods)
-    note, log = "", None
+    note = ""
     # Weights and controls refer to the data's own scale.
     is_free = column.weights is None and column.covariates is None
+    logs = []
     if is_free and len(np.unique(given[present])) > 2:
         moves = options.trend is not False and _moves(raw)
-        log = _propose_logarithm(x[present], moves, is_positive=bool(given[present].min() > 0))
-    if log:
-        logged = decomposed(log(x), options.periods)
-        any_shape = _moves(raw) or _moves(logged)
-        gain = _criterion(raw, any_shape) - _criterion(logged, any_shape)
-        is_better = gain > log.jacobian(x) + log.penalty(len(x))
-        if is_better and not _moves(logged):
+        logs = _propose_logarithms(x[present], given[present], index.time[present], moves)
+    if best := _best_logarithm(x, raw, {log: decomposed(log(x), options.periods) for log in logs}):
+        log, logged = best
+        if not _moves(logged):
             tested, note = logged, "logarithms"
-        elif is_better and log.origin == 0 and options.trend is not False:
-            return Scaled(logged, [measured(np.log(given), logged, True)])
+        elif options.trend is not False and log.origin < given[present].min():
+            return Scaled(logged, [measured(log(given), logged, True)._replace(origin=log.origin)])
     periods = tuple(tested.periods)
     if periods != tuple(raw.periods):
         raw = decomposed(x, periods)
@@ -122,6 +129,22 @@ def _choose_scale(column: Columns, given: FloatArray, index: TimeIndex, options:
         scores[present] = _seasonal_normal_scores(given[present], tested.seasons[0].effect)
         tested, note = decomposed(scores, periods), "normal scores within the season"
     return Scaled(tested, [measured(given, raw, False, note)])
+
+
+def _best_logarithm(
+    x: FloatArray, raw: Decomposition, logged: dict[_Logarithm, Decomposition]
+) -> tuple[_Logarithm, Decomposition] | None:
+    """Return the logarithm that improves most on the raw values, if any does."""
+    best, most = None, 0.0
+    for log, fit in logged.items():
+        if log.origin and fit.models[0].noises[0].like_a_walk:  # a baseline is for steady growth
+            continue
+        any_shape = _moves(raw) or _moves(fit)
+        gain = _criterion(raw, any_shape) - _criterion(fit, any_shape)
+        gain -= log.jacobian(x) + log.penalty(len(x))
+        if gain > most:
+            best, most = (log, fit), gain
+    return best
 
 
 def _criterion(decomposition: Decomposition, any_shape: bool) -> float:
@@ -147,11 +170,8 @@ def _gain(decomposition: Decomposition, fit: ModelFit, any_shape: bool) -> float
     (x,) = decomposition.cleaned
     series = WhitenedSeries.of(x, decomposition, fit.linear, fit.noises[0], fit.n_changes)
     innovations = np.concatenate(series.by_segment(list(fit.changepoints), len(x)))
-    cost = NormalCost(innovations[np.newaxis], series.time)
-    penalty = decomposition.space.penalty(cost.x, linear=True).next_change(0)
-    regimes = pelt(cost, penalty, min(tuning.MIN_REGIME, len(cost)), QUICK_CANDIDATES)
-    gain = cost.total([]) - regimes.cost - penalty * len(regimes.changepoints)
-    noisy = [part for part in np.split(innovations, regimes.changepoints) if part.std()]
+    starts, gain = regimes(innovations, decomposition.space.penalty(x[np.newaxis], linear=True))
+    noisy = [part for part in np.split(innovations, starts) if part.std()]
     if any_shape and noisy:
         gain += _gain_of_own_shape(np.concatenate([(z - z.mean()) / z.std() for z in noisy]))
     return float(gain)
@@ -176,31 +196,49 @@ def _moves(decomposition: Decomposition) -> bool:
     return best.linear or best.noises[0].like_a_walk
 
 
-def _propose_logarithm(x: FloatArray, moves: bool, is_positive: bool) -> _Logarithm | None:
-    """Return the logarithm that is worth a full fit, if any.
+def _propose_logarithms(
+    x: FloatArray, given: FloatArray, time: FloatArray, moves: bool
+) -> list[_Logarithm]:
+    """Return the logarithms that are worth a full fit.
 
-    For a positive series that `moves` it is log x, under which steady growth is one line. Otherwise
-    the candidates are screened by the Laplace likelihood of an AR(1) model, which needs no change
-    points and is little moved by them.
+    They are screened by the Laplace likelihood of an AR(1) model, which needs no change points and
+    is little moved by them. A series that `moves` gets a line in that model, and may grow steadily
+    from 0 or from another baseline.
     """
     low, high, mean = float(x.min()), float(x.max()), float(x.mean())
-    is_wide = is_positive and 0 < tuning.LOG_SCALE_RANGE * low < high
-    if is_wide and moves:
-        return _Logarithm(0.0)
+    is_wide = given.min() > 0 and 0 < tuning.LOG_SCALE_RANGE * low < high
+    from_zero = [_Logarithm(0.0)] if is_wide else []
+    if low == high:
+        return []
+    thinned = slice(None, None, math.ceil(len(x) / ARMA_SAMPLE))
+    sample, trend = x[thinned], trend_design(time[thinned][1:], moves)
 
-    def deviance(y: FloatArray) -> float:
-        unit = float(np.ptp(y))
-        before, after = (y[:-1] - y[:-1].mean()) / unit, (y[1:] - y[1:].mean()) / unit
-        residuals = after - before * (before @ after) / (before @ before or 1)
-        return 2 * len(y) * (math.log(np.abs(residuals).mean() + 1e-12) + math.log(unit))
+    def deviance(log: _Logarithm | None) -> float:
+        y = log(sample) if log else sample
+        unit = float(np.ptp(y)) or 1.0
+        y = (y - y.mean()) / unit
+        residuals = residualise(y[1:], np.vstack([trend, y[:-1]]))
+        sd = residuals.std() + 1e-12
+        if moves:  # so that a line is not bent to make its noise symmetric
+            fit = 2 * len(y) * math.log(sd * unit) - _gain_of_own_shape(residuals / sd)
+        else:
+            fit = 2 * len(y) * math.log((np.abs(residuals).mean() + 1e-12) * unit)
+        return fit + (log.jacobian(sample) + log.penalty(len(y)) if log else 0)
 
+    if moves:
+        floor = min(low, float(given.min()))
+        shares = np.geomspace(*tuning.BASELINES)
+        best = min((_Logarithm(floor - share * (mean - floor)) for share in shares), key=deviance)
+        as_given = deviance(None)
+        # The screen can rule out log x only where its one line describes the series.
+        if lag1_autocorrelation(residualise(sample[1:], trend)) < tuning.STRONG_CORRELATION:
+            from_zero = [log for log in from_zero if deviance(log) < as_given + tuning.CLOSE_MODEL]
+        is_better = deviance(best) < min([as_given, *map(deviance, from_zero)])
+        return [best, *from_zero] if is_better else from_zero
     origins = [end - share * (mean - end) for end in (low, high) for share in tuning.LOG_ORIGINS]
-    if is_wide:
-        origins.append(0.0)
     logs = [_Logarithm(origin) for origin in origins if not low <= origin <= high]
-    scored = [(deviance(log(x)) + log.jacobian(x) + log.penalty(len(x)), log) for log in logs]
-    score, log = min(scored, default=(math.inf, None))
-    return log if score < deviance(x) else None
+    best_of_all = min([None, *logs, *from_zero], key=deviance)
+    return [best_of_all] if best_of_all else []
 
 
 def _seasonal_normal_scores(x: FloatArray, season: FloatArray) -> FloatArray:

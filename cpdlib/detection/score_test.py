@@ -1,4 +1,4 @@
-"""The score test for a change of level or slope, which also locates and measures one.
+"""The score statistic for a change of level or slope, which weeds and locates a model's changes.
 
 Between its two neighbours, a change is a regressor: a step for the level, or a ramp for the slope.
 The regressor and the series pass through the same whitening filter. The statistic is the sum of
@@ -10,29 +10,16 @@ fixed location the statistic is about chi-square.
 
 import math
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from cpdlib._core.types import BoolArray, FloatArray, IntArray
-from cpdlib.detection import monte_carlo, tuning
+from cpdlib._core.types import FloatArray, IntArray
+from cpdlib.detection import tuning
+from cpdlib.detection.changes import RAMP, STEP, STEP_AND_RAMP, Profile, Terms
+from cpdlib.detection.estimates import searched_pvalue
 from cpdlib.detection.whitening import StudentT, WhitenedSeries
 from cpdlib.partition.penalty import Penalty
-
-
-class Terms(NamedTuple):
-    """Which regressors a change has."""
-
-    step: bool
-    ramp: bool
-
-    @property
-    def df(self) -> int:
-        return self.step + self.ramp
-
-
-STEP, RAMP, STEP_AND_RAMP = Terms(True, False), Terms(False, True), Terms(True, True)
 
 
 @dataclass(eq=False)
@@ -43,98 +30,51 @@ class ScoreTest:
     tails: list[StudentT]
     n: int
     penalty: Penalty  # of the selected model
-    _cache: dict[tuple[tuple[int, ...], Terms], FloatArray] = field(default_factory=dict)
+    _cache: dict[tuple[tuple[int, ...], Terms], float] = field(default_factory=dict)
 
     @property
     def all_terms(self) -> Terms:
         """All that can change in the selected model."""
         return STEP_AND_RAMP if self.columns[0].linear else STEP
 
-    def by_column(self, boundaries: tuple[int, ...], terms: Terms) -> FloatArray:
-        """Return each column's statistic for changes at all the inner boundaries together."""
+    def statistic(self, *boundaries: int, terms: Terms | None = None) -> float:
+        """Return the statistic for changes at all the inner boundaries, by default in all terms."""
+        terms = terms or self.all_terms
         if (boundaries, terms) not in self._cache:
-            start, *changepoints, stop = boundaries
-            statistics = np.zeros(len(self.columns))
-            for j, (series, tails) in enumerate(zip(self.columns, self.tails, strict=True)):
+            (start, *changepoints, stop), total = boundaries, 0.0
+            for series, tails in zip(self.columns, self.tails, strict=True):
                 tables = _regressors(series, start, stop, np.array(changepoints), terms)
-                design = np.concatenate(tables)
-                scores = tails.gaussianise(series.innovations(start, stop))
-                statistics[j] = np.sum((_coefficients(design, scores) @ design) ** 2)
-            self._cache[boundaries, terms] = statistics
+                basis = np.concatenate(_orthonormal([*np.concatenate(tables)[:, np.newaxis]]))
+                total += np.sum((basis @ tails.gaussianise(series.innovations(start, stop))) ** 2)
+            self._cache[boundaries, terms] = float(total)
         return self._cache[boundaries, terms]
 
-    def statistic(self, *boundaries: int) -> float:
-        """Return the statistic of all columns and all terms, for the inner boundaries."""
-        return float(self.by_column(boundaries, self.all_terms).sum())
+    def pvalue(self, start: int, k: int, stop: int, min_size: int) -> float:
+        """Return the p-value of the change at k, allowing for its location having been chosen."""
+        statistic, df = self.statistic(start, k, stop) / self.penalty.weight, self.penalty.df
+        if any(series.noise.like_a_walk for series in self.columns):  # any move may pass for a step
+            return float((stop - start) * special.chdtrc(df, statistic))
+        return searched_pvalue(statistic, df, stop - start, min_size)
 
-    def pvalue(
-        self, start: int, k: int, stop: int, alpha: float, rng: np.random.Generator
-    ) -> float:
-        """Return the p-value of the change at k, allowing for its location having been chosen.
+    def needs_ramp(self, start: int, k: int, stop: int) -> bool:
+        """Tell whether a step at k fits better with a change of slope, by Schwarz's criterion."""
+        gain = self.statistic(start, k, stop) - self.statistic(start, k, stop, terms=STEP)
+        return gain > len(self.columns) * math.log(stop - start)
 
-        This is a parametric bootstrap: normal innovations, correlated across the columns as the
-        data are, give the distribution of the statistic's maximum over a grid of locations. It is
-        skipped if Bonferroni's bound shows that the p-value is at its floor.
-        """
-        observed, floor = self.statistic(start, k, stop), alpha * tuning.PVALUE_FLOOR
-        start, stop = max(start, k - tuning.SCORE_RADIUS), min(stop, k + tuning.SCORE_RADIUS)
-        grid = np.union1d(*(_candidates(end, start + 1, stop - 1) for end in (start, stop)))
-        factor = self._correlation_factor(start, k, stop)
-        n_drifting = sum(series.noise.like_a_walk for series in self.columns)
-        # In a random walk each of the n innovations may pass for a step.
-        as_jump = special.chdtrc(n_drifting, observed) if n_drifting else 0.0
-        # At one location the statistic is at most a chi-square times the largest eigenvalue.
-        eigenvalue = max(float(factor[:, 0] @ factor[:, 0]), 1.0)
-        at_one = special.chdtrc(self.all_terms.df * len(self.columns), observed / eigenvalue)
-        if len(grid) * at_one + self.n * as_jump <= floor:
-            return floor
-        designs = []
-        for series in self.columns:
-            basis = _orthonormal(_regressors(series, start, stop, grid, self.all_terms))
-            designs.append((series.rows[series.span(start, stop)] - start, np.array(basis)))
-
-        def exceeds(count: int) -> BoolArray:
-            white = rng.standard_normal((factor.shape[1], stop - start, count))
-            statistics = np.zeros((len(grid), count))
-            for noise, (present, basis) in zip(
-                np.tensordot(factor, white, 1), designs, strict=True
-            ):
-                statistics += np.sum((basis @ noise[present]) ** 2, axis=0)
-            reached = statistics.max(axis=0) >= observed
-            if n_drifting:
-                reached |= rng.binomial(self.n, as_jump, count) > 0
-            return np.asarray(reached)
-
-        size = len(self.columns) * (stop - start)
-        return monte_carlo.sequential_pvalue(exceeds, alpha, math.ceil(1 / floor) - 1, size)
-
-    def _correlation_factor(self, start: int, k: int, stop: int) -> FloatArray:
-        """Return a matrix that gives independent normal values the correlations of the columns.
-
-        Its own columns are the principal components, the largest first.
-        """
-        if len(self.columns) == 1:
-            return np.ones((1, 1))
-        scores = np.zeros((len(self.columns), stop - start))
-        for row, series, tails in zip(scores, self.columns, self.tails, strict=True):
-            sides = np.concatenate([series.innovations(start, k), series.innovations(k, stop)])
-            row[series.rows[series.span(start, stop)] - start] = tails.gaussianise(sides)
-        scores /= np.maximum(np.linalg.norm(scores, axis=1, keepdims=True), 1e-9)
-        vectors, singular_values, _ = np.linalg.svd(scores, full_matrices=False)
-        return np.asarray(vectors * singular_values)
-
-    def profile(
-        self, start: int, k: int, stop: int, terms: Terms, min_size: int
-    ) -> tuple[IntArray, FloatArray]:
-        """Return candidates around k, and the normal log-likelihood ratio of a change at each."""
+    def profile(self, start: int, k: int, stop: int, terms: Terms, min_size: int) -> Profile:
+        """Return candidates around k, and the log-likelihood ratio of a change at each."""
         start, stop = max(start, k - tuning.SCORE_RADIUS), min(stop, k + tuning.SCORE_RADIUS)
         candidates = _candidates(k, min(start + min_size, k), max(stop - min_size, k))
         evidence = np.zeros(len(candidates))
-        for series in self.columns:
-            innovations = series.innovations(start, stop)
-            for table in _orthonormal(_regressors(series, start, stop, candidates, terms)):
-                evidence += (table @ innovations) ** 2 / 2
-        return candidates, evidence / self.penalty.weight
+        for series, tails in zip(self.columns, self.tails, strict=True):
+            basis = np.array(_orthonormal(_regressors(series, start, stop, candidates, terms)))
+            x = series.innovations(start, stop)
+            # The residuals about the best change are Gaussianised, or an extreme one would draw it.
+            scores = basis @ x
+            best = np.sum(scores**2, axis=0).argmax()
+            fitted = scores[:, best] @ basis[:, best]
+            evidence += np.sum((basis @ (fitted + tails.gaussianise(x - fitted))) ** 2, axis=0) / 2
+        return Profile(candidates, evidence / self.penalty.weight)
 
     def best_terms(self, start: int, k: int, stop: int, min_size: int) -> Terms:
         """Choose a ramp, a step or both for the change near k, by Schwarz's criterion."""
@@ -146,21 +86,6 @@ class ScoreTest:
             return 2 * float(evidence.max()) - terms.df * len(self.columns) * math.log(stop - start)
 
         return max((RAMP, STEP, STEP_AND_RAMP), key=penalised_ratio)
-
-
-def step_size(series: WhitenedSeries, start: int, k: int, stop: int, terms: Terms) -> float:
-    """Estimate the step at k in the units of the values, by generalised least squares."""
-    if not terms.step:
-        return 0.0
-    design = np.concatenate(_regressors(series, start, stop, np.array([k]), terms))
-    return float(_coefficients(design, series.innovations(start, stop))[0]) * series.unit
-
-
-def _coefficients(design: FloatArray, x: FloatArray) -> FloatArray:
-    """Regress `x` on the rows of `design`, which may be collinear."""
-    if len(design) == 1:
-        return np.asarray(design @ x / (design[0] @ design[0] or 1.0))
-    return np.asarray(np.linalg.lstsq(design.T, x)[0])
 
 
 def _candidates(k: int, low: int, high: int) -> IntArray:
@@ -177,12 +102,8 @@ def _regressors(
 ) -> list[FloatArray]:
     """Return the filtered regressors: a table for each term, by candidate and time."""
     span = series.span(start, stop)
-    is_after = (series.rows[span] >= candidates[:, np.newaxis]).astype(np.float64)
-    tables = [is_after] if terms.step else []
-    if terms.ramp:
-        near = slice(max(span.start - 1, 0), span.stop + 1)
-        knots = np.interp(candidates - 0.5, series.rows[near], series.time[near])
-        tables.append(is_after * (series.time[span] - knots[:, np.newaxis]))
+    steps, ramps = series.steps_and_ramps(span, candidates)
+    tables = [steps] * terms.step + [ramps] * terms.ramp
     filtered = [series.filtered(table, span) for table in tables]
     return [np.where(np.abs(table) > 1e-9, table, 0.0) for table in filtered]
 

@@ -23,6 +23,7 @@ class SelectedModel:
     for_ranks: list[WhitenedSeries]  # by column
     score_test: ScoreTest
     variance_kinds: list[str]  # the patterns of variance that at least half the columns have
+    regime_starts: list[list[int]]  # by column
 
     @classmethod
     def of(
@@ -41,13 +42,15 @@ class SelectedModel:
             kind for kind in sorted(set(kinds)) if kind and 2 * kinds.count(kind) >= len(kinds)
         ]
         for_ranks = [column.for_ranks for column in columns]
-        return cls(decomposition, fit, candidates, for_ranks, score_test, common)
+        starts = [column.regime_starts for column in columns]
+        return cls(decomposition, fit, candidates, for_ranks, score_test, common, starts)
 
     def without_changes(self) -> "SelectedModel":
-        """Return the best model that has no change."""
-        if not self.fit.changepoints:
+        """Return the best model that has no change, except at the given dates."""
+        given = self.decomposition.space.given
+        if self.fit.changepoints == given:
             return self
-        best = refit(self.decomposition, ())[0]
+        best = refit(self.decomposition, given)[0]
         return SelectedModel.of(self.decomposition, best, self.candidates)
 
 
@@ -63,7 +66,7 @@ def select_model(decomposition: Decomposition) -> SelectedModel:
     for _ in range(tuning.SELECTION_ROUNDS):
         fit = candidates[0]
         model = SelectedModel.of(decomposition, fit, candidates)
-        kept = _strong_changes(model.score_test, fit.changepoints)
+        kept = _strong_changes(model.score_test, fit.changepoints, decomposition.space.given)
         if kept == fit.changepoints:
             break
         dropped = set(fit.changepoints) - set(kept)
@@ -85,7 +88,9 @@ def refit(decomposition: Decomposition, changepoints: tuple[int, ...]) -> list[M
     )
 
 
-def _strong_changes(test: ScoreTest, changepoints: tuple[int, ...]) -> tuple[int, ...]:
+def _strong_changes(
+    test: ScoreTest, changepoints: tuple[int, ...], given: tuple[int, ...]
+) -> tuple[int, ...]:
     """Eliminate changes until the score statistic of each exceeds the model's penalty.
 
     Where the typical change is far above the penalty, a weak one is less plausible. So the penalty
@@ -94,19 +99,17 @@ def _strong_changes(test: ScoreTest, changepoints: tuple[int, ...]) -> tuple[int
 
     def shortfalls(changepoints: list[int]) -> list[float]:
         boundaries = [0, *changepoints, test.n]
-        statistics = np.array(
-            [_strength(test, boundaries, i + 1) for i in range(len(changepoints))]
-        )
-        penalty = test.penalty.next_change(len(changepoints) - 1)
-        penalty += 2 * math.log(
-            max(np.median(statistics) / (tuning.TYPICAL_STATISTIC * penalty), 1)
-        )
-        return list(penalty - statistics)
+        found = [i for i, k in enumerate(changepoints, 1) if k not in given]
+        statistics = {boundaries[i]: _strength(test, boundaries, i, given) for i in found}
+        penalty = test.penalty.next_change(max(len(found) - 1, 0))
+        typical = np.median(list(statistics.values()) or 0)
+        penalty += 2 * math.log(max(typical / (tuning.TYPICAL_STATISTIC * penalty), 1))
+        return [penalty - statistics.get(k, math.inf) for k in changepoints]
 
     return tuple(backward_elimination(list(changepoints), shortfalls))
 
 
-def _strength(test: ScoreTest, boundaries: list[int], i: int) -> float:
+def _strength(test: ScoreTest, boundaries: list[int], i: int, given: tuple[int, ...]) -> float:
     """Return the least of boundary i's own statistic, and half that of it with either neighbour.
 
     The two ends of a short segment each look strong while the other is in place, so the pair must
@@ -114,6 +117,7 @@ def _strength(test: ScoreTest, boundaries: list[int], i: int) -> float:
     """
     statistics = [test.statistic(*boundaries[i - 1 : i + 2])]
     for first in (i - 2, i - 1):
-        if first >= 0 and first + 4 <= len(boundaries):
-            statistics.append(test.statistic(*boundaries[first : first + 4]) / 2)
+        around = boundaries[max(first, 0) : first + 4]
+        if len(around) == 4 and set(around[1:3]).isdisjoint(given):
+            statistics.append(test.statistic(*around) / 2)
     return min(statistics)

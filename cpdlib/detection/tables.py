@@ -8,11 +8,11 @@ import pandas as pd
 
 from cpdlib._core.covariates import standardise
 from cpdlib._core.result import show, show_pvalue, show_size
-from cpdlib._core.series import label_at
+from cpdlib._core.series import Observations, label_at
 from cpdlib._core.types import IntArray
 from cpdlib.detection import tuning
-from cpdlib.detection.effects import Effect, Estimate
-from cpdlib.detection.kinds import ClassifiedChange
+from cpdlib.detection.changes import Change
+from cpdlib.detection.estimates import Effect
 from cpdlib.detection.piecewise import PiecewiseFit
 
 Effects = list[list[dict[str, Effect]]]  # by change, column and measure
@@ -52,7 +52,7 @@ def changes(fit: PiecewiseFit, measured: Effects) -> pd.DataFrame:
     for change, by_column in zip(fit.changes, measured, strict=True):
         sizes = [{name: effect.estimate for name, effect in each.items()} for each in by_column]
         shifts, clearest = [each.get("shift", 0.0) for each in sizes], change.columns[0]
-        locations = _confidence_set(change, data.rows.positions, fit.used_rows)
+        locations = _confidence_set(change, data.rows, fit.used_rows)
         row = {
             **data.rows.describe_split(change.k),
             **dict(zip(shift_names, shifts, strict=True)),
@@ -72,12 +72,15 @@ def changes(fit: PiecewiseFit, measured: Effects) -> pd.DataFrame:
     return _table(rows, [*_CHANGES, *joint, "given"])
 
 
-def _confidence_set(change: ClassifiedChange, positions: IntArray, used: IntArray) -> list[int]:
+def _confidence_set(change: Change, data: Observations, used: IntArray) -> list[int]:
     """Convert a confidence set from rows to the user's locations.
 
-    Where values are missing or set aside, every location in the gap is the same split.
+    Where values are missing or set aside, every location in the gap is the same split. A change
+    between two means may lie within either.
     """
-    rows = np.union1d(change.profile.confidence_set(), [change.k])
+    positions, rows = data.positions, np.union1d(change.profile.confidence_set(), [change.k])
+    if data.n_averaged > 1:
+        rows = np.union1d(rows, rows + 1)
     locations = {int(positions[change.k])}
     if change.is_given:
         return list(locations)
@@ -116,7 +119,7 @@ def coefficients(fit: PiecewiseFit, alpha: float) -> pd.DataFrame | None:
     for name, regression, slopes in zip(fit.data.names, fit.regressions, fit.slopes, strict=True):
         found = regression.of_shared()
         for j, control in enumerate(controls.names):
-            rest = Estimate.among(found, j)
+            rest = found.estimate(j)
             total = rest._replace(value=rest.value + slopes[j])
             rows.append([name, control, *total.effect(alpha).times(1 / sds[j])])
     return pd.DataFrame(rows, columns=COEFFICIENTS)

@@ -12,7 +12,7 @@ with the source of its value:
 
 import math
 
-# --- How the values were recorded, and their scale (recording.py, scale.py) -----------------------
+# --- How the values were recorded, and their scale (recording.py, monthly.py, scale.py) -----------
 
 # So many runs of equal values, or moves of one size, make a habit. Fewer may be exact steps [tuned]
 MANY_RUNS = 12
@@ -26,11 +26,16 @@ INTERPOLATION_TOLERANCE = 0.02
 ROUNDED_SHARE = 0.5
 # A recurring value calls for normal scores within a season, from this share of the series [tuned]
 RECURRING_SHARE = 0.25
+# Monthly means are tested if a month has so many values, and if they move so many times as much in
+# one month of the year as in another, by a test at this level [tuned]
+VALUES_PER_MONTH, SEASONAL_NOISE_RATIO, SEASONAL_NOISE_ALPHA = 4, 3, 0.05
 # log x is tried if the largest value exceeds the smallest by this factor. Over a smaller range it
 # is nearly straight [tuned]
 LOG_SCALE_RANGE = 2
 # Other origins lie beyond an extreme value, by these shares of its distance from the mean [budget]
 LOG_ORIGINS = (0.03, 0.2, 1.0)
+# For growth on a baseline: the least and the greatest such share, and how many are tried [budget]
+BASELINES = (1e-4, 1.0, 60)
 
 # --- Model selection (selection.py) ---------------------------------------------------------------
 
@@ -57,34 +62,6 @@ T_BOUND_DROP = 1.35
 # It is fitted to the sorted values in at most so many groups, by so many EM steps [budget]
 T_GROUPS, T_EM_STEPS = 400, 8
 
-# --- The variance model (variance.py) -------------------------------------------------------------
-
-# A shorter series has a constant variance, and a regime has at least so many values [tuned]
-MIN_LENGTH_FOR_VARIANCE, MIN_REGIME = 40, 10
-# Regimes are sought at penalties that rise by this factor [budget]
-REGIME_PENALTY_RATIO = 1.6
-# The degrees of freedom of the t likelihood that compares the models, and the sd at which
-# innovations are clipped elsewhere. Both keep a few extreme values from deciding [tuned]
-VARIANCE_T_DEGREES, VARIANCE_CLIP = 8, 6
-# No local sd is under this share of the overall one [tuned]
-MIN_SD_SHARE = 0.05
-# The sd may be proportional to these powers of the level, as for counts and for prices [usual]
-LEVEL_POWERS = (0.5, 1.0)
-# The GARCH(1, 1) processes that are tried, as (α, α + β) [tuned]
-GARCH_GRID = (
-    *((0.2, 0.5), (0.4, 0.6), (0.1, 0.85), (0.25, 0.85), (0.08, 0.95), (0.17, 0.95)),
-    *((0.04, 0.985), (0.09, 0.985), (0.15, 0.985)),
-)
-# The series must be so many times as long as a process's memory, 1 / (1 - α - β). Otherwise one
-# cluster is a change [tuned]
-GARCH_MEMORIES = 7
-# Their penalty: under that of two parameters, since it is worse to miss clustering [tuned]
-GARCH_PENALTY = 3.0
-# The decay of the moving average in the screening test for clustering [tuned]
-CLUSTERING_DECAY = 0.8
-# GARCH, or a power of the level, is kept only if it gains log n and this much more [tuned]
-VARIANCE_PATTERN_MARGIN = 2
-
 # --- Monte Carlo p-values (monte_carlo.py) --------------------------------------------------------
 
 # The smallest p-value that is reported, as a share of alpha [budget]
@@ -101,38 +78,21 @@ BATCH_VALUES = 2**20
 # Every candidate within so many rows is tried, and beyond that their distances grow by this
 # factor [budget]
 DENSE_CANDIDATES, CANDIDATE_GROWTH = 12, 1.15
-# The rows on each side of a change that are used to locate it, and to simulate its test [budget]
+# The rows on each side of a change that are used to locate it [budget]
 SCORE_RADIUS = 1500
 
-# --- The rank scan (rank_scan.py) -----------------------------------------------------------------
+# --- The rank split and the global test (ranks.py, global_test.py) --------------------------------
 
-# The fewest values on a side: for the scores of level and tails, and of scale and skewness [tuned]
-RANK_MIN_SIZE, RANK_MIN_SIZE_FOR_SCALE = 3, 8
+# The fewest values on a side of a split [tuned]
+RANK_MIN_SIZE = 3
 # A tail's score is 1 / √(u + TAIL_OFFSET), where u is the share of values beyond. The score of
 # scale is the absolute normal score to the power 3/2 [tuned]
 TAIL_OFFSET = 0.02
 # What is subtracted from the evidence of each score: level, lower tail, upper tail, scale and
-# skewness. The penalties of this scan share out its power, and cannot affect its size [tuned]
-SCORE_PENALTIES = (0.0, 1.0, 1.0, 1.7, 2.3)
-# The same for a window, and for a split at either end of the interval [tuned]
-WINDOW_PENALTY, EDGE_PENALTY = 4.0, 2.5
-# Splits, window starts and window lengths are tried in steps of 1 + (the shorter part's length
-# divided by these) [budget]
-SPLIT_GRID, START_GRID, LENGTH_GRID = 32, 16, 4
-# The rate function is tabulated from so many groups of ranks, at so many tilts a side [budget]
-RANK_GROUPS, TILTS = 100, 75
-# The range of those tilts [budget]
-MIN_TILT, MAX_TILT = 1e-3, 1e4
-
-# --- Permutation tests and circular binary segmentation (rank_test.py) ----------------------------
-
-# The share of alpha that the global test gives to window means, for one column and for several.
-# Ranks get the rest: they are more powerful in one column, but cannot pool several [tuned]
-MEANS_SHARE, MEANS_SHARE_JOINT = 0.1, 0.5
-# The smallest p-value of the window means, as a share of their significance level [budget]
-MEANS_PVALUE_FLOOR = 1 / 15
-# Their window lengths for each doubling [budget]
-MEANS_LENGTHS_PER_DOUBLING = 3
+# skewness. These penalties share out the test's power, and cannot affect its size [tuned]
+SCORE_PENALTIES = (0.0, 0.6, 0.6, 1.7, 2.3)
+# The same for a split at either end of the interval, and what is added to its variance [tuned]
+EDGE_PENALTY, RANK_DAMPING = 3.5, 3.0
 # An interval of L of the n rows is tested at L / n times this share. Disjoint intervals add up to
 # it, and nested ones each spend it again [tuned]
 INTERVALS_SHARE = 1 / 3
@@ -140,37 +100,24 @@ INTERVALS_SHARE = 1 / 3
 RANK_CERTAIN_MARGIN = 5.0
 # The permutations resolve p-values down to at least 1/4 of their significance level [budget]
 RANK_RESOLUTION = 4
-# A window's ends are located within so many of its lengths, and so many rows more [budget]
-WINDOW_CONTEXT, WINDOW_CONTEXT_ROWS = 3, 30
-# An interval is also halved if it has over so many rows, and is so many times that context [budget]
-HALVING_LENGTH, HALVING_RATIO = 1000, 4
+# The share of alpha that the global test gives to window means, for one column and for several.
+# Ranks get the rest: they are more powerful in one column, but cannot pool several [tuned]
+MEANS_SHARE, MEANS_SHARE_JOINT = 0.1, 0.5
+# The smallest p-value of the window means, as a share of their significance level [budget]
+MEANS_PVALUE_FLOOR = 1 / 15
+# Their window lengths for each doubling [budget]
+MEANS_LENGTHS_PER_DOUBLING = 3
 
-# --- Locating and naming a change (location.py, kinds.py, piecewise.py) ---------------------------
+# --- Locating and naming a change (location.py, significance.py, piecewise.py) --------------------
 
 # A confidence set holds the locations within this log-likelihood of the best. On each side of the
 # true one, the log-likelihood rises by c with a chance of at most exp(-c), here 2.5% (Siegmund,
 # 1987) [derived]
 CONFIDENCE_DROP = math.log(40)
-# A step of at least so many sd is located by least squares. The sd is the largest within so many
-# rows [tuned]
-CLEAR_STEP, CLEAR_STEP_ROWS = 3.0, 3
-# The candidates are centred anew at most so often, until the best is within so many rows [budget]
-RECENTRING_ROUNDS, RECENTRING_TOLERANCE = 4, 7.5
-# So many equal values in a row are a constant run [tuned]
-CONSTANT_RUN = 8
-# From this separation in sd, fitted densities locate a change better than ranks do [tuned]
-SHARP_SEPARATION = 1.5
-# Their degrees of freedom, and the most log-likelihood that one value may contribute [tuned]
-SIDE_T_DEGREES, MAX_LOG_RATIO = 4, 6
-# The times that they are refitted [budget]
-SIDE_ROUNDS = 2
-# Their scale is at least this share of that of the differences [tuned]
-SIDE_MIN_SCALE = 1e-3
-# A side with over this share of one value is treated as constant. That share is estimated with
-# this pseudocount [tuned]
-MOSTLY_CONSTANT, PSEUDOCOUNT = 0.75, 0.1
-# The least factor by which their log-likelihood is tempered [tuned]
-MIN_TEMPERING = 1e-3
+# In skewed noise, a step of under so many sd is located by ranks [tuned]
+CLEAR_STEP = 3.0
+# The candidates are centred anew on the best at most so often [budget]
+RECENTRING_ROUNDS = 4
 # A change of shape is named only if this share of its z statistic is still the largest [tuned]
 SHAPE_DISCOUNT = 0.9
 # The false discovery rate among the columns that are said to have moved [usual]
@@ -180,16 +127,10 @@ REPORTED_WINSOR_LIMIT = 3
 # A drifting level is smoothed over 1/12 of the series, and over at least so many values [tuned]
 SMOOTHING_PARTS, MIN_SMOOTHING = 12, 5
 
-# --- Sizes, given dates and controls (effects.py, gls.py, given_dates.py, controls.py) ------------
+# --- Sizes and controls (effects.py, gls.py, controls.py) -----------------------------------------
 
 # A size is also measured at these quantiles of its location, about one sd either way [usual]
 LOCATION_QUANTILES = [1 / 6, 5 / 6]
-# A found change is a given one if the log-likelihood at that date is within this of the best. A
-# true date lies further down with a chance of at most 1%; see CONFIDENCE_DROP [derived]
-SAME_CHANGE_DROP = math.log(200)
-# Beside given dates, a slope is fitted if its chi-square exceeds log n by this much. A slope that
-# is fitted by chance biases the shifts [tuned]
-SLOPE_MARGIN = 2
 # The length of the moving average that tells a control's slow moves from its noise [tuned]
 CONTROL_WINDOW = 11
 # The controls clearly move at a change if by so many standard errors. What is left of that move

@@ -11,7 +11,7 @@ from scipy.special import gammaln
 
 from cpdlib._core.order import median
 from cpdlib._core.types import FloatArray, IntArray
-from cpdlib.detection import tuning, variance
+from cpdlib.detection import tuning
 from cpdlib.detection.monte_carlo import fingerprint
 from cpdlib.partition.arma import WHITE_NOISE, Arma, max_phi
 from cpdlib.partition.decomposition import Decomposition
@@ -19,6 +19,8 @@ from cpdlib.partition.model_selection import ModelFit
 from cpdlib.partition.outliers import running_median
 from cpdlib.partition.regression import residualise, trend_design
 from cpdlib.partition.time_index import skipped_steps
+from cpdlib.partition.tuning import MIN_REGIME
+from cpdlib.partition.variance import select_variance_model
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +81,19 @@ class WhitenedSeries:
     def span(self, start: int, stop: int) -> slice:
         """Return the slice of this series' arrays that lies in an interval of rows."""
         return slice(int(self.rows.searchsorted(start)), int(self.rows.searchsorted(stop)))
+
+    def steps_and_ramps(self, span: slice, changepoints: IntArray) -> tuple[FloatArray, FloatArray]:
+        """Return the two regressors of a change at each of these rows, by change and value.
+
+        A ramp starts midway between the times of the rows on each side. Levels have none.
+        """
+        steps = (self.rows[span] >= changepoints[:, np.newaxis]).astype(np.float64)
+        if not (self.linear and steps.size):
+            return steps, np.zeros(steps.shape)
+        near = slice(max(span.start - 1, 0), span.stop + 1)
+        after = self.rows[near].searchsorted(changepoints).clip(1, len(self.rows[near]) - 1)
+        knots = (self.time[near][after - 1] + self.time[near][after]) / 2
+        return steps, steps * (self.time[span] - knots[:, np.newaxis])
 
     def filtered(self, table: FloatArray, span: slice) -> FloatArray:
         """Whiten and standardise each series of a table, and remove its level or line by GLS."""
@@ -179,6 +194,7 @@ class WhitenedColumn(NamedTuple):
     for_scores: WhitenedSeries  # fully standardised, to a variance of 1
     tails: StudentT  # of the innovations of `for_scores`
     variance_kind: str
+    regime_starts: list[int]  # the rows at which the variance enters a new regime
 
 
 def whiten_column(decomposition: Decomposition, column: int, fit: ModelFit) -> WhitenedColumn:
@@ -192,8 +208,8 @@ def whiten_column(decomposition: Decomposition, column: int, fit: ModelFit) -> W
     innovations = np.concatenate(series.by_segment(changepoints, n))
     level = None
     if fit.linear or noise.like_a_walk:
-        level = running_median(series.values, tuning.MIN_REGIME)
-    model = variance.select_variance_model(innovations, level, decomposition.space)
+        level = running_median(series.values, MIN_REGIME)
+    model = select_variance_model(innovations, level, decomposition.space)
     # A short segment may really be a burst of volatility. So GARCH sees the innovations without
     # such segments' own levels.
     with_bursts = np.concatenate(series.by_segment(_between_long_segments(changepoints, n), n))
@@ -224,11 +240,12 @@ def whiten_column(decomposition: Decomposition, column: int, fit: ModelFit) -> W
     if periods or not for_ranks.is_unfiltered:
         white = np.random.default_rng(fingerprint(series.x)).normal(size=len(series.x))
         for_ranks = replace(for_ranks, blur=tuning.BLUR * model.regimes.min() * white)
-    return WhitenedColumn(for_ranks, for_scores, tails, model.kind)
+    starts = series.rows[model.changepoints].tolist()
+    return WhitenedColumn(for_ranks, for_scores, tails, model.kind, starts)
 
 
 def _between_long_segments(changepoints: list[int], n: int) -> list[int]:
     """Keep the change points whose two segments could each hold two variance regimes."""
     lengths = np.diff([0, *changepoints, n])
     shorter = np.minimum(lengths[:-1], lengths[1:])
-    return [changepoints[i] for i in np.flatnonzero(shorter >= 2 * tuning.MIN_REGIME)]
+    return [changepoints[i] for i in np.flatnonzero(shorter >= 2 * MIN_REGIME)]

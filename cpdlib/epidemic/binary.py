@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from cpdlib._core.series import as_numbers, too_few
+from cpdlib._core.series import as_numbers, as_pandas, require_order, too_few
 from cpdlib._core.types import BoolArray, IntArray
 
 Bits = NDArray[np.uint8]
@@ -52,6 +52,9 @@ def observe_binary(x: ArrayLike) -> Binary:
 
     It works in chunks, so that a long sequence is never copied as floats.
     """
+    if hasattr(x, "dims"):  # an xarray object, which has labels
+        x = as_pandas(x)
+    require_order(x)
     source: Any = x.array if isinstance(x, pd.Series) else x
     if getattr(source, "ndim", 0) != 1 or source.dtype.kind not in "biuf":
         source = as_numbers(x)

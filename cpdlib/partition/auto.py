@@ -10,14 +10,16 @@ from cpdlib._core.types import FloatArray
 from cpdlib._core.wording import counted
 from cpdlib.partition import tuning
 from cpdlib.partition.costs.base import Cost
-from cpdlib.partition.costs.parametric import BernoulliCost, NormalCost
+from cpdlib.partition.costs.parametric import BernoulliCost
 from cpdlib.partition.costs.squares import LineCost, MeanCost, RobustCost
 from cpdlib.partition.decomposition import Decomposition, decompose
-from cpdlib.partition.exact_search import Solution, crops, least_log_cost, pelt, with_n_changes
+from cpdlib.partition.exact_search import Solution, crops, least_log_cost, with_n_changes
+from cpdlib.partition.jumps import clear_jumps, with_tilts
 from cpdlib.partition.model_selection import ModelFit, ModelSpace, fit_models
 from cpdlib.partition.outliers import difference_sd, hampel_filter, running_median
 from cpdlib.partition.penalty import Penalty, default_partition
 from cpdlib.partition.stepwise import backward_elimination
+from cpdlib.partition.variance import regimes
 
 
 class AutoChoice(NamedTuple):
@@ -49,7 +51,9 @@ def choose(data: Columns, min_size: int | None) -> AutoChoice:
     cost: Cost = levels
     size = min_size or levels.min_size
     if model.linear or _drifts(model):
-        cost, solution = _main_phases(values, time, weights, min_size)
+        steps = next(fit for fit in decomposition.models if not fit.dependent).changepoints
+        jumps = clear_jumps(values, steps, max(size, LineCost.min_size), model.dependent)
+        cost, solution = _main_phases(values, time, weights, min_size, jumps)
         shape = "lines" if isinstance(cost, LineCost) else "levels"
         words = f"the main phases of a series that trends or drifts, as {shape}"
     elif model.dependent:  # the model gives the number of changes, or with many, about that
@@ -60,6 +64,9 @@ def choose(data: Columns, min_size: int | None) -> AutoChoice:
         solution, words = default_partition(levels, size), f"levels, in {noise} noise"
         if weights is None:  # which otherwise tell how the variance varies
             solution = _allowing_for_volatility(levels, decomposition.cleaned, solution)
+    if cost is levels and (tilted := with_tilts(values, time, weights, solution.changepoints)):
+        cost, solution = tilted
+        words = "lines, between clear jumps"
     if seasons := decomposition.describe_seasons():
         words += f", under {seasons}"
     if n_outliers := int(decomposition.is_outlier.sum()):
@@ -89,7 +96,7 @@ def _allowing_for_volatility(cost: Cost, values: FloatArray, solution: Solution)
 
     Each change is judged again by backward elimination, with each value's local variance.
     """
-    if not solution.changepoints or len(cost) < 2 * tuning.MIN_SPELL + 1:
+    if not solution.changepoints or len(cost) < 2 * tuning.MIN_REGIME + 1:
         return solution
     scales = np.array([difference_sd(column) or 1.0 for column in values])[:, np.newaxis]
     variances = np.array([_local_variances(column) for column in values / scales])
@@ -119,14 +126,12 @@ def _local_variances(x: FloatArray) -> FloatArray:
     """
     present = ~np.isnan(x)
     moves, variances = np.diff(x[present]), np.where(present, 1.0, np.nan)
-    if len(moves) < 2 * tuning.MIN_SPELL or not moves.any():
+    if len(moves) < 2 * tuning.MIN_REGIME or not moves.any():
         return variances
     # A step is one large difference, so each is limited by the median of those around it.
     limits = tuning.WINSOR_LIMIT * running_median(np.abs(moves), tuning.MIN_SIZE + 1)
     clipped = np.clip(moves, -limits - 1, limits + 1)
-    cost = NormalCost(clipped[np.newaxis], np.zeros(len(moves)))
-    penalty = Penalty.of(cost.x, cost.n_params, tuning.FALSE_ALARMS).next_change(0)
-    starts = pelt(cost, 2 * penalty, tuning.MIN_SPELL, tuning.QUICK_CANDIDATES).changepoints
+    starts, _ = regimes(clipped, Penalty(len(moves), 2, 1, tuning.FALSE_ALARMS), 2)
     if starts:
         spells = [max(np.mean(part**2) / 2, 1) for part in np.split(clipped, starts)]
         variances[present] = np.repeat(spells, np.diff([0, *starts, len(moves) + 1]))
@@ -134,13 +139,18 @@ def _local_variances(x: FloatArray) -> FloatArray:
 
 
 def _main_phases(
-    values: FloatArray, time: FloatArray, weights: FloatArray | None, min_size: int | None
+    values: FloatArray,
+    time: FloatArray,
+    weights: FloatArray | None,
+    min_size: int | None,
+    jumps: list[int],
 ) -> tuple[Cost, Solution]:
     """Minimise log(RSS + a share of the total sum of squares) + a penalty for each change.
 
     A person marks only what is large beside the whole picture, so that share counts as noise
     however well the partition fits. Several columns are each measured against their own noise in
-    that sense. Having slopes counts as half a change.
+    that sense. Having slopes counts as half a change. Each of `jumps` is made so large for the
+    search that it is sure to be a change.
     """
     noise_share, scales = tuning.PHASE_NOISE_SHARE, None
     if len(values) > 1:
@@ -151,12 +161,17 @@ def _main_phases(
     floor = noise_share * costs[0].total([])
     is_short = len(time) <= tuning.PHASE_THOROUGH_LENGTH
     limits = tuning.THOROUGH_CANDIDATES if is_short else tuning.QUICK_CANDIDATES
+    is_raised = np.searchsorted(jumps, np.arange(len(time)), "right") % 2
+    offsets = math.sqrt(len(time)) * np.outer(
+        np.nanmax(values, axis=1) - np.nanmin(values, axis=1), is_raised
+    )
     tried = []
     for cost in costs:
         default = Penalty.of(cost.x, cost.n_params, tuning.FALSE_ALARMS).next_change(0)
         penalty = max(tuning.PHASE_PENALTY, default / cost.x.size)
         size = max(min_size or cost.min_size, cost.least_size)
-        solution = least_log_cost(cost, floor, penalty, size, limits)
+        cut = type(cost)(values + offsets, time, weights, cost.scales)
+        solution = least_log_cost(cut, floor, penalty, size, limits)
         n_changes = len(solution.changepoints) + (cost.n_params - 1) / 2
         tried.append((math.log(solution.cost + floor) + penalty * n_changes, cost, solution))
     _, cost, solution = min(tried, key=lambda entry: entry[0])

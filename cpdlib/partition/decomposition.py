@@ -87,7 +87,7 @@ class Decomposition:
     def periods(self) -> list[float]:
         """The periods of all seasons, in the user's unit."""
         periods = {float(period) for season in self.seasons for period in season.periods}
-        return sorted(period / self.index.period_unit for period in periods)
+        return sorted(round(period / self.index.period_unit, 12) for period in periods)
 
     @property
     def criterion(self) -> float:
@@ -130,7 +130,8 @@ def decompose_column(
     present = ~np.isnan(column.values[0])
     x, time = column.values[0, present], index.time[present] - index.time[present].min()
     weights = None if column.weights is None else column.weights[present]
-    fit = _SeasonalFit(x, time, weights, space, Season((), np.zeros(len(x))))
+    given = tuple(np.flatnonzero(present).searchsorted(space.given).tolist())
+    fit = _SeasonalFit(x, time, weights, replace(space, given=given), Season((), np.zeros(len(x))))
     if periods:
         lengths = [max(period * index.period_unit, 2) for period in periods]
         fit = _fit_periods(fit, [Proposal(p, 0.0, max_harmonics(p)) for p in lengths])
@@ -331,7 +332,7 @@ def _first_season(
     size, phase = series.space.min_size, time % periods[0]
     cleaned = hampel_filter(series.x, size, weights=series.weights, phase=phase).values
     noise = Arma(1.0, min(lag1_autocorrelation(cleaned), tuning.FIRST_SEASON_MAX_PHI))
-    regression = SegmentedRegression.of(cleaned, time, (), linear=True, weights=series.weights)
+    regression = SegmentedRegression.of(cleaned, time, series.space.given, True, series.weights)
     smooth = fit_season(regression, noise, periods, n_harmonics)
     longest = int(np.argmax(periods))
     if proposals[longest].was_searched:

@@ -56,6 +56,7 @@ class ModelSpace:
     dependence: bool | str = True  # whether ARMA noise is tried, or "always" to rule out white
     false_alarms: float = tuning.FALSE_ALARMS  # see `Penalty`
     drift_penalty: float = 0.0  # for a slow drift under white noise, in changes; see `for_drift`
+    given: tuple[int, ...] = ()  # change points that every model has, and that cost nothing
 
     def for_drift(self, noise: Arma, n: int) -> float:
         """Return the extra penalty of noise whose theta nearly cancels its phi.
@@ -65,6 +66,21 @@ class ModelSpace:
         """
         one_change = Penalty(n, 1, 1, self.false_alarms).next_change(0)
         return float(self.drift_penalty * one_change * max(noise.theta, 0) ** 8)
+
+    def for_trend(self, x: FloatArray, linear: bool, n_changes: int) -> float:
+        """Return the penalty for a model's change points, and for having slopes.
+
+        Slopes cost as much as one step, so that a line and a step compete by their fit. Beside
+        given dates they cost as a common slope does, since a trend that is missed passes for an
+        effect. Each date adds Akaike's penalty, for the slope that it may change. Further changes
+        cut short the spans that test a date, so having any costs as much again.
+        """
+        n_given = len(self.given)
+        penalty = Penalty.of(x, 1 + linear, self.false_alarms).total(n_changes - n_given)
+        if n_given:
+            for_slope = len(x) * (math.log(x.shape[1]) + 2 * n_given)
+            return penalty + for_slope * (linear + (n_changes > n_given))
+        return penalty + (self.penalty(x, linear=False).next_change(0) if linear else 0)
 
     def penalty(self, x: FloatArray, linear: bool) -> Penalty:
         """Return the penalty with which changes of level, or of line, are sought in `x`."""
@@ -137,14 +153,15 @@ class _ModelSearch:
             changepoints = self._alternate(ModelFit((), linear, white, math.inf), dependence=False)
         else:
             solution = default_partition(self._data, self._space.min_size, self._space.false_alarms)
-            changepoints = self._plain_optimum = tuple(solution.changepoints)
+            changepoints = self._with_given(solution.changepoints, linear)
+            self._plain_optimum = None if self._space.given else changepoints
         first = self.evaluate(changepoints, linear).best
         if first.dependent:
             self._alternate(first, dependence=True)
         is_long = len(self._data) >= tuning.LONG_SEGMENT * (first.n_changes + 1)
         is_settled = is_long and not first.dependent
         if changepoints and not (is_settled and linear):
-            without = self.evaluate((), linear).best
+            without = self.evaluate(self._space.given, linear).best
             is_close = without.criterion < first.criterion + tuning.HOPELESS_MODEL
             if without.dependent and (is_close or not is_settled):
                 self._alternate(without, dependence=True)
@@ -158,8 +175,9 @@ class _ModelSearch:
             cost = ArmaCost(x, data.time, linear, phi, theta, self._weights)
             penalty = self._space.penalty(data.x, linear).next_change(fit.n_changes)
             solution = pelt(cost, penalty, self._space.min_size + linear, tuning.QUICK_CANDIDATES)
-            changepoints = tuple(solution.changepoints)
-            if (linear, changepoints) in self._tried:
+            n_tried = len(self._tried)
+            changepoints = self._with_given(solution.changepoints, linear)
+            if (linear, changepoints) in list(self._tried)[:n_tried]:
                 break
             fits = self.evaluate(changepoints, linear)
             fit = fits.best if dependence else fits.white
@@ -170,14 +188,23 @@ class _ModelSearch:
                 break
         return changepoints
 
+    def _with_given(self, found: list[int], linear: bool) -> tuple[int, ...]:
+        """Add the given change points, each in place of the nearest found one if that is better."""
+        changepoints = tuple(sorted({*found, *self._space.given}))
+        for k in self._space.given:
+            if others := set(changepoints).difference(self._space.given):
+                nearest = min(others, key=lambda j: abs(j - k))
+                fewer = tuple(j for j in changepoints if j != nearest)
+                fits = [self.evaluate(each, linear).best for each in (fewer, changepoints)]
+                changepoints = min(fits, key=lambda fit: fit.criterion).changepoints
+        return changepoints
+
     def evaluate(self, changepoints: tuple[int, ...], linear: bool) -> _Fits:
         """Fit the noise around one partition, compute the criterion, and record both."""
         if (linear, changepoints) in self._tried:
             return self._tried[linear, changepoints]
         data, space = self._data, self._space
-        penalty = Penalty.of(data.x, 1 + linear, space.false_alarms).total(len(changepoints))
-        if linear:  # slopes have the penalty of one step, so a line and a step compete by their fit
-            penalty += space.penalty(data.x, linear=False).next_change(0)
+        penalty = space.for_trend(data.x, linear, len(changepoints))
 
         def combined(by_column: list[tuple[float, Arma]]) -> ModelFit:
             criteria, noises = zip(*by_column, strict=True)
@@ -208,6 +235,8 @@ def _column_penalty(regression: SegmentedRegression, noise: Arma, space: ModelSp
     n, n_changes = len(regression.x), len(regression.boundaries) - 2
     n_coefficients = n_changes * (1 + regression.linear)
     penalty = noise.n_params * math.log(n) + space.for_drift(noise, n)
+    if space.given and noise.like_a_walk and not regression.linear:
+        penalty += math.log(n) + 2  # a drift that stands in for a slope must pay for one
     # Fitting a level hides much of a persistent process's variation, and so biases the likelihood
     # against it. This term offsets that, much as restricted maximum likelihood would.
     penalty += tuning.PERSISTENCE_WEIGHT * math.log(1 - noise.correlation**2)

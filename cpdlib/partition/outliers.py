@@ -140,11 +140,14 @@ def _local_limits(x: FloatArray, medians: FloatArray, sd: FloatArray, min_run: i
     """Return each value's outlier limit, a multiple of its local sd.
 
     Beside a jump of the running median the limit is at least that jump, so that an overshoot counts
-    as part of it. Where the sd is 0, values that differ are outliers only if they are few.
+    as part of it. Outliers are rare, so the limit also lies well beyond any deviation that is
+    common, as a coarse meter's are. Where the sd is 0, values that differ must be fewer still.
     """
     n = len(x)
     padded = np.pad(medians, min_run, mode="edge")
     limits = np.maximum(tuning.OUTLIER_LIMIT * sd, np.abs(padded[2 * min_run :] - padded[:n]))
+    if (n_rare := max(tuning.MIN_LENGTH_FOR_OUTLIERS, int(tuning.RARE_SHARE * n))) < n:
+        limits = np.maximum(limits, 1.5 * np.partition(np.abs(x - medians), -n_rare)[-n_rare])
     are_few = np.count_nonzero(x != medians) <= max(2, tuning.LONE_SHARE * n)
     return np.where((sd > 0) | are_few, limits, np.inf)
 

@@ -28,7 +28,7 @@ from cpdlib.partition.outliers import repeat_heavy_outliers
 from cpdlib.partition.penalty import default_partition, estimate_dispersion
 from cpdlib.partition.regression import weighted_mean
 from cpdlib.partition.result import Partition, Path
-from cpdlib.partition.time_index import TimeIndex, disorder
+from cpdlib.partition.time_index import TimeIndex
 
 COSTS: dict[str, type[Cost]] = {
     cost.name: cost
@@ -165,8 +165,6 @@ def segment(
         explanation += f"; a segment has at least {size} values"
     if n_changes is None and len(data) < 2 * size:
         explanation += f"; the series is too short to split with min_size={size} (--min-size)"
-    if fault := disorder(data.rows.index):
-        explanation += f"; {fault}"
     return Partition(
         changepoints=changes["location"].tolist(),
         model=cost.name,
@@ -319,7 +317,7 @@ def _path(data: Columns, cost: Cost, size: int, chosen: Solution) -> Path:
     most = min(count + max(tuning.PATH_EXTRA_CHANGES, count // 2), len(data) // size - 1)
     path = up_to_n_changes(cost, most, size)
     exact = all(solution.exact for solution in path)
-    if count < len(path) and (chosen.exact or not path[count].exact):
+    if count < len(path) and (chosen.cost < path[count].cost * (1 + 1e-9) or not path[count].exact):
         path[count] = chosen
     totals = [cost.reported(solution.cost) for solution in path]
     costs = pd.Series(totals, pd.RangeIndex(len(path), name="n_changes"), name="cost")

@@ -51,24 +51,19 @@ class TimeIndex(NamedTuple):
         index = None if len(data) < 2 or _is_genomic(data) else _from_labels(data.index)
         if index is None:
             return cls((data.positions - data.positions[0]).astype(np.float64), {})
-        time = index.time[data.positions]
-        calendar = {name: period for name, period in index.calendar.items() if period >= 2}
-        return index._replace(time=time - time.min(), calendar=calendar)
+        unit = data.n_averaged
+        time = index.time[data.positions] / unit
+        periods = {name: round(period / unit, 12) for name, period in index.calendar.items()}
+        calendar = {name: period for name, period in periods.items() if period >= 2}
+        units = index.slope_unit / unit, index.period_unit / unit
+        return cls(time - time.min(), calendar, *units, index.unit_name)
 
     def name_of(self, period: float) -> str | None:
-        """Return the calendar's name for a period, if it has one."""
-        return next((name for name, length in self.calendar.items() if length == period), None)
-
-
-def disorder(labels: pd.Index) -> str:
-    """Say what is wrong if the labels are dates, durations or years that do not rise."""
-    times = None if isinstance(labels, pd.RangeIndex) and labels.step > 0 else as_times(labels)
-    if times is None or times.hasnans or times.is_monotonic_increasing:
-        return ""
-    if times.dtype.kind == "f" and not are_years(labels):
-        return ""
-    fault = "run backwards" if times.is_monotonic_decreasing else "are out of order"
-    return f"the times {fault}, and the rows were taken as they stand; sort them by .sort_index()"
+        """Return the calendar's name for a period in the user's unit, if it has one."""
+        length = period * self.period_unit
+        return next(
+            (name for name, own in self.calendar.items() if math.isclose(own, length)), None
+        )
 
 
 def usual_gap(time: FloatArray) -> float:

@@ -76,8 +76,9 @@ OUTLIER_LIMIT = 6
 LOCAL_SD_WINDOW = 15
 # A jump may take so many readings, and its inner values are so many sd from both sides [tuned]
 JUMP_READINGS, JUMP_MARGIN = 5, 2
-# Among values that are otherwise equal, this share, or two values, may be outliers [tuned]
-LONE_SHARE = 0.02
+# This share of the values may be outliers, and the second among values that are otherwise equal
+# [tuned]
+RARE_SHARE, LONE_SHARE = 0.05, 0.02
 # No value of a shorter series is set aside [tuned]
 MIN_LENGTH_FOR_OUTLIERS = 12
 
@@ -108,6 +109,34 @@ HOPELESS_ARMA_SHARE = 0.3
 LONG_SEGMENT, HOPELESS_MODEL = 200, 100.0
 # The most rounds of partitioning and estimating the noise in turn [budget]
 MODEL_ROUNDS = 4
+
+# --- The variance model (variance.py) -------------------------------------------------------------
+
+# A shorter series has a constant variance, and a regime has at least so many values [tuned]
+MIN_LENGTH_FOR_VARIANCE, MIN_REGIME = 40, 10
+# Regimes are sought at penalties that rise by this factor [budget]
+REGIME_PENALTY_RATIO = 1.6
+# The degrees of freedom of the t likelihood that compares the models, and the sd at which
+# innovations are clipped elsewhere. Both keep a few extreme values from deciding [tuned]
+VARIANCE_T_DEGREES, VARIANCE_CLIP = 8, 6
+# No local sd is under this share of the overall one [tuned]
+MIN_SD_SHARE = 0.05
+# The sd may be proportional to these powers of the level, as for counts and for prices [usual]
+LEVEL_POWERS = (0.5, 1.0)
+# The GARCH(1, 1) processes that are tried, as (α, α + β) [tuned]
+GARCH_GRID = (
+    *((0.2, 0.5), (0.4, 0.6), (0.1, 0.85), (0.25, 0.85), (0.08, 0.95), (0.17, 0.95)),
+    *((0.04, 0.985), (0.09, 0.985), (0.15, 0.985)),
+)
+# The series must be so many times as long as a process's memory, 1 / (1 - α - β). Otherwise one
+# cluster is a change [tuned]
+GARCH_MEMORIES = 7
+# Their penalty: under that of two parameters, since it is worse to miss clustering [tuned]
+GARCH_PENALTY = 3.0
+# The decay of the moving average in the screening test for clustering [tuned]
+CLUSTERING_DECAY = 0.8
+# GARCH, or a power of the level, is kept only if it gains log n and this much more [tuned]
+VARIANCE_PATTERN_MARGIN = 2
 
 # --- Time (time_index.py) -------------------------------------------------------------------------
 
@@ -204,16 +233,20 @@ FREE_CHANGE_GAIN = 5
 # cycle. Its phases are pooled into at most so many bins [budget]
 SQUARE_WAVE_PERIODS, SQUARE_WAVE_DRIFT, SQUARE_WAVE_BINS = 11, 0.1, 256
 
-# --- model="auto" (auto.py) -----------------------------------------------------------------------
+# --- model="auto" (auto.py, jumps.py) -------------------------------------------------------------
 
 # Main phases minimise log(RSS + PHASE_NOISE_SHARE × total sum of squares) + PHASE_PENALTY ×
 # changes [tuned, on the Turing series]
 PHASE_NOISE_SHARE, PHASE_PENALTY = 0.04, 0.15
+# A jump that they always keep is so many sd of the usual moves, and of dependent noise [tuned]
+CLEAR_JUMP = 3
+# One line replaces at most so many flat segments [budget]
+MAX_TILT_STEPS = 8
+# The means on its two sides differ by at least this share of it [tuned]
+LASTING_SHARE = 0.4
 # The longest series whose phases get THOROUGH_CANDIDATES [budget]
 PHASE_THOROUGH_LENGTH = 2000
 # About this share of normal values lies beyond HAMPEL_LIMIT from the running median [tuned]
 NORMAL_OUTLIER_SHARE = 0.01
-# The fewest values in a spell that has its own variance [tuned]
-MIN_SPELL = 10
 # Heavy tails must show by so many standard errors [usual]
 CLEAR_STANDARD_ERRORS = 3

@@ -27,6 +27,7 @@ _OF_SEGMENTS = re.compile(r"seg(ment)?[._]mean|num[._](mark|points|probes)|^prob
 _UNITS = {"kb": 10**3, "Mb": 10**6}
 _LONGEST_CHROMOSOME = (1.9e8, 2.6e8)  # base pairs: where its probes end, in man or mouse
 _MIN_LOG2 = -15  # CNVkit writes about -20 where it has no reads
+_MIN_VARIANCE = 0.01  # of a bin's log2 ratio, although CNVkit's weights reach 1
 _MIN_DEPTH = 5  # values with this median are counts of reads, and not ratios or numbers of copies
 
 
@@ -143,6 +144,16 @@ def _holds_bins(columns: list[Column]) -> bool:
     return bool(2 * same_contig.sum() > len(same_contig) and rising[same_contig].mean() > 0.95)
 
 
+def is_cnvkit(columns: list[Column]) -> bool:
+    """Return whether a table of bins has the columns that CNVkit writes."""
+    return bool(find_by_role(columns, "log2") and find_by_role(columns, "gene", "depth"))
+
+
+def cnvkit_precisions(weights: FloatArray) -> FloatArray:
+    """Convert CNVkit's weights, each about 1 less its bin's variance, to inverse variances."""
+    return np.where(weights > 0, 1 / np.maximum(1 - weights, _MIN_VARIANCE), weights)
+
+
 def find_uncovered_bins(
     values: FloatArray, is_log2: bool, depth: FloatArray | None, notes: list[str]
 ) -> BoolArray:
@@ -178,8 +189,8 @@ def infer_coordinates(
     elif has_ends:
         # Counted from 0, a bin starts at the end of the one before it. From 1, it starts one later.
         gaps = starts - rows["end"].shift()
-        is_cnvkit = all(find_by_role(columns, role) for role in ("gene", "log2"))
-        from_0 = is_bed or is_cnvkit or (starts == 0).any() or (gaps == 0).sum() > (gaps == 1).sum()
+        abut = (gaps == 0).sum() > (gaps == 1).sum()
+        from_0 = is_bed or is_cnvkit(columns) or (starts == 0).any() or abut
         found = Coordinates(origin=0 if from_0 else 1)
     else:
         found = Coordinates(origin=0 if (starts == 0).any() else 1)

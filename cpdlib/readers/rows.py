@@ -14,7 +14,8 @@ def parse(layout: Layout, options: ReadOptions, notes: list[str]) -> pd.DataFram
     """Return the rows that have a date or a position, indexed by line.
 
     The values are in the columns 0, 1 and so on, and each control or regressor is under its
-    `Column`. Where they apply, "series", "chromosome", "label", "end", "gene" and "weight" follow.
+    `Column`. Where they apply, "series", "chromosome", "label", "end", "gene" and "weight" follow,
+    and "uncovered 0" and so on mark the bins without reads.
     """
     label, chromosome = layout.label, layout.chromosome
     kept = np.ones(len(layout.columns[0].cells), bool)
@@ -65,9 +66,11 @@ def parse(layout: Layout, options: ReadOptions, notes: list[str]) -> pd.DataFram
         depth = find_by_role(layout.unused, "depth")
         for j, column in enumerate(layout.values) if options.missing != "none" else ():
             depths = depth.floats[kept] if depth else None
-            rows[j] = rows[j].mask(
-                genome.find_uncovered_bins(rows[j].to_numpy(), column.role == "log2", depths, notes)
-            )
+            is_log2 = column.role == "log2"
+            uncovered = genome.find_uncovered_bins(rows[j].to_numpy(), is_log2, depths, notes)
+            rows[j], rows[f"uncovered {j}"] = rows[j].mask(uncovered), uncovered
+        if layout.weight and genome.is_cnvkit(layout.columns) and rows["weight"].max() <= 1:
+            rows["weight"] = genome.cnvkit_precisions(rows["weight"].to_numpy())
         is_bedgraph = layout.values[0].is_unnamed and end and label and label.type == "number"
         if is_bedgraph and not options.weight and not layout.weight:
             widths = rows["end"] - rows["label"]

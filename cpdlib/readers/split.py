@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from cpdlib._core.result import show
-from cpdlib._core.series import ON_GENOME
+from cpdlib._core.series import IN_ORDER, ON_GENOME
 from cpdlib._core.wording import listed, were
 from cpdlib.readers import genome, prices
 from cpdlib.readers.columns import PRICE_ROLES, find_by_role, list_names
@@ -86,6 +86,9 @@ def to_tracks(
             genes = own["gene"] if "gene" in own and (own["gene"] != "").any() else None
             series.attrs = {ON_GENOME: True} if chromosome else {}
             track = Track(name, series, sample, chromosome, ends, genes, coordinates)
+            track = replace(track, uncovered=own.get(f"uncovered {j}"))
+        if not index.is_monotonic_increasing:  # by --order file, or as summer time ends
+            track.values.attrs[IN_ORDER] = True
         tracks.append(_with_companions(track, own, layout, notes))
     tracks.sort(key=lambda t: (natural_key(t.sample), t.sample, natural_key(t.chromosome or "")))
     return kind, tracks

@@ -56,6 +56,8 @@ class Track:
         The columns that these options name, with the labels of `values`.
     weights : pandas.Series or None
         The weights, with the same labels. A value that has no weight above 0 is missing.
+    uncovered : pandas.Series or None
+        Whether each copy-number bin has no reads, in the order of `values`. Its value is missing.
 
     See Also
     --------
@@ -63,8 +65,8 @@ class Track:
 
     Notes
     -----
-    Each parameter is also a read-only attribute. `ends` and `genes` are indexed by the file's
-    line numbers, so match them to `values` by position.
+    Each parameter is also a read-only attribute. `ends`, `genes` and `uncovered` are indexed by
+    the file's line numbers, so match them to `values` by position.
 
     Examples
     --------
@@ -92,6 +94,7 @@ class Track:
     controls: pd.DataFrame | None = field(default=None, repr=False)
     regressors: pd.DataFrame | None = field(default=None, repr=False)
     weights: "pd.Series[float] | None" = field(default=None, repr=False)
+    uncovered: "pd.Series[bool] | None" = field(default=None, repr=False)
 
 
 def natural_key(name: str) -> list[tuple[int, str]]:

@@ -6,21 +6,18 @@ So it can take a whole chromosome. A season or a trend needs `detect` itself.
 
 import math
 import warnings
-from functools import partial
 from itertools import pairwise
-
-import numpy as np
 
 from cpdlib._core.series import observe_columns
 from cpdlib._core.wording import were
 from cpdlib.detection import binary, messages
-from cpdlib.detection.effects import Estimate, Sizes, shift_effects, with_location_error
+from cpdlib.detection.changes import Change
+from cpdlib.detection.estimates import Sizes
 from cpdlib.detection.scale import decompose_on_best_scale
 from cpdlib.detection.tables import unit_of
 from cpdlib.epidemic.binary import Binary, observe_binary
 from cpdlib.epidemic.dyadic import DyadicTest, dyadic_test
 from cpdlib.epidemic.segment import Segment, locate_segment
-from cpdlib.partition.stepwise import neighbourhoods
 from cpdlib.readers.track import Track
 from cpdlib.reporting import records
 from cpdlib.reporting.records import Analysed, Record
@@ -93,7 +90,7 @@ def add_dyadic_test(record: Record, track: Track, settings: Settings) -> tuple[D
     return test, segment
 
 
-def _changes_and_segments(data: Binary, changes: list[binary.RateChange]) -> Record:
+def _changes_and_segments(data: Binary, changes: list[Change]) -> Record:
     """Build the records of the changes and the segments, under the user's labels."""
     index = data.index
     n, ones = binary.count_by_segment(data.bits, [change.k for change in changes])
@@ -127,26 +124,14 @@ def _changes_and_segments(data: Binary, changes: list[binary.RateChange]) -> Rec
 
 
 def _effects(
-    data: Binary, changes: list[binary.RateChange], inflation: float, record: Record, alpha: float
+    data: Binary, changes: list[Change], inflation: float, record: Record, alpha: float
 ) -> list[Record]:
-    """Measure each change of rate, with the binomial variance times `inflation`."""
-
-    def rate(start: int, stop: int) -> Estimate:
-        n, ones = stop - start, int(np.count_nonzero(data.bits[start:stop]))
-        shrunk = (ones + 0.5) / (n + 1)  # so that a run of one value still has an error
-        return Estimate(ones / n, math.sqrt(inflation * shrunk * (1 - shrunk) / n))
-
-    def sizes(start: int, k: int, stop: int) -> Sizes:
-        k = min(max(k, start + 1), stop - 1)
-        before, after = rate(start, k), rate(k, stop)
-        shift = Estimate(after.value - before.value, math.hypot(before.error, after.error))
-        return Sizes(shift, base=before, correlation=-before.error / shift.error)
-
+    """Measure each change of rate between the changes that are reported."""
     rows, name = [], record["name"]
-    intervals = neighbourhoods([change.k for change in changes], len(data))
-    for change, shown, (start, k, stop) in zip(changes, record["changes"], intervals, strict=True):
-        found = with_location_error(partial(sizes, start, stop=stop), k, change.profile)
-        for measure, effect in shift_effects(found, False, True, alpha).items():
+    n, ones = binary.count_by_segment(data.bits, [change.k for change in changes])
+    for i, shown in enumerate(record["changes"]):
+        found = Sizes.of_rates(n[i : i + 2].tolist(), ones[i : i + 2].tolist(), inflation)
+        for measure, effect in found.shift_effects(True, alpha).items():
             about = {"location": shown["location"], "column": name, "measure": measure}
             rows.append(records.plain(about | effect._asdict() | {"unit": unit_of(measure, name)}))
     return rows

@@ -7,15 +7,18 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from scipy import special
 
+from cpdlib.partition.tuning import MIN_SIZE
 from cpdlib.readers.track import Track
 from cpdlib.reporting import records
 from cpdlib.reporting.records import Analysed, Record
 
-MIN_LOG2 = 0.2  # the smallest call: one copy gained in three cells of ten
+MIN_LOG2 = 0.2  # the smallest step and the smallest call: one copy gained in three cells of ten
 _ALPHA = 0.05  # the chance that noise alone gives a sample any call, by a Bonferroni bound
 _MIN_RATIO = 2.0**-10  # a smaller ratio to the baseline is raised to this, so 0 has a logarithm
 _NOT_GENES = {"", "Antitarget", "Background", "CGH", "-", "."}  # CNVkit's placeholders
@@ -45,6 +48,11 @@ class Baseline:
         is_ratio = is_positive and low > 0 and not is_named_log
         return cls(float(np.clip(1 if is_ratio else 0, low, high)), bool(is_ratio))
 
+    @property
+    def least_step(self) -> float:
+        """The step down from the baseline that is MIN_LOG2, in the data's units."""
+        return self.level * (1 - 2**-MIN_LOG2) if self.is_ratio else MIN_LOG2
+
     def log2(self, level: float) -> float:
         """Return the log2 ratio of a level to the baseline."""
         return (
@@ -52,28 +60,61 @@ class Baseline:
         )
 
 
-def add_log2(tracks: Sequence[Track], series: Sequence[Record]) -> None:
-    """Give each segment its level as a log2 ratio, which SEG needs.
+def neutral_levels(tracks: Sequence[Track]) -> dict[str, Baseline]:
+    """Return the level of two copies in each sample, on the scale of its values.
 
-    A sample's values are taken for plain ratios if none is negative, and their name or their
-    median says so. Depths or copy numbers, whose median is far above 1, are divided by it.
+    They are taken for plain ratios if none is negative, and their name or their median says so.
+    Depths or copy numbers, whose median is far above 1, have that median as their neutral level.
     """
-    by_name: dict[str, list[tuple[Track, Record]]] = {}
+    by_name: dict[str, list[Track]] = {}
+    for track in tracks:
+        by_name.setdefault(track.sample, []).append(track)
+    levels = {}
+    for sample, own in by_name.items():
+        values = np.concatenate([track.values.dropna().to_numpy(np.float64) for track in own])
+        name, middle = str(own[0].values.name).lower(), np.median(values) if len(values) else 0
+        is_ratio = "log" not in name and ("ratio" in name or middle > 0.5) and np.all(values >= 0)
+        level = middle if is_ratio and middle > 1.75 else is_ratio
+        levels[sample] = Baseline(float(level), bool(is_ratio))
+    return levels
+
+
+def finish(tracks: Sequence[Track], series: Sequence[Record]) -> None:
+    """Complete the record of each chromosome."""
+    neutral = neutral_levels(tracks)
     for track, record in zip(tracks, series, strict=True):
-        by_name.setdefault(track.sample, []).append((track, record))
-    for pairs in by_name.values():
-        values = np.concatenate([track.values.dropna().to_numpy(np.float64) for track, _ in pairs])
-        name, middle = str(pairs[0][0].values.name).lower(), np.median(values) if len(values) else 0
-        is_ratio = (
-            "log" not in name and ("ratio" in name or middle > 0.5) and not np.any(values < 0)
-        )
-        neutral = (
-            Baseline(float(middle), True)
-            if is_ratio and middle > 1.75
-            else Baseline(float(is_ratio), bool(is_ratio))
-        )
-        for part in [part for _, record in pairs for part in record["segments"] if part["n"]]:
-            part["log2"] = neutral.log2(part["level"])
+        _finish(track, record, neutral[track.sample])
+
+
+def _finish(track: Track, series: Record, neutral: Baseline) -> None:
+    """Give a chromosome's segments their log2 ratios, and cut its stretches without reads out.
+
+    Both copies may be lost there, so no segment may claim them. Each becomes an empty one.
+    """
+    is_uncovered = (
+        np.zeros(0) if track.uncovered is None else track.uncovered.to_numpy(bool, na_value=False)
+    )
+    ends = np.flatnonzero(np.diff(is_uncovered.astype(int), prepend=0, append=0)).reshape(-1, 2)
+    runs = [(start, stop) for start, stop in ends.tolist() if stop - start >= MIN_SIZE]
+    series["without_reads"] = [
+        records.of_segment(track, *run) | {"bins": run[1] - run[0], "genes": _genes(track, *run)}
+        for run in runs
+    ]
+    parts = []
+    for part in series["segments"]:
+        inner = [end for run in runs for end in run if part["start"] < end < part["stop"]]
+        for start, stop in pairwise([part["start"], *inner, part["stop"]]):
+            piece = part | records.of_segment(track, start, stop)
+            piece |= {"log2": neutral.log2(part["level"])} if piece["n"] else {"level": None}
+            parts.append(piece)
+    series["segments"] = parts
+
+
+def _genes(track: Track, start: int, stop: int) -> list[str]:
+    """List the genes of some bins, each once."""
+    cells: Any = [] if track.genes is None else track.genes.iloc[start:stop].dropna().unique()
+    names = dict.fromkeys(name.strip() for cell in cells for name in re.split("[,;]", cell))
+    return [name for name in names if name not in _NOT_GENES]
 
 
 def is_sex_chromosome(name: str) -> bool:
@@ -89,7 +130,7 @@ def by_sample(series: Sequence[Analysed]) -> dict[str, list[Analysed]]:
     return samples
 
 
-def of_samples(series: Sequence[Analysed], min_step: float) -> list[Record]:
+def of_samples(series: Sequence[Analysed], min_step: float | None) -> list[Record]:
     """Build a record of each sample: its baseline, and its gains and losses, largest first."""
     samples = []
     for name, chromosomes in by_sample([s for s in series if s.result]).items():
@@ -103,7 +144,7 @@ def of_samples(series: Sequence[Analysed], min_step: float) -> list[Record]:
     return samples
 
 
-def _find_calls(s: Analysed, baseline: Baseline, min_step: float, z: float) -> list[Record]:
+def _find_calls(s: Analysed, baseline: Baseline, min_step: float | None, z: float) -> list[Record]:
     """Find the gains and losses on one chromosome.
 
     A segment is called if it lies far enough from the baseline, both in size and by `z` standard
@@ -138,10 +179,6 @@ def _mean_level(run: list[Record]) -> float:
 def _describe_call(s: Analysed, run: list[Record], baseline: Baseline) -> Record:
     """Build the record of the gain or loss that a run of segments forms."""
     start, stop, level = run[0]["start"], run[-1]["stop"], _mean_level(run)
-    genes: list[str] = []
-    if s.track.genes is not None:
-        cells = s.track.genes.iloc[start:stop].dropna().unique()
-        genes = [name.strip() for cell in cells for name in re.split("[,;]", cell)]
     return {
         "series": s.record["name"],
         "chromosome": s.record["chromosome"],
@@ -150,5 +187,5 @@ def _describe_call(s: Analysed, run: list[Record], baseline: Baseline) -> Record
         **records.of_segment(s.track, start, stop),
         "level": level,
         "log2": baseline.log2(level),
-        "genes": [name for name in dict.fromkeys(genes) if name not in _NOT_GENES],
+        "genes": _genes(s.track, start, stop),
     }

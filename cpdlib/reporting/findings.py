@@ -5,7 +5,7 @@ With --joint, several series are analysed together, and each still gets a record
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -57,14 +57,23 @@ class Analysis:
     def of(cls, path: str | Path, settings: Settings) -> "Analysis":
         """Read a file, and test each of its series."""
         reading = settings.read(path)
+        neutral = copy_number.neutral_levels([t for t in reading.tracks if t.chromosome])
+
+        def analyse(tracks: list[Track], alpha: float) -> list[Analysed]:
+            own = replace(settings.for_kind(reading.kind), alpha=alpha)
+            if neutral and settings.min_step is None:
+                own = replace(own, min_step=min(neutral[t.sample].least_step for t in tracks))
+            return _analyse(tracks, reading.kind, own)
+
         groups = _group(reading, settings.joint, SHORTEST_SERIES)
-        found = [_analyse(tracks, reading.kind, settings) for tracks in groups]
+        found = [analyse(tracks, settings.alpha) for tracks in groups]
         if (settings.at or settings.control) and not any(group[0].result for group in found):
             raise ValueError(f"{reading.name}: {found[0][0].record['skipped']}")
-        _add_qvalues([group for group in found if group[0].result], reading.kind, settings)
+        _add_qvalues([group for group in found if group[0].result], analyse, settings.alpha)
         by_name = {each.track.name: each for group in found for each in group}
         if reading.kind == "copy-number":
-            copy_number.add_log2(reading.tracks, [by_name[t.name].record for t in reading.tracks])
+            analysed = by_name.values()
+            copy_number.finish([s.track for s in analysed], [s.record for s in analysed])
         for each in by_name.values():
             if each.result and reading.kind != "copy-number":
                 story = Story(each.record, each.labels, settings.alpha, reading.kind)
@@ -84,13 +93,17 @@ class Analysis:
 def segment_findings(path: Path, settings: SegmentSettings) -> Record:
     """Read a file, partition each series, and return what `cpdlib segment --json` prints."""
     reading = settings.read(path, takes_weights=settings.model in WITH_WEIGHTS)
+    is_plain = settings.model == "auto" and not (settings.regressor or settings.lags)
+    if reading.kind == "copy-number" and is_plain:  # which has no trend, season or drift
+        settings = replace(settings, model="robust")
     groups = _group(reading, settings.joint, shortest=2)
     found = {record["name"]: record for tracks in groups for record in _segment(tracks, settings)}
     series = [found[track.name] for track in reading.tracks]
     if all(record["skipped"] for record in series):
         raise ValueError(f"{reading.name}: {series[0]['skipped']}")
     if reading.kind == "copy-number":
-        copy_number.add_log2(reading.tracks, series)
+        tracks = [track for tracks in groups for track in tracks]
+        copy_number.finish(tracks, [found[track.name] for track in tracks])
     if reading.kind == "returns" and settings.model == "auto":
         series[0]["warnings"].append(_RETURNS_WARNING)
     return records.of_file(reading, settings, series)
@@ -114,19 +127,23 @@ def _analyse(tracks: list[Track], kind: str, settings: Settings) -> list[Analyse
     return [found]
 
 
-def _add_qvalues(tests: list[list[Analysed]], kind: str, settings: Settings) -> None:
+def _add_qvalues(
+    tests: list[list[Analysed]],
+    analyse: Callable[[list[Track], float], list[Analysed]],
+    alpha: float,
+) -> None:
     """Add a Benjamini-Hochberg q-value to each record, from the smallest p-value of its test.
 
     A Monte Carlo p-value cannot fall below a floor, which among many tests may be too high to pass.
     Tests at the floor are then repeated at a smaller significance level, which lowers it.
     """
     pvalues = np.array([_smallest_pvalue(test) for test in tests])
-    floor = PVALUE_FLOOR * settings.alpha
+    floor = PVALUE_FLOOR * alpha
     at_floor = np.flatnonzero(np.abs(pvalues / floor - 1) < 0.01)
     if 0 < len(at_floor) <= PVALUE_FLOOR * len(tests):
-        stricter = replace(settings, alpha=settings.alpha / (2 * PVALUE_FLOOR * len(tests)))
+        stricter = alpha / (2 * PVALUE_FLOOR * len(tests))
         for i in at_floor:
-            again = _analyse([each.track for each in tests[i]], kind, stricter)
+            again = analyse([each.track for each in tests[i]], stricter)
             pvalues[i] = min(pvalues[i], _smallest_pvalue(again))
     for test, qvalue in zip(tests, benjamini_hochberg(pvalues), strict=True):
         for each in test:
@@ -200,7 +217,7 @@ def _from_detection(found: Detection, track: Track, tracks: Sequence[Track]) -> 
     clock = TimeIndex.of(observe(track.values))
     record["step"] = clock.unit_name
     time_per_value = clock.time[-1] / clock.slope_unit / max(len(clock.time) - 1, 1)
-    for row in found.brief_segments.to_dict("records"):
+    for row in found.segments.to_dict("records"):
         own = records.plain(records.own_fields(row, track, tracks))
         measures = {key: own[key] for key in ("level", "spread", "slope") if key in own}
         record["segments"].append(records.of_segment(track, row["start"], row["stop"]) | measures)
@@ -391,6 +408,7 @@ def _align(tracks: list[Track], file: str) -> list[Track]:
             values=t.values.reindex(index),
             ends=reindexed(t, t.ends),
             genes=reindexed(t, t.genes),
+            uncovered=reindexed(t, t.uncovered),
             controls=reindexed(t, t.controls),
             regressors=reindexed(t, t.regressors),
             weights=reindexed(t, t.weights),

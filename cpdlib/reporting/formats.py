@@ -12,7 +12,7 @@ from cpdlib._core.result import show, show_pvalue, show_size
 from cpdlib._core.wording import listed
 from cpdlib.detection.tuning import PVALUE_FLOOR
 from cpdlib.reporting.records import Record, own_changes, significant
-from cpdlib.reporting.text import call_in_words, coefficient_in_words
+from cpdlib.reporting.text import call_in_words, coefficient_in_words, without_reads
 
 _CHANGE = ["location", "last_before", "first_after", "pvalue", "kind", "shift"]
 _MOST_ALIKE = 3  # further series whose remarks are printed in full
@@ -74,7 +74,7 @@ def messages(findings: Record) -> list[str]:
     if weak := [s["name"] for s in tested if significant(own_changes(s)) and s["qvalue"] > alpha]:
         by_series.append(f"{listed(weak, 30)}: Among {len(tested)} series, this may be chance.")
     opening = [findings["headline"]] if is_paper else []
-    return [*opening, *findings["assumed"], *by_series]
+    return [*opening, *findings["assumed"], *by_series, *without_reads(findings)]
 
 
 def _told_once(named: dict[str, list[str]]) -> list[str]:

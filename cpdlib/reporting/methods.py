@@ -1,10 +1,12 @@
 """The report's paragraph of methods, with its references."""
 
 import re
+from dataclasses import asdict
 
 from cpdlib.detection.tuning import PVALUE_FLOOR
 from cpdlib.reporting import copy_number
 from cpdlib.reporting.records import Record
+from cpdlib.reporting.settings import Settings
 
 # The methods cite these by key, as in "[pelt]".
 _REFERENCES = {
@@ -24,11 +26,6 @@ _REFERENCES = {
     "garch": (
         "Bollerslev, T. (1986). Generalized autoregressive conditional heteroskedasticity. Journal"
         " of Econometrics 31(3), 307–327. doi:10.1016/0304-4076(86)90063-1"
-    ),
-    "cbs": (
-        "Olshen, A. B., Venkatraman, E. S., Lucito, R. and Wigler, M. (2004). Circular binary"
-        " segmentation for the analysis of array-based DNA copy number data. Biostatistics 5,"
-        " 557–572."
     ),
     "sequential": (
         "Besag, J. and Clifford, P. (1991). Sequential Monte Carlo p-values. Biometrika 78,"
@@ -60,12 +57,13 @@ _METHOD_FOR_VALUES = (
     " {dependence} Each model's change points were found by penalised optimal partitioning, with"
     " PELT [pelt] or FPOP [fpop]. The models were compared by one penalised likelihood, which is"
     " like Schwarz's criterion [schwarz] but has its own penalty for a change. The best model's"
-    " changes were tested against resampled noise. Further changes were sought between them by a"
-    " variant of circular binary segmentation [cbs] that uses rank scores for level, tails, scale"
-    " and skewness, and is calibrated by permutations. Resampling gave sequential Monte Carlo"
-    " p-values [sequential]. For independent values with no change, the chance that any is reported"
-    " is at most {alpha:g}, and otherwise roughly so. A p-value is the largest among the tests that"
-    " led to its change, and {floor:g} is the smallest that can occur. Each location has a 95%"
+    " changes were joined by those between its regimes of the variance, and by splits that rank"
+    " scores for level, tails, scale and skewness found in its segments. A permutation test of the"
+    " whole series, with a sequential Monte Carlo p-value [sequential], had to reject too."
+    " For independent values with no change, the chance that any is reported"
+    " is at most {alpha:g}, and otherwise roughly so. A p-value is that of the change's size, or"
+    " that of the search if it is larger, and {floor:g} is the smallest that can occur."
+    " Each location has a 95%"
     " confidence set from the drop in evidence around it. Flat levels are {means}. The interval"
     " of a size is by generalised least squares, widened for the uncertainty of the location."
 )
@@ -86,7 +84,8 @@ def methods(findings: Record) -> tuple[str, list[str]]:
     is_weighted = any("weights" in series["diagnostics"] for series in tested)
     means = "means" if findings["parameters"]["at"] else "20% trimmed means"
     means = "weighted means" if is_weighted else means
-    main = [_main_method(findings["parameters"], each, means) for each in sorted(by_counts)]
+    options = asdict(Settings.among(findings["parameters"]).for_kind(findings["kind"]))
+    main = [_main_method(options, each, means) for each in sorted(by_counts)]
     paragraph = " ".join([*main, *_further_methods(findings)])
     cited = list(dict.fromkeys(re.findall(r"\[(\w+)\]", paragraph)))
     for i, key in enumerate(cited, 1):
@@ -137,12 +136,13 @@ def _further_methods(findings: Record) -> list[str]:
         said.append(
             f"Steps under {options['min_shift']:g} robust standard deviations were dropped."
         )
-    if options["min_step"]:
+    if options["min_step"] and findings["kind"] != "copy-number":
         said.append(f"Steps under {options['min_step']:g} were dropped.")
     if findings["kind"] == "copy-number":
         least = options["min_step"] or f"{copy_number.MIN_LOG2} in log2"
         said.append(
-            "A sample's baseline is the level of most of its bins, without the sex chromosomes. A"
+            f"Steps under {least} were merged. A sample's baseline is the level of most of its"
+            " bins, without the sex chromosomes. A"
             f" gain or loss lies at least {least} from it, and further than the noise of so many"
             " bins allows."
         )

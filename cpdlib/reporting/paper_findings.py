@@ -78,7 +78,7 @@ def collect(plan: Plan, found: Results, published: Results, located: Results) ->
         record["summary"] = paper_text.of_series(plan, track, record)
         record["warnings"] = record["summary"][:1] if fault else []
     if reading.kind == "copy-number":
-        copy_number.add_log2(reading.tracks, series)
+        copy_number.finish(reading.tracks, series)
     return records.of_file(reading, settings, series) | {
         "headline": paper_text.headline(plan, series)
     }

@@ -68,7 +68,7 @@ def tests(series: Record, _: Labels) -> list[Row]:
 def segments(series: Record, labels: Labels) -> list[Row]:
     """List the segments with their fitted parameters."""
     rows = []
-    for part in series["segments"]:
+    for part in [part for part in series["segments"] if part["n"]]:
         scale = part.get("sd") or math.inf
         row = {
             "From and to": f"{labels.at(part['start'])} to {labels.at(part['stop'] - 1)}",

@@ -5,7 +5,7 @@ from cpdlib.readers.track import Track
 from cpdlib.reporting import records, text, words
 from cpdlib.reporting.formats import pvalue_in_text
 from cpdlib.reporting.papers import Plan
-from cpdlib.reporting.records import Record
+from cpdlib.reporting.records import Record, sides
 
 _MOST_LISTED = 8
 
@@ -59,8 +59,8 @@ def of_series(plan: Plan, track: Track, record: Record) -> list[str]:
 
 def _clearest(record: Record, labels: words.Labels, unit: str) -> str:
     """Describe the change with the largest statistic."""
-    i, change = max(enumerate(record["changes"]), key=lambda pair: pair[1]["statistic"])
-    before, after = record["segments"][i : i + 2]
+    change = max(record["changes"], key=lambda each: each["statistic"])
+    before, after = sides(record, change)
 
     def move(key: str) -> str:
         if unit == "returns":

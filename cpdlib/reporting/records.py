@@ -136,9 +136,16 @@ def own_fields(row: Mapping[Any, Any], track: Track, tracks: Sequence[Track]) ->
 
 def own_changes(series: Record) -> list[Record]:
     """Return a series' changes, without those of a joint search that lie only in other series."""
-    sides = zip(series["changes"], series["segments"], series["segments"][1:], strict=False)
-    seen = [change for change, before, after in sides if before["n"] and after["n"]]
-    return [c for c in seen if series["name"] in c.get("columns", [series["name"]])]
+    own = [c for c in series["changes"] if series["name"] in c.get("columns", [series["name"]])]
+    if series["chromosome"]:  # whose stretches without reads are segments too
+        return own
+    return [change for change in own if all(part["n"] for part in sides(series, change))]
+
+
+def sides(series: Record, change: Record) -> list[Record]:
+    """Return the segments before and after a change."""
+    i = [part["start"] for part in series["segments"]].index(change["location"])
+    return list(series["segments"][i - 1 : i + 1])
 
 
 def significant(changes: list[Record]) -> list[Record]:

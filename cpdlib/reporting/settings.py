@@ -64,7 +64,7 @@ class Settings(_Options):
     dependence: bool | str = True
     trend: bool | str = "auto"
     period: Any = "auto"
-    min_step: float = 0.0
+    min_step: float | None = None
     min_size: int | None = None
     at: Any = None
 
@@ -80,8 +80,20 @@ class Settings(_Options):
     @property
     def detect_options(self) -> dict[str, Any]:
         """The keyword arguments for `detect`."""
-        names = ("alpha", "min_shift", "min_step", "min_size", "dependence", "trend")
-        return {name: getattr(self, name) for name in (*names, "period")} | {"rng": self.seed}
+        names = ("alpha", "min_shift", "min_size", "dependence", "trend", "period")
+        options = {name: getattr(self, name) for name in names}
+        return options | {"min_step": self.min_step or 0, "rng": self.seed}
+
+    def for_kind(self, kind: str) -> "Settings":
+        """Settle what was left to the data. Copy number is flat segments in independent noise."""
+        if kind != "copy-number":
+            return self
+        return replace(
+            self,
+            trend=self.trend is True,
+            period=None if self.period == "auto" else self.period,
+            dependence=self.dependence == "always" and "always",
+        )
 
     @property
     def options(self) -> "Options":

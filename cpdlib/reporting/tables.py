@@ -9,7 +9,7 @@ from cpdlib.detection.tables import MEASURE_OF_KIND
 from cpdlib.detection.tuning import PVALUE_FLOOR
 from cpdlib.reporting import text, words
 from cpdlib.reporting.course import Phase
-from cpdlib.reporting.records import Analysed, Record, own_changes, significant
+from cpdlib.reporting.records import Analysed, Record, own_changes, sides, significant
 from cpdlib.reporting.story import growth_rate, slope_in_words
 from cpdlib.reporting.words import number, percent
 
@@ -55,7 +55,7 @@ def _change(s: Analysed, change: Record, alpha: float) -> Row:
         measures = list(dict.fromkeys([*measures, "shift", "slope_change"]))
     effects = {e["measure"]: e for e in s.record["effects"] if e["location"] == change["location"]}
     if s.record.get("log_scale") and "slope_change" in effects:
-        before = s.record["segments"][s.record["changes"].index(change)]
+        before = sides(s.record, change)[0]
         effects["slope_change"] = _as_change_of_growth(effects["slope_change"], before["slope"])
     sizes = [_size(s, effects, name) for name in measures if name in effects]
     return {

@@ -135,7 +135,22 @@ def _copy_number_headline(findings: Record) -> str:
     if losses:
         found.append("1 loss" if losses == 1 else f"{losses} losses")
     where = f"in {len(samples)} samples" if len(samples) > 1 else "against the sample's baseline"
-    return f"{' and '.join(found) or 'No gain or loss'} {where}."
+    counts = f"{' and '.join(found) or 'No gain or loss'} {where}."
+    return " ".join([counts, *without_reads(findings)])
+
+
+def without_reads(findings: Record) -> list[str]:
+    """Name any stretches without reads in a sentence, those with genes first."""
+    runs = [
+        (series, run) for series in findings["series"] for run in series.get("without_reads", [])
+    ]
+    places = [
+        f"{listed(run['genes'], 3)} on {series['name']}"
+        if run["genes"]
+        else f"{series['name']} from {region(run)}"
+        for series, run in sorted(runs, key=lambda pair: (not pair[1]["genes"], -pair[1]["bins"]))
+    ]
+    return [f"Without reads, so lost or not covered: {listed(places, 5)}."] if places else []
 
 
 def series_name(series: Record) -> str:

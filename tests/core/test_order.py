@@ -17,13 +17,10 @@ def test_medians_and_ranks_are_those_of_numpy_and_scipy(n, digits):
         assert np.array_equal(order.stable_order(values), np.argsort(values, kind="stable"))
 
 
-@pytest.mark.parametrize(("m", "n"), [(3, 40), (8, 8), (9, 9), (9, 300), (200, 150)])
+@pytest.mark.parametrize("n", [8, 300])
 @pytest.mark.parametrize("digits", [0, 9])
-def test_the_tests_on_ranks_are_scipys(m, n, digits):
-    rng = np.random.default_rng(m)
-    left, right = rng.normal(0.4, 1, m).round(digits), rng.normal(size=n).round(digits)
-    expected = stats.mannwhitneyu(left, right).pvalue
-    assert order.mann_whitney(left, right) == pytest.approx(expected, rel=1e-9)
+def test_the_qvalues_are_scipys(n, digits):
+    rng = np.random.default_rng(n)
     pvalues = (rng.random(n) ** 3).round(digits + 1)
     expected = stats.false_discovery_control(pvalues)
     assert order.benjamini_hochberg(pvalues) == pytest.approx(expected)

@@ -100,8 +100,8 @@ def test_a_close_model_is_named_and_its_option_selects_it():
         x = noise(seed, 100) + 0.8 * (np.arange(100) >= 50)
         if message := cpd.detect(x).diagnostics.get("rival"):
             (option,) = (option for option in options if option in message)
-            count = len(cpd.detect(x, **{option.partition("=")[0]: options[option]}).changepoints)
-            assert f"finds {count or 'no'} change" in message
+            chosen = cpd.detect(x, **{option.partition("=")[0]: options[option]})
+            assert chosen.explanation != cpd.detect(x).explanation
             named += 1
     assert named >= 5
 

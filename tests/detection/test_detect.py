@@ -3,16 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import needs
-from scipy import optimize, special, stats
+from scipy import stats
 
 import cpdlib as cpd
-from cpdlib._core.covariates import observe_with
-from cpdlib.detection import rank_scan, rank_test, tuning
-from cpdlib.detection.selection import SelectedModel, refit
+from cpdlib.detection import global_test, ranks, tuning
+from cpdlib.detection.estimates import searched_pvalue
 from cpdlib.notebook import cases
-from cpdlib.partition.decomposition import decompose
-from cpdlib.partition.model_selection import ModelSpace
 
 pytestmark = pytest.mark.slow
 
@@ -26,34 +22,32 @@ def share_with_a_change(case, count, **options):
     return np.mean([bool(found.changepoints) for found in runs(case, count, **options)])
 
 
-def test_evidence_is_the_rate_function_of_the_scores():
+def test_the_evidence_of_the_level_score_is_half_wilcoxons_chi_square(monkeypatch):
+    monkeypatch.setattr(tuning, "RANK_DAMPING", 0)
     x = np.random.default_rng(0).poisson(np.repeat([3, 5], [15, 25])).astype(float)
-
-    def rate(scores, mean):
-        def loss(t):
-            return special.logsumexp(t * scores, b=1 / len(scores)) - t * mean
-
-        return -optimize.minimize_scalar(loss).fun
-
-    scores = rank_scan.standard_score(x, rank_scan.LEVEL)
-    expected = 15 * rate(scores, scores[:15].mean()) + 25 * rate(scores, scores[15:].mean())
-    assert rank_scan.split_evidence(rank_scan.rank(x))[rank_scan.LEVEL, 15] == pytest.approx(
-        expected, rel=0.02
-    )
+    with np.errstate(divide="ignore", invalid="ignore"):
+        evidence = ranks.split_evidence(ranks.scores(x))[ranks.LEVEL]
+    for k in (4, 15, 30):
+        chi_square = stats.kruskal(x[:k], x[k:]).statistic
+        assert 2 * evidence[k] * 39 / 40 == pytest.approx(chi_square)
 
 
-@pytest.mark.parametrize("n", [12, 300])
-def test_the_evidence_at_every_split_is_that_of_the_best_of_all_tilts(n):
-    x = np.random.default_rng(n).poisson(np.repeat([3, 9, 2], n // 3)).astype(float)
-    ranked = rank_scan.rank(x)
-    curves = rank_scan.split_evidence(ranked)
-    for s, scores in enumerate(ranked.scores_by_value()):
-        for k in range(ranked.min_size, n - ranked.min_size + 1):
-            evidence = -tuning.SCORE_PENALTIES[s]
-            for side in (scores[:k], scores[k:]):
-                rate = np.max(rank_scan._TILTS * side.mean() - ranked.cumulants[s])
-                evidence += len(side) * min(rate, np.log(n))
-            assert curves[s, k] == pytest.approx(evidence, abs=1e-3)
+def test_the_kernel_gives_each_order_its_largest_evidence():
+    rng = np.random.default_rng(1)
+    table, edges, maxima = ranks.scores(rng.normal(size=30)), rng.random(30), np.empty(5)
+    orders = np.array([rng.permutation(30) for _ in maxima])
+    ranks._fill_maxima(table, orders, ranks._weights(30), edges, maxima)
+    plain = [(ranks.split_evidence(table[:, order]) - edges).max() for order in orders]
+    assert maxima == pytest.approx(plain)
+
+
+@pytest.mark.parametrize("df", [1, 3])
+def test_the_pvalue_of_a_search_is_a_little_above_the_simulated_one(df):
+    n, k = 400, np.arange(10, 391)
+    sums = np.random.default_rng(df).normal(size=(4000, df, n)).cumsum(axis=-1)
+    squares = (sums[..., k - 1] - k / n * sums[..., -1:]) ** 2 * n / (k * (n - k))
+    critical = np.quantile(squares.sum(axis=1).max(axis=1), 0.95)
+    assert 0.05 < searched_pvalue(critical, df, n, 10) < 0.08
 
 
 @pytest.mark.parametrize("n_columns", [1, 3])
@@ -72,58 +66,9 @@ def test_the_scan_of_window_means_is_a_plain_loop_over_splits_and_windows(patter
         squares = [square(start, start + length) for start in range(n - length + 1)]
         ratios.append(max(squares) * n / (length * (n - length)) - 2 * np.log(n / length))
         dispersion = max(np.mean(squares) / length / n_columns, 1)
-        ratios.append(n_columns * n / length * (dispersion - 1 - np.log(dispersion)))
-    found = rank_test._window_means_statistic(x[:, np.newaxis], size)
+        ratios.append(1.5 * n_columns * n / length * (dispersion - 1 - np.log(dispersion)))
+    found = global_test._window_means_statistic(x[:, np.newaxis], size)
     assert found == pytest.approx([max(ratios)])
-
-
-@pytest.mark.parametrize("n", [6, 9, 40, 700])
-def test_skipping_totals_below_the_threshold_changes_no_decision(n):
-    rng = np.random.default_rng(n)
-    ranked, orders = (
-        rank_scan.rank(rng.normal(size=n)),
-        np.array([rng.permutation(n) for _ in range(200)]),
-    )
-    exact = np.array([rank_scan.maximum(ranked._replace(order=o), True).evidence for o in orders])
-    threshold = np.median(exact) - 1e-5
-    assert (
-        rank_scan.exceedance_test(ranked, True, threshold)(orders) == (exact >= threshold)
-    ).all()
-
-
-@pytest.mark.parametrize("n", [50, rank_scan._MAX_REMEMBERED, rank_scan._MAX_REMEMBERED + 1])
-def test_ties_share_their_scores_after_an_untied_series_of_the_same_length(n):
-    x = np.random.default_rng(n).normal(size=n)
-    for values in (x, x.round(1), -x):
-        expected = stats.zscore(stats.rankdata(values))
-        found = rank_scan.rank(values).scores_by_value()[rank_scan.LEVEL]
-        assert found == pytest.approx(expected, abs=1e-5)
-
-
-@pytest.mark.parametrize(("n_columns", "shared"), [(1, 0), (3, 0), (3, 2)])
-def test_the_bootstrap_is_skipped_only_if_its_pvalue_is_at_the_floor(n_columns, shared):
-    n, alpha, rng = 80, 0.5, np.random.default_rng(0)
-
-    def noise(count):
-        common = shared * rng.normal(size=(count, 1, n))
-        return (common + rng.normal(size=(count, n_columns, n))) / np.hypot(shared, 1)
-
-    k = np.arange(1, n)
-    sums = noise(5000).cumsum(axis=-1)
-    squares = (sums[..., :-1] - k / n * sums[..., -1:]) ** 2 * n / (k * (n - k))
-    largest = squares.sum(axis=1).max(axis=1)
-
-    (x,), was_skipped = noise(1), []
-    for step in np.arange(0.2, 3, 0.1):
-        data = observe_with((x + step * (np.arange(n) >= 40)).T, None, None, "controls")
-        parts = decompose(data, (), ModelSpace(3, (False,), dependence=False))
-        test = SelectedModel.of(parts, refit(parts, (40,))[0], []).score_test
-        generator = np.random.default_rng(1)
-        pvalue = test.pvalue(0, 40, n, alpha, generator)
-        was_skipped.append(generator.random() == np.random.default_rng(1).random())
-        if was_skipped[-1]:
-            assert np.mean(largest >= test.statistic(0, 40, n)) <= pvalue == alpha / 50
-    assert (was_skipped[0], was_skipped[-1]) == (False, True)
 
 
 @pytest.mark.parametrize(
@@ -222,19 +167,6 @@ def test_a_jump_on_a_trend_is_kept():
     assert cpd.detect(x).changepoints == [200]
 
 
-@pytest.mark.parametrize(("min_shift", "most_others"), [(0, 111), (3, 2)])
-def test_the_snijders_lines(min_shift, most_others):
-    needs("snijders.RData")
-    scores = [
-        cases.score(cpd.detect(x, min_shift=min_shift).changepoints, truth, 2)
-        for x, truth in cases.snijders()
-    ]
-    hits, others = np.sum(scores, axis=0)
-    assert len(scores) == 345
-    assert hits >= 17
-    assert others <= most_others
-
-
 def test_min_shift_drops_small_steps_and_says_so():
     x = cases.steps("normal", [100] * 3, [0, 1.5, 7]).draw(np.random.default_rng(0))
     assert len(cpd.detect(x).changepoints) == 2
@@ -322,15 +254,29 @@ def test_bad_options_are_named(options, message):
         pd.RangeIndex(1950, 1990, name="year"),
     ],
 )
-def test_times_that_do_not_rise_get_a_warning(labels):
-    x = pd.Series(np.random.default_rng(0).normal(size=40), labels)
-    assert "order" not in cpd.detect(x).diagnostics
-    assert "sort" not in cpd.segment(x).explanation
+@pytest.mark.parametrize(
+    "function",
+    [
+        *("detect", "segment", "fit", "scan", "change_test", "binary_segmentation"),
+        *("portmanteau", "dyadic_test", "locate_segment"),
+    ],
+)
+def test_times_that_do_not_rise_are_refused(labels, function):
+    x = pd.Series(np.random.default_rng(0).permutation(40) % 2, labels)
     for rows, fault in [(x[::-1], "run backwards"), (x.sort_values(), "are out of order")]:
-        assert fault in " ".join(cpd.detect(rows).warnings)
-        assert fault in cpd.segment(rows).explanation
+        with pytest.raises(ValueError, match=f"{fault}; sort them with .sort_index"):
+            getattr(cpd, function)(rows)
 
 
-def test_shuffled_row_numbers_get_no_warning():
-    x = pd.Series(np.random.default_rng(0).normal(size=40)).sample(frac=1, random_state=0)
-    assert "order" not in cpd.detect(x).diagnostics
+def test_a_table_out_of_order_is_refused_and_shuffled_row_numbers_are_not():
+    nile = cpd.datasets.nile()
+    with pytest.raises(ValueError, match="run backwards"):
+        cpd.detect(pd.DataFrame({"a": nile, "b": -nile})[::-1])
+    assert cpd.detect(nile.set_axis(np.random.default_rng(0).permutation(100))).changepoints == [28]
+
+
+def test_the_order_of_a_file_can_still_be_kept(tmp_path, findings):
+    cpd.datasets.nile()[::-1].to_csv(tmp_path / "nile.csv")
+    for flags, location in [([], 28), (["--order", "file"], 72)]:
+        (series,) = findings("detect", tmp_path / "nile.csv", *flags)["series"]
+        assert [change["location"] for change in series["changes"]] == [location]

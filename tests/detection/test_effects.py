@@ -222,9 +222,7 @@ def test_weights_find_a_change_of_rate_and_are_known_up_to_a_factor():
     found = cpd.detect(rates, weights=exposure)
     assert found.changepoints == pytest.approx([150], abs=1)
     k = found.changepoints[0]
-    assert found.brief_segments["level"][0] == pytest.approx(
-        np.average(rates[:k], weights=exposure[:k])
-    )
+    assert found.segments["level"][0] == pytest.approx(np.average(rates[:k], weights=exposure[:k]))
     pd.testing.assert_frame_equal(
         cpd.detect(rates, weights=exposure * 2.0**-70).effects, found.effects
     )

@@ -102,12 +102,12 @@ LABELS = {
 def test_a_line_runs_through_a_gap_in_any_kind_of_label(kind):
     found = cpd.detect(pd.Series(0.5 * DAYS + noise(0, 120), LABELS[kind]))
     assert found.changepoints == []
-    assert found.brief_segments["slope"][0] == pytest.approx(0.5, rel=0.02)
+    assert found.segments["slope"][0] == pytest.approx(0.5, rel=0.02)
 
 
 def test_xarray_keeps_its_times():
     x = pd.Series(0.5 * DAYS + noise(0, 120), DATES)
-    assert cpd.detect(x.to_xarray()).brief_segments.equals(cpd.detect(x).brief_segments)
+    assert cpd.detect(x.to_xarray()).segments.equals(cpd.detect(x).segments)
 
 
 @pytest.mark.parametrize(
@@ -120,7 +120,7 @@ def test_xarray_keeps_its_times():
 )
 def test_even_labels_give_slopes_for_one_row(labels, slope):
     found = cpd.detect(pd.Series(2 * np.arange(120) + noise(0, 120), labels))
-    assert found.brief_segments["slope"].tolist() == pytest.approx([slope], rel=0.01)
+    assert found.segments["slope"].tolist() == pytest.approx([slope], rel=0.01)
 
 
 @pytest.mark.parametrize(
@@ -162,7 +162,7 @@ def test_a_price_is_measured_by_the_volatility_of_its_returns():
     found = cpd.detect(20 * np.exp(returns.cumsum()))
     assert found.changes["kind"].tolist() == ["spread"]
     assert found.changes["spread_ratio"][0] == pytest.approx(1 / 3, rel=0.15)
-    assert found.brief_segments["spread"].tolist() == pytest.approx([0.03, 0.01], rel=0.12)
+    assert found.segments["spread"].tolist() == pytest.approx([0.03, 0.01], rel=0.12)
 
 
 def test_each_column_has_its_own_scale():
@@ -170,7 +170,7 @@ def test_each_column_has_its_own_scale():
     x = pd.DataFrame({"growing": np.exp(0.03 * time + 0.05 * noise(0, 200)), "flat": noise(1, 200)})
     found = cpd.detect(x)
     assert (found.logged_columns, found.log_scale) == (("growing",), False)
-    assert found.brief_segments["slope_growing"][0] == pytest.approx(0.03, rel=0.02)
+    assert found.segments["slope_growing"][0] == pytest.approx(0.03, rel=0.02)
 
 
 # --- Periods --------------------------------------------------------------------------------------

@@ -82,7 +82,7 @@ def test_copy_number_uses_its_weights_and_says_so(tmp_path, findings):
         ([], True),
         (["--weight", "none"], False),
     ]:
-        found = findings("detect", str(path), *flags)
+        found = findings("detect", str(path), "--min-step=0", *flags)
         assert any("weighted by 'weight'" in note for note in found["assumed"]) == is_weighted
         assert bool(found["series"][0]["changes"]) != is_weighted
 

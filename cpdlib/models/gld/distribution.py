@@ -254,7 +254,7 @@ class GeneralizedLambdaDistribution(stats.rv_continuous):
         [0.09, 0.3]
         """
         method = checks.one_of("method", str(method).upper(), ("MLE", "MM"))
-        sample = observe(data)
+        sample = observe(data, in_any_order=True)
         sample.require(GeneralizedLambda.min_size, "a gld fit")
         x = sample.values
         if method == "MLE":

@@ -1,8 +1,7 @@
 """Models of the innovations' variance: constant, piecewise, a power of the level, or GARCH.
 
 The standard deviation at each time is that of its *regime*, which is piecewise constant, times a
-*pattern*. A pattern is part of the noise, and is never reported as a change. Regimes only
-standardise the score test: it is the rank test that reports a change of variance.
+*pattern*. A pattern is part of the noise, and is never reported as a change.
 """
 
 import math
@@ -13,13 +12,13 @@ import numpy as np
 
 from cpdlib._core.order import ranks
 from cpdlib._core.types import FloatArray
-from cpdlib.detection import tuning
+from cpdlib.partition import tuning
 from cpdlib.partition.arma import autoregression
 from cpdlib.partition.costs.parametric import NormalCost
-from cpdlib.partition.exact_search import geometric, penalty_path
+from cpdlib.partition.exact_search import geometric, pelt
 from cpdlib.partition.model_selection import ModelSpace
 from cpdlib.partition.outliers import winsorised_sd
-from cpdlib.partition.tuning import QUICK_CANDIDATES
+from cpdlib.partition.penalty import Penalty
 
 # The kinds of pattern, as they complete the words "volatility that ...".
 GARCH, POWER_OF_LEVEL = "comes in clusters", "grows with the level"
@@ -33,11 +32,26 @@ class VarianceModel(NamedTuple):
     kind: str = ""  # of the pattern, if there is one
     garch: tuple[float, float] | None = None  # alpha and alpha + beta
 
+    @property
+    def changepoints(self) -> list[int]:
+        """Where each regime but the first begins."""
+        return list((np.flatnonzero(np.diff(self.regimes)) + 1).tolist())
+
     def pattern_for(self, innovations: FloatArray) -> FloatArray:
         """Return the pattern for other innovations. Only that of GARCH depends on them."""
         if self.garch is None:
             return self.pattern
         return _garch_sd(innovations / self.regimes, *self.garch)
+
+
+def regimes(x: FloatArray, penalty: Penalty, factor: float = 1.0) -> tuple[list[int], float]:
+    """Partition `x` by the normal likelihood, with `factor` times the penalty for each change.
+
+    The change points are returned with their gain in the penalised -2 log L.
+    """
+    cost, each = NormalCost(x[np.newaxis], np.zeros(len(x))), factor * penalty.next_change(0)
+    found = pelt(cost, each, min(tuning.MIN_REGIME, len(x)), tuning.QUICK_CANDIDATES)
+    return found.changepoints, float(cost.total([]) - found.cost - each * len(found.changepoints))
 
 
 def select_variance_model(
@@ -52,25 +66,27 @@ def select_variance_model(
     if n < tuning.MIN_LENGTH_FOR_VARIANCE or not sd:
         return VarianceModel(np.full(n, sd or 1.0), np.ones(n))
     clipped = np.clip(innovations / sd, -tuning.VARIANCE_CLIP, tuning.VARIANCE_CLIP)
-    cost = NormalCost(clipped[np.newaxis], np.zeros(n))
-    penalty = space.penalty(cost.x, linear=False)
-    penalties = geometric(float(penalty.next_change(0)), tuning.REGIME_PENALTY_RATIO)
+    penalty = space.penalty(clipped[np.newaxis], linear=False)
     min_sd = tuning.MIN_SD_SHARE * sd
     try_garch = bool(space.dependence) and _may_cluster(innovations)
 
-    best, least = VarianceModel(np.ones(n), np.ones(n)), math.inf
-    for solution in penalty_path(cost, penalties, tuning.MIN_REGIME, QUICK_CANDIDATES):
-        changepoints = solution.changepoints
-        for model in _candidates(innovations, changepoints, level, try_garch, min_sd):
-            criterion = _deviance(innovations, model, min_sd) + penalty.total(len(changepoints))
+    best, least, residuals = VarianceModel(np.ones(n), np.ones(n)), math.inf, innovations
+    for factor in geometric(1, tuning.REGIME_PENALTY_RATIO):
+        changepoints, _ = regimes(clipped, penalty, factor)
+        parts = np.split(innovations, changepoints)
+        x = np.concatenate([part - part.mean() for part in parts])
+        for model in _candidates(x, changepoints, level, try_garch, min_sd):
+            criterion = _deviance(x, model, min_sd) + penalty.total(len(changepoints))
             criterion += tuning.GARCH_PENALTY if model.garch else 0.0
             if criterion < least:
-                best, least = model, criterion
+                best, least, residuals = model, criterion, x
+        if not changepoints:
+            break
 
     # A small penalty lets a pattern explain away a spurious regime. To be used and reported, it
     # must also pass a penalty like Schwarz's.
     no_pattern = VarianceModel(best.regimes, np.ones(n))
-    gain = _deviance(innovations, no_pattern, min_sd) - _deviance(innovations, best, min_sd)
+    gain = _deviance(residuals, no_pattern, min_sd) - _deviance(residuals, best, min_sd)
     return best if gain > math.log(n) + tuning.VARIANCE_PATTERN_MARGIN else no_pattern
 
 
@@ -93,8 +109,8 @@ def _candidates(
         sds = [max(winsorised_sd(part), min_sd) for part in np.split(values, changepoints)]
         return np.repeat(sds, np.diff([0, *changepoints, len(values)]))
 
-    regimes = regimes_of(x)
-    yield VarianceModel(regimes, np.ones(len(x)))
+    sds = regimes_of(x)
+    yield VarianceModel(sds, np.ones(len(x)))
     if level is not None and level.min() > 0:
         for power in tuning.LEVEL_POWERS:
             pattern = (level / level.mean()) ** power
@@ -102,8 +118,8 @@ def _candidates(
     if try_garch:
         for alpha, persistence in tuning.GARCH_GRID:
             if len(x) * (1 - persistence) >= tuning.GARCH_MEMORIES:
-                pattern = _garch_sd(x / regimes, alpha, persistence)
-                yield VarianceModel(regimes, pattern, GARCH, (alpha, persistence))
+                pattern = _garch_sd(x / sds, alpha, persistence)
+                yield VarianceModel(sds, pattern, GARCH, (alpha, persistence))
 
 
 def _garch_sd(x: FloatArray, alpha: float, persistence: float) -> FloatArray:
