@@ -19,8 +19,9 @@ from typing import Any
 from cpdlib import __version__
 from cpdlib._core import checks, cluster
 from cpdlib._core.files import expand, write_out
-from cpdlib.readers.options import REPEATABLE, ReadOptions
-from cpdlib.reporting.settings import PAPER_NAMES, PaperSettings, SegmentSettings, Settings
+from cpdlib._core.flags import add_flags
+from cpdlib.readers.options import ReadOptions
+from cpdlib.reporting.settings import PaperSettings, SegmentSettings, Settings, own_fields
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -51,16 +52,16 @@ def _parser() -> argparse.ArgumentParser:
 
     detect = commands.add_parser("detect", help="print the changes in a file")
     _add_file_and_output(detect)
-    _add_detect_options(detect)
+    _add_options(detect, "the test", Settings)
     detect.set_defaults(run=_detect)
 
     segment = commands.add_parser("segment", help="print the best partition of a file")
     _add_file_and_output(segment)
-    _add_segment_options(segment)
+    _add_options(segment, "the partition (it describes; `cpdlib detect` tests)", SegmentSettings)
     segment.set_defaults(run=_segment)
 
     report = commands.add_parser("report", help="write an HTML report on each file")
-    report.add_argument("files", nargs="+", type=Path, metavar="FILE")
+    report.add_argument("files", nargs="+", type=Path, metavar="FILE", help="or a folder of them")
     report.add_argument(
         "-o",
         "--out",
@@ -71,7 +72,7 @@ def _parser() -> argparse.ArgumentParser:
             " files)"
         ),
     )
-    _add_detect_options(report)
+    _add_options(report, "the test", Settings)
     report.set_defaults(run=_report)
 
     reproduce = commands.add_parser("reproduce", help="run the papers' notebooks")
@@ -136,141 +137,15 @@ def _add_file_and_output(parser: argparse.ArgumentParser) -> None:
         )
 
 
-def _add_segment_options(parser: argparse.ArgumentParser) -> None:
-    """Add the options of `cpdlib segment`."""
-
-    def penalty(text: str) -> float | str:
-        """Parse a penalty. argparse quotes this function's name in its error."""
-        return text if text == "sic" else float(text)
-
-    group = parser.add_argument_group("the partition (it describes; `cpdlib detect` tests)")
-    group.add_argument(
-        "--model",
-        default="auto",
-        metavar="NAME",
-        help="auto (default), mean, robust, normal, line, poisson, bernoulli, skewnormal or gld",
-    )
-    size = group.add_mutually_exclusive_group()
-    size.add_argument("--changes", type=int, dest="n_changes", metavar="N", help="how many")
-    size.add_argument(
-        "--penalty",
-        type=penalty,
-        metavar="P",
-        help="the penalty for each change, or sic (default: one that suits the noise)",
-    )
-    group.add_argument("--min-size", type=int, metavar="N", help="the fewest values in a segment")
-    group.add_argument(
-        "--lags", type=int, default=0, metavar="N", help="also regress each value on the last N"
-    )
-    _add_reading_options(parser)
-
-
-def _add_detect_options(parser: argparse.ArgumentParser) -> None:
-    """Add the options of `cpdlib detect` and `cpdlib report`."""
-    paper = parser.add_argument_group(
-        "a paper's test, in place of detect (it takes --alpha, --min-size and --seed)"
-    )
-    paper.add_argument("--paper", metavar="NAME", help=", ".join(PAPER_NAMES))
-    paper.add_argument(
-        "--calibration",
-        metavar="NAME",
-        help=(
-            "permutation, parametric, bootstrap, asymptotic or none (default: one that holds its"
-            " significance level). The dyadic test has permutation, asymptotic and auto."
-        ),
-    )
-    test = parser.add_argument_group("the test")
-    test.add_argument(
-        "--alpha",
-        type=float,
-        default=0.05,
-        help="the significance level for each series (default: 0.05)",
-    )
-    test.add_argument(
-        "--min-shift",
-        type=float,
-        default=0.0,
-        metavar="SDS",
-        help="drop steps below this many standard deviations",
-    )
-    test.add_argument(
-        "--min-step",
-        type=float,
-        metavar="SIZE",
-        help="the same in the data's units (default: 0, or for copy number 0.2 in log2)",
-    )
-    test.add_argument(
-        "--min-size",
-        type=int,
-        metavar="N",
-        help="the fewest values in a segment (default: 3, or with --paper about log n)",
-    )
-    test.add_argument(
-        "--trend",
-        type=lambda word: {"yes": True, "no": False}.get(word, word),
-        default="auto",
-        metavar="{auto,yes,no}",
-        help="fit lines in place of flat levels (default: auto)",
-    )
-    test.add_argument(
-        "--period",
-        default="auto",
-        metavar="LENGTHS",
-        help="of the season, as in 12 or 24,168; or none (default: auto)",
-    )
-    test.add_argument(
-        "--at",
-        action="append",
-        metavar="LABEL",
-        help="a known date of change, which is tested with no search; it may repeat",
-    )
-    test.add_argument(
-        "--lags",
-        type=int,
-        default=0,
-        metavar="N",
-        help="in a report, add the phases of a regression on the last N values",
-    )
-    noise = test.add_mutually_exclusive_group()
-    for flag, value, text in [
-        ("--no-dependence", False, "take the values to be independent"),
-        ("--assume-dependence", "always", "allow for dependence even where it is not clear"),
-    ]:
-        noise.add_argument(
-            flag, action="store_const", const=value, default=True, dest="dependence", help=text
-        )
-    test.add_argument(
-        "--seed", type=int, default=0, help="the seed of the permutations (default: 0)"
-    )
-    _add_reading_options(parser)
-
-
-def _add_reading_options(parser: argparse.ArgumentParser) -> None:
-    """Add the options that override the reader's guesses."""
-    reading = parser.add_argument_group("reading the file (default: guess, and say so)")
-    form = reading.add_mutually_exclusive_group()
-    form.add_argument(
-        "--returns", action="store_true", default=None, help="analyse the returns of prices"
-    )
-    form.add_argument(
-        "--levels",
-        action="store_false",
-        default=None,
-        dest="returns",
-        help="analyse the values as they stand",
-    )
-    reading.add_argument(
-        "--joint", action="store_true", help="seek the changes that the series have in common"
-    )
-    for option in fields(ReadOptions):
-        if about := option.metadata:
-            reading.add_argument(
-                f"--{option.name}",
-                action="append" if option.name in REPEATABLE else "store",
-                type=int if option.name == "header" else str,
-                choices=about["choices"] or None,
-                help=about["help"],
-            )
+def _add_options(parser: argparse.ArgumentParser, title: str, settings: type) -> None:
+    """Add a command's options: first those of its analysis, and then those for reading."""
+    of_reader = fields(ReadOptions)
+    own = [each for each in fields(settings) if each not in of_reader]
+    add_flags(parser.add_argument_group(title), own)
+    if settings is Settings:
+        title = "a paper's test, in place of detect (it takes --alpha, --min-size and --seed)"
+        add_flags(parser.add_argument_group(title), own_fields(PaperSettings))
+    add_flags(parser.add_argument_group("reading the file (default: guess, and say so)"), of_reader)
 
 
 def _detect(args: argparse.Namespace) -> int:
@@ -282,7 +157,7 @@ def _detect(args: argparse.Namespace) -> int:
         return _print(run(file, settings), args.format)
     from cpdlib.reporting.findings import Analysis
 
-    if args.regressor or args.lags:
+    if settings.regressor or settings.lags:
         raise ValueError(
             "--regressor and --lags are for segment and report; detect takes --control"
         )
@@ -291,9 +166,9 @@ def _detect(args: argparse.Namespace) -> int:
 
 def _settings(args: argparse.Namespace) -> Settings | PaperSettings:
     """Check the options of `cpdlib detect` or `cpdlib report`."""
-    if args.paper is not None:
+    if "paper" in args:
         return PaperSettings.among(vars(args))
-    if args.calibration is not None:
+    if "calibration" in args:
         raise ValueError("--calibration is for a paper's test; name one with --paper")
     return Settings.among(vars(args))
 

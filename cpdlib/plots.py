@@ -255,6 +255,8 @@ def _one_fit(ax: Axes, fitted: Fitted, breaks: Sequence[int], detail: str, label
     if fitted.spread is not None:
         times, low = _broken_line(where, centre - 2 * fitted.spread.to_numpy(), breaks)
         _, high = _broken_line(where, centre + 2 * fitted.spread.to_numpy(), breaks)
+        if labelled and fitted.kept.min() >= 0:  # the band stays within what is possible
+            low, high = low.clip(min=0), high.clip(max=1 if fitted.kept.max() == 1 else np.inf)
         style: dict[str, Any] = {"color": "C0", "alpha": 0.15, "linewidth": 0}
         ax.fill_between(times, low, high, label=label("± 2 sd"), **style)
     if fitted.seasonal is not None:

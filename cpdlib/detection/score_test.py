@@ -57,9 +57,9 @@ class ScoreTest:
         return searched_pvalue(statistic, df, stop - start, min_size)
 
     def needs_ramp(self, start: int, k: int, stop: int) -> bool:
-        """Tell whether a step at k fits better with a change of slope, by Schwarz's criterion."""
+        """Tell whether a step at k fits clearly better with a change of slope."""
         gain = self.statistic(start, k, stop) - self.statistic(start, k, stop, terms=STEP)
-        return gain > len(self.columns) * math.log(stop - start)
+        return gain > len(self.columns) * (math.log(stop - start) + tuning.SLOPE_MARGIN)
 
     def profile(self, start: int, k: int, stop: int, terms: Terms, min_size: int) -> Profile:
         """Return candidates around k, and the log-likelihood ratio of a change at each."""

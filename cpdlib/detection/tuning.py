@@ -131,6 +131,9 @@ SMOOTHING_PARTS, MIN_SMOOTHING = 12, 5
 
 # A size is also measured at these quantiles of its location, about one sd either way [usual]
 LOCATION_QUANTILES = [1 / 6, 5 / 6]
+# A given date changes the slope if its chi-square exceeds log n by this much. A change that is
+# fitted by chance blurs the shift [tuned]
+SLOPE_MARGIN = 2
 # The length of the moving average that tells a control's slow moves from its noise [tuned]
 CONTROL_WINDOW = 11
 # The controls clearly move at a change if by so many standard errors. What is left of that move

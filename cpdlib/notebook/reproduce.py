@@ -86,7 +86,7 @@ def reproduce(names: Sequence[str], out: Path, full: bool, given: Mapping[str, A
             run(path, out, full, given)
         except running.NotebookFailed as error:
             _say(f"      {error} See {out / path.name}" if error.notebook else f"      {error}")
-            return 2 if given and error.is_bad_input else 1
+            return 2 if given and error.bad_input else 1
         _say(f"      {time.monotonic() - start:.0f} s: {out / path.stem}.html")
         return 0
 

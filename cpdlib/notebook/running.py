@@ -31,6 +31,7 @@ _LAUNCH = (
 )
 # This clears every variable and the count of cells. Imported modules and compiled code stay.
 _RESET = "get_ipython().reset(new_session=True)"
+_BAD_INPUT = dict.fromkeys(["UnsuitableSeries", "TooFewPoints"], "ValueError")  # its subclasses
 _RESET_TIMEOUT = 30  # seconds
 _DROPPED_VARIABLES = ("PYTHONINSPECT", "PYTHONOPTIMIZE", "PYTHONSTARTUP", "PYTHONWARNINGS")
 # These are made absolute, since the kernel starts in another folder.
@@ -143,7 +144,7 @@ class KernelPool:
 
     @contextmanager
     def borrow(self) -> Iterator[Kernel]:
-        """Lend an idle kernel or a new one. It is reused only if its notebook succeeds."""
+        """Lend an idle kernel or a new one. It is reused unless its notebook crashes."""
         try:
             kernel = self._idle.get_nowait()
         except Empty:
@@ -153,7 +154,11 @@ class KernelPool:
         try:
             if self._is_ending:
                 raise RuntimeError("the run was stopped")
-            yield kernel
+            try:
+                yield kernel
+            except Exception as error:
+                is_clean = getattr(error, "ename", "") == "ValueError" and kernel.reset()
+                raise
             is_clean = kernel.reset()
         finally:
             self._busy.discard(kernel)
@@ -178,12 +183,13 @@ class NotebookFailed(Exception):
     """A failure while running a notebook.
 
     The message names the notebook, the cell and the error. `notebook` holds the JSON of the
-    notebook as far as it ran, or is empty if it never started.
+    notebook as far as it ran, or is empty if it never started. If the error is a ValueError,
+    `bad_input` is its own message.
     """
 
-    def __init__(self, message: str, notebook: str = "", is_bad_input: bool = False) -> None:
+    def __init__(self, message: str, notebook: str = "", bad_input: str = "") -> None:
         super().__init__(message)
-        self.notebook, self.is_bad_input = notebook, is_bad_input
+        self.notebook, self.bad_input = notebook, bad_input
 
 
 def read(path: Path) -> NotebookNode:
@@ -229,13 +235,14 @@ def execute(
     except papermill.PapermillExecutionError as error:
         first_line = error.source.strip().partition("\n")[0]
         place = f" in cell [{error.exec_count}] ({first_line})"
-        cause = re.sub(r"\x1b\[[0-9;]*m", "", f"{error.ename}: {error.evalue}")
+        cause = re.sub(
+            r"\x1b\[[0-9;]*m", "", f"{_BAD_INPUT.get(error.ename, error.ename)}: {error.evalue}"
+        )
     except RuntimeError as error:  # the kernel died, or never started
         place, cause = _last_started_cell(target), str(error)
     so_far = target.read_text(encoding="utf-8") if target.exists() else ""
-    raise NotebookFailed(
-        f"{source.stem} failed{place}: {cause.rstrip('.')}.", so_far, cause.startswith("ValueError")
-    )
+    bad_input = cause.removeprefix("ValueError: ") if cause.startswith("ValueError: ") else ""
+    raise NotebookFailed(f"{source.stem} failed{place}: {cause.rstrip('.')}.", so_far, bad_input)
 
 
 def _papermill_path(path: Path) -> str:

@@ -227,11 +227,12 @@ def _select_periods(fit: _SeasonalFit, index: TimeIndex) -> _SeasonalFit:
     accepted: list[Proposal] = []
     refused: list[float] = []
     periodogram, of_residuals = fit.periodogram(fit.x, index), False
+    eager = bool(fit.space.given)  # a season that is missed passes for a drift, which hides a step
     for _ in range(tuning.PERIOD_TRIALS):
-        new = periodogram.propose(accepted, refused)
+        new = periodogram.propose(accepted, refused, eager)
         if new is None and not of_residuals and fit.best.changepoints:
             periodogram, of_residuals = fit.periodogram(fit.residuals(), index), True
-            new = periodogram.propose(accepted, refused)
+            new = periodogram.propose(accepted, refused, eager)
         if new is None:
             break
         proposals = [*accepted, new]

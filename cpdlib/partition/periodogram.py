@@ -58,8 +58,13 @@ class Periodogram:
         background = np.repeat(medians, oversampling)[: len(power)] / math.log(2)
         self._heights = power / (background + 1e-12 * power.max() + 1e-300)
 
-    def propose(self, accepted: list[Proposal], refused: list[float]) -> Proposal | None:
-        """Propose a new period. Those of the calendar come first, from the shortest."""
+    def propose(
+        self, accepted: list[Proposal], refused: list[float], eager: bool
+    ) -> Proposal | None:
+        """Propose a new period. Those of the calendar come first, from the shortest.
+
+        If `eager`, they are proposed even without a peak.
+        """
         known = [each.period for each in accepted] + refused
         weeks = [7 * each.period for each in accepted if each.period in tuning.VALUES_IN_A_DAY]
         for period in list(self._calendar.values()) or weeks:
@@ -67,6 +72,8 @@ class Periodogram:
             is_possible = self._span >= needed and period not in known
             if is_possible and (proposal := self._best_of(np.array([period]), np.zeros(1))):
                 return proposal
+            if is_possible and eager:
+                return Proposal(period, 0.0, 1)
 
         # Any period may be found, but a whole one has the lower penalty, the more so if short.
         free = self._periods_of_peaks()

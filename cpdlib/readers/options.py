@@ -2,67 +2,71 @@
 
 import codecs
 import re
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 from typing import Any
 
 from cpdlib._core import checks
+from cpdlib._core.flags import option
 
 Names = str | list[str] | None
-REPEATABLE = ("column", "only", "control", "regressor")
 NO_SEPARATOR = "\x01"  # occurs in no text, so each line is one cell
 NAMED_SEPARATORS = {"tab": "\t", r"\t": "\t", "space": " ", "none": NO_SEPARATOR}
-
-
-def _option(text: str, choices: tuple[str, ...] = ()) -> Any:
-    """Declare an option, with the help text and the choices of its command-line flag."""
-    return field(default=None, metadata={"help": text, "choices": choices})
 
 
 @dataclass(frozen=True)
 class ReadOptions:
     """The options of `read`. None leaves the choice to the reader."""
 
-    column: Names = _option(
-        "a column to analyse, by name or by number from 1, or 'all'; it may repeat"
+    column: Names = option(
+        "a column to analyse, by name or by number from 1, or 'all'; it may repeat", repeats=True
     )
-    label: str | None = _option("the column of dates or positions, or 'none'")
-    sample: str | None = _option("the column that names each row's series, or 'none'")
-    returns: bool | None = field(default=None, metadata={})  # its flags are written by hand
-    resample: str | None = _option(
+    label: str | None = option("the column of dates or positions, or 'none'")
+    sample: str | None = option("the column that names each row's series, or 'none'")
+    returns: bool | None = option(
+        switches={
+            "--returns": (True, "analyse the returns of prices"),
+            "--levels": (False, "analyse the values as they stand"),
+        }
+    )
+    resample: str | None = option(
         "keep one value for each such period: the last price, or else the mean",
-        ("week", "month", "year"),
+        choices=("week", "month", "year"),
     )
-    kind: str | None = _option("what the values are", ("values", "binary", "copy-number"))
-    order: str | None = _option(
-        "sort the rows by label, or keep the file's order", ("label", "file")
+    kind: str | None = option("what the values are", choices=("values", "binary", "copy-number"))
+    order: str | None = option(
+        "sort the rows by label, or keep the file's order", choices=("label", "file")
     )
-    dates: str | None = _option("the order of day, month and year", ("dmy", "mdy", "ymd"))
-    decimal: str | None = _option("the decimal mark", (".", ","))
-    separator: str | None = _option("the character between columns, or 'tab', 'space' or 'none'")
-    header: int | None = _option("the line that names the columns, or 0 if there is none")
-    missing: str | None = _option(
+    dates: str | None = option("the order of day, month and year", choices=("dmy", "mdy", "ymd"))
+    decimal: str | None = option("the decimal mark", choices=(".", ","))
+    separator: str | None = option("the character between columns, or 'tab', 'space' or 'none'")
+    header: int | None = option("the line that names the columns, or 0 if there is none", parse=int)
+    missing: str | None = option(
         "a further mark for a missing value, or 'none' to take no number for one"
     )
-    encoding: str | None = _option("the text encoding, such as cp1251")
-    sheet: str | None = _option("the sheet of an xlsx file")
-    only: Names = _option("a series to keep, by its name; it may repeat")
-    control: Names = _option("a column whose effect on the values is taken out; it may repeat")
-    regressor: Names = _option("a column whose effect may change between segments; it may repeat")
-    weight: str | None = _option("the column of inverse variances, such as exposures, or 'none'")
+    encoding: str | None = option("the text encoding, such as cp1251")
+    sheet: str | None = option("the sheet of an xlsx file")
+    only: Names = option("a series to keep, by its name; it may repeat", repeats=True)
+    control: Names = option(
+        "a column whose effect on the values is taken out; it may repeat", repeats=True
+    )
+    regressor: Names = option(
+        "a column whose effect may change between segments; it may repeat", repeats=True
+    )
+    weight: str | None = option("the column of inverse variances, such as exposures, or 'none'")
 
     def __post_init__(self) -> None:
         """Check each option, and store names as text."""
-        for option in fields(self):
-            name, value = option.name, getattr(self, option.name)
+        for each in fields(self):
+            name, value = each.name, getattr(self, each.name)
             if value is None:
                 continue
             if name == "returns":
                 checks.flag(name, value)
             elif name == "header":
                 checks.whole_number(name, value, 0)
-            elif option.metadata["choices"]:
-                checks.one_of(name, value, option.metadata["choices"])
-            elif name in REPEATABLE and isinstance(value, list | tuple):
+            elif each.metadata["choices"]:
+                checks.one_of(name, value, each.metadata["choices"])
+            elif each.metadata["repeats"] and isinstance(value, list | tuple):
                 texts = list(dict.fromkeys(_text(name, each) for each in value))
                 object.__setattr__(self, name, texts[0] if len(texts) == 1 else texts or None)
             else:

@@ -4,6 +4,7 @@ A batch can be resumed, since it skips the reports that are up to date. Earlier 
 new ones replace them, and the index is kept current while the batch runs.
 """
 
+import re
 import sys
 import threading
 import time
@@ -30,6 +31,10 @@ from cpdlib.simulation import n_threads
 Outcomes = Iterator[tuple[Job, Rendered | Exception]]
 
 _CSV_MARK = "file,series,n,result"  # by which cpdlib knows its own table
+_TABLE = re.compile(
+    r"(?i)(?![.~]|readme|licen[cs]e)(?!.*\.report\.json).*"
+    r"\.(csv|tsv|tab|txt|dat|xlsx|parquet|jsonl?|cnr|bed|bedgraph|fa|fna|fasta)(\.gz)?"
+)
 _GRACE = 3  # seconds for which threads may clean up after an interruption
 _INDEX_SHARE = 0.05  # of a batch's time that may go to keeping its index current
 
@@ -46,11 +51,13 @@ def report(
     One file gives one page, unless `out` is a folder. `client` is a Dask client, or None to use
     `kernels`.
     """
-    paths = list({absolute(path): path for path in paths}.values())
+    is_batch = any(path.is_dir() for path in paths)
+    files = [file for path in paths for file in (_tables_in(path) if path.is_dir() else [path])]
+    paths = list({absolute(path): path for path in files}.values())
     to_page = out is not None and out.suffix.lower() in (".html", ".htm") and not out.is_dir()
     if to_page and len(paths) > 1:
         raise ValueError(f"-o {out} is one page, but there are several inputs; name a folder")
-    if not to_page and (out or len(paths) > 1):
+    if not to_page and (out or is_batch or len(paths) > 1):
         return _Batch(paths, out or Path("reports")).run(settings, client, kernels)
 
     (job,) = [Job(paths[0], out)] if out else outputs.plan(paths, Path(), in_batch=False)
@@ -61,8 +68,29 @@ def report(
         _, outcome = next(outcomes)
     if isinstance(outcome, Exception):
         raise job.kept(outcome)
-    _say(f"{job.write(outcome)['headline']} Report: {job.page}")
+    _say(f"{_write(job, outcome)['headline']} Report: {job.page}")
     return 0
+
+
+def _tables_in(folder: Path) -> list[Path]:
+    """List the data files in a folder, without hidden ones, read-me files, or cpdlib's own."""
+    tables = [
+        path
+        for path in sorted(folder.iterdir())
+        if path.is_file()
+        and _TABLE.fullmatch(path.name)
+        and (path.name != "changes.csv" or outputs.is_foreign(path, _CSV_MARK))
+    ]
+    if not tables:
+        raise ValueError(f"the folder {folder} holds no table or FASTA file")
+    return tables
+
+
+def _write(job: Job, rendered: Rendered) -> Record:
+    """Write a job's files, and say so if an edited notebook was in the way."""
+    if (notebook := job.notebook_to_write()) != job.notebook:
+        _say(f"{job.notebook} may have your edits, and was kept. The new one is {notebook.name}.")
+    return job.write(rendered)
 
 
 @contextmanager
@@ -76,14 +104,14 @@ def _rendering(
     """
     waiting = list(jobs)[::-1]
     finished: SimpleQueue[tuple[Job, Any]] = SimpleQueue()
-    work: Callable[[Path], Rendered] = partial(render, settings=settings, kernels=kernels)
+    work: Callable[[Path, str], Rendered] = partial(render, settings=settings, kernels=kernels)
     if client:
         work = partial(render_on, client, settings=settings)
 
     def serve() -> None:
         while job := _take(waiting):
             try:
-                finished.put((job, work(job.path)))
+                finished.put((job, work(job.path, job.shown_path)))
             except BaseException as error:  # a failure in one file must not stop the others
                 finished.put((job, error))
                 if not isinstance(error, Exception):
@@ -175,7 +203,7 @@ class _Batch:
         try:
             if isinstance(outcome, Exception):
                 raise job.kept(outcome)
-            self._findings[job.page] = job.write(outcome)
+            self._findings[job.page] = _write(job, outcome)
         except Exception as error:
             is_expected = isinstance(error, ValueError | OSError | NotebookFailed)
             cause = str(error) if is_expected else f"{type(error).__name__}: {error}"
@@ -211,19 +239,16 @@ class _Batch:
         return start + (time.monotonic() - start) / _INDEX_SHARE
 
     def _write_table(self) -> int:
-        """Write the changes in this batch's files, and return the exit status."""
-        rows: list[Record] = []
-        for job, name in self._names().items():
-            if job in self._problems:
-                rows.append(
-                    {"shown_as": name, "error": self._problems[job].removeprefix("Failed. ")}
-                )
-            if job.page in self._findings:
-                rows.append(self._findings[job.page] | {"shown_as": name})
+        """Write the changes of every report in the folder, and return the exit status."""
+        rows = {job.page: {"shown_as": name} for job, name in self._names().items()}
+        for job, problem in self._problems.items():
+            rows[job.page]["error"] = problem.removeprefix("Failed. ")
+        for page, findings in self._findings.items():
+            rows[page] = findings | rows.get(page, {})
         try:
             if _is_locked(self._table):
                 raise PermissionError
-            write_atomically(self._table, formats.as_csv(rows))
+            write_atomically(self._table, formats.as_csv(list(rows.values())))
         except OSError:
             _say(
                 f"cpdlib: {self._table} could not be replaced. If it is open in another program,"

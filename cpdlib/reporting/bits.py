@@ -5,7 +5,6 @@ So it can take a whole chromosome. A season or a trend needs `detect` itself.
 """
 
 import math
-import warnings
 from itertools import pairwise
 
 from cpdlib._core.series import observe_columns
@@ -16,8 +15,6 @@ from cpdlib.detection.estimates import Sizes
 from cpdlib.detection.scale import decompose_on_best_scale
 from cpdlib.detection.tables import unit_of
 from cpdlib.epidemic.binary import Binary, observe_binary
-from cpdlib.epidemic.dyadic import DyadicTest, dyadic_test
-from cpdlib.epidemic.segment import Segment, locate_segment
 from cpdlib.readers.track import Track
 from cpdlib.reporting import records
 from cpdlib.reporting.records import Analysed, Record
@@ -50,7 +47,7 @@ def needs_detect(track: Track, kind: str, settings: Settings) -> bool:
 
 
 def analyse(track: Track, kind: str, settings: Settings) -> Analysed:
-    """Find every change of rate, and run the dyadic test for one changed segment."""
+    """Find every change of rate."""
     data, options = observe_binary(track.values), settings.options
     found = binary.find_rate_changes(data.bits, options)
     changes = binary.drop_small_rate_changes(data.bits, found.changes, options)
@@ -59,7 +56,8 @@ def analyse(track: Track, kind: str, settings: Settings) -> Analysed:
     records.add_effects(record, _effects(data, changes, inflation, record, settings.alpha))
 
     dependence, is_warning = _dependence(found.inflation, bool(settings.dependence))
-    record["warnings"] = [dependence] if is_warning else []
+    if is_warning:
+        records.warn(record, "dependence", dependence)
     diagnostics = record["diagnostics"]
     diagnostics["dependence"] = dependence
     diagnostics["missing"] = f"{were(data.n_missing, 'missing value')} dropped."
@@ -67,27 +65,7 @@ def analyse(track: Track, kind: str, settings: Settings) -> Analysed:
         diagnostics["min_shift"] = messages.dropped_as_small(n_small)
     if options.periods is None and kind != "dna" and len(data) > _MAX_FOR_SEASON_SEARCH:
         diagnostics["season"] = "No season was sought in so many values. --period gives one."
-
-    test, segment = add_dyadic_test(record, track, settings)
-    if test.reject and not found.changes:
-        record["warnings"].append(
-            "No single change is significant, yet the dyadic test, which assumes independent"
-            f" values, finds a changed segment (p = {test.pvalue:.2g})."
-        )
-    return Analysed(track, record, test, segment)
-
-
-def add_dyadic_test(record: Record, track: Track, settings: Settings) -> tuple[DyadicTest, Segment]:
-    """Run the dyadic test, and record its p-value, its warnings and any changed segment."""
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        test = dyadic_test(track.values, a="auto", alpha=settings.alpha, rng=settings.seed)
-    record["warnings"] = record["warnings"] + [f"Note: {each.message}." for each in caught or []]
-    record["pvalue"] = test.pvalue
-    segment = locate_segment(track.values)
-    if test.reject:
-        keys = ("start", "stop", "first", "last", "rate_inside", "rate_outside")
-        record["segment"] = {key: records.plain(getattr(segment, key)) for key in keys}
-    return test, segment
+    return Analysed(track, record)
 
 
 def _changes_and_segments(data: Binary, changes: list[Change]) -> Record:
@@ -143,5 +121,5 @@ def _dependence(inflation: float, is_allowed_for: bool) -> tuple[str, bool]:
         return "There is no clear sign that neighbouring values move together.", False
     seen = f"Dependence between neighbours multiplies the variance of a count by {inflation:.1f}."
     if is_allowed_for:
-        return f"{seen} The changes' p-values allow for that; the dyadic test's does not.", False
+        return f"{seen} The changes' p-values allow for that.", False
     return f"{seen} That was not allowed for, so p-values are too small.", True

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from cpdlib.fitting import trimmed_mean
 from cpdlib.partition.tuning import MIN_SIZE
 from cpdlib.readers.track import Track
 from cpdlib.reporting import records
@@ -21,6 +22,9 @@ from cpdlib.reporting.records import Analysed, Record
 MIN_LOG2 = 0.2  # the smallest step and the smallest call: one copy gained in three cells of ten
 _ALPHA = 0.05  # the chance that noise alone gives a sample any call, by a Bonferroni bound
 _MIN_RATIO = 2.0**-10  # a smaller ratio to the baseline is raised to this, so 0 has a logarithm
+_MANY_BINS = 50  # a longer call is no more notable
+_WIDE_GAP = 10**6, 100  # between bins: in base pairs, and in usual gaps
+_SPARSE = 0.8  # the share of a segment that such gaps make up on a panel, and not in an exome
 _NOT_GENES = {"", "Antitarget", "Background", "CGH", "-", "."}  # CNVkit's placeholders
 
 
@@ -39,7 +43,7 @@ class Baseline:
         percentiles of the bins' fitted levels. A plain median would be arbitrary in a genome that
         is split evenly between two levels.
         """
-        autosomes = [s for s in chromosomes if not is_sex_chromosome(s.record["chromosome"])]
+        autosomes = [s for s in chromosomes if not s.record["sex_chromosome"]]
         parts = [p for s in autosomes or chromosomes for p in s.record["segments"] if p["n"]]
         levels = np.repeat([p["level"] for p in parts], [p["n"] for p in parts])
         low, high = np.quantile(levels, [0.4, 0.6], method="inverted_cdf")
@@ -81,8 +85,10 @@ def neutral_levels(tracks: Sequence[Track]) -> dict[str, Baseline]:
 
 def finish(tracks: Sequence[Track], series: Sequence[Record]) -> None:
     """Complete the record of each chromosome."""
-    neutral = neutral_levels(tracks)
+    neutral, names = neutral_levels(tracks), {_bare(str(track.chromosome)) for track in tracks}
+    is_human = names.isdisjoint(["X", "26"])  # other mammals number their X otherwise
     for track, record in zip(tracks, series, strict=True):
+        record["sex_chromosome"] = _sex_chromosome(str(track.chromosome), is_human)
         _finish(track, record, neutral[track.sample])
 
 
@@ -103,11 +109,24 @@ def _finish(track: Track, series: Record, neutral: Baseline) -> None:
     parts = []
     for part in series["segments"]:
         inner = [end for run in runs for end in run if part["start"] < end < part["stop"]]
-        for start, stop in pairwise([part["start"], *inner, part["stop"]]):
+        gaps = _wide_gaps(track, part["start"], part["stop"])
+        for start, stop in pairwise(sorted({part["start"], *inner, *gaps, part["stop"]})):
             piece = part | records.of_segment(track, start, stop)
-            piece |= {"log2": neutral.log2(part["level"])} if piece["n"] else {"level": None}
+            if gaps and piece["n"]:
+                piece["level"] = trimmed_mean(track.values.iloc[start:stop].dropna().to_numpy())
+            piece |= {"log2": neutral.log2(piece["level"])} if piece["n"] else {"level": None}
             parts.append(piece)
     series["segments"] = parts
+
+
+def _wide_gaps(track: Track, start: int, stop: int) -> list[int]:
+    """List the bins that follow a wide gap, in a segment of mostly such gaps, as on a panel."""
+    if not track.coordinates or stop - start < 2:
+        return []
+    gaps = np.diff(track.values.index[start:stop].to_numpy(np.float64)) * track.coordinates.unit
+    is_wide = gaps > max(_WIDE_GAP[0], _WIDE_GAP[1] * float(np.median(gaps)))
+    is_sparse = gaps[is_wide].sum() > _SPARSE * gaps.sum()
+    return (start + 1 + np.flatnonzero(is_wide)).tolist() if is_sparse else []
 
 
 def _genes(track: Track, start: int, stop: int) -> list[str]:
@@ -117,9 +136,20 @@ def _genes(track: Track, start: int, stop: int) -> list[str]:
     return [name for name in names if name not in _NOT_GENES]
 
 
-def is_sex_chromosome(name: str) -> bool:
-    """Return whether a name stands for X or Y."""
-    return name.lower().removeprefix("chr") in ("x", "y", "23", "24")
+def _bare(chromosome: str) -> str:
+    return chromosome.upper().removeprefix("CHR")
+
+
+def _sex_chromosome(name: str, is_human: bool) -> str | None:
+    """Return "X" or "Y" if a name stands for that."""
+    names = {"X": "X", "Y": "Y"} | ({"23": "X", "24": "Y"} if is_human else {})
+    return names.get(_bare(name))
+
+
+def rank(call: Record) -> tuple[bool, float]:
+    """Return a sort key that puts deep and long calls first, and X, Y and the shortest last."""
+    is_minor = bool(call["sex_chromosome"]) or call["n"] <= MIN_SIZE
+    return is_minor, -abs(call["log2"]) * math.sqrt(min(call["n"], _MANY_BINS))
 
 
 def by_sample(series: Sequence[Analysed]) -> dict[str, list[Analysed]]:
@@ -131,14 +161,14 @@ def by_sample(series: Sequence[Analysed]) -> dict[str, list[Analysed]]:
 
 
 def of_samples(series: Sequence[Analysed], min_step: float | None) -> list[Record]:
-    """Build a record of each sample: its baseline, and its gains and losses, largest first."""
+    """Build a record of each sample: its baseline, and its gains and losses by `rank`."""
     samples = []
-    for name, chromosomes in by_sample([s for s in series if s.result]).items():
+    for name, chromosomes in by_sample([s for s in series if s.is_tested]).items():
         baseline = Baseline.of(chromosomes)
         n_segments = sum(len(s.record["segments"]) for s in chromosomes)
         z = -special.ndtri(_ALPHA / 2 / n_segments)
         calls = [call for s in chromosomes for call in _find_calls(s, baseline, min_step, z)]
-        calls.sort(key=lambda call: -abs(call["log2"]))
+        calls.sort(key=rank)
         about = {"name": name, "baseline": baseline.level, "is_ratio": baseline.is_ratio}
         samples.append(about | {"gains_and_losses": calls})
     return samples
@@ -158,12 +188,14 @@ def _find_calls(s: Analysed, baseline: Baseline, min_step: float | None, z: floa
         return abs(baseline.log2(level) - baseline.log2(other)) >= MIN_LOG2
 
     runs: list[list[Record]] = []
+    found = {0, *(change["location"] for change in s.record["changes"]), len(s.track.values)}
     for part in s.record["segments"]:
-        if not part["n"] or not differs(part["level"], baseline.level):
+        is_stray = part["n"] < MIN_SIZE and not {part["start"], part["stop"]} <= found
+        if is_stray or not part["n"] or not differs(part["level"], baseline.level):
             continue
         if abs(part["level"] - baseline.level) < z * s.record["noise_sd"] / math.sqrt(part["n"]):
             continue
-        is_adjacent = bool(runs) and runs[-1][-1]["stop"] == part["start"]
+        is_adjacent = bool(runs) and runs[-1][-1]["stop"] == part["start"] in found
         if is_adjacent and not differs(part["level"], _mean_level(runs[-1])):
             runs[-1].append(part)
         else:
@@ -179,12 +211,15 @@ def _mean_level(run: list[Record]) -> float:
 def _describe_call(s: Analysed, run: list[Record], baseline: Baseline) -> Record:
     """Build the record of the gain or loss that a run of segments forms."""
     start, stop, level = run[0]["start"], run[-1]["stop"], _mean_level(run)
+    extent = records.of_segment(s.track, start, stop)
+    is_spanned = 2 * extent.get("start_bp", 0) <= extent.get("end_bp", 0)  # unlike one gene
     return {
         "series": s.record["name"],
         "chromosome": s.record["chromosome"],
+        "sex_chromosome": s.record["sex_chromosome"],
         "kind": "gain" if level > baseline.level else "loss",
-        "whole": len(run) == len(s.record["segments"]),
-        **records.of_segment(s.track, start, stop),
+        "whole": is_spanned and len(run) == len(s.record["segments"]),
+        **extent,
         "level": level,
         "log2": baseline.log2(level),
         "genes": _genes(s.track, start, stop),

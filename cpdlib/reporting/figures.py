@@ -81,18 +81,17 @@ def _abscissa(s: Analysed) -> tuple[Any, str]:
 
 def series(s: Analysed, title: str) -> Image | None:
     """Draw a series with its fit and its changes."""
-    assert s.result is not None
-    if s.track.prices is not None and isinstance(s.result, Detection) and s.result.fitted.ndim == 1:
+    if s.track.prices is not None and s.result and s.result.fitted.ndim == 1:
         with new_figure(title, 2.2, 2.6) as drawing:
             _draw_prices_and_returns(s, s.result, *drawing.panels)
         return drawing.image
-    n_columns = _count_columns(s.result) if isinstance(s.result, Detection) else 1
+    n_columns = _count_columns(s.result) if s.result else 1
     with new_figure(title, max(3, 0.6 * min(n_columns, 12))) as drawing:
         (ax,) = drawing.panels
-        if isinstance(s.result, Detection):
+        if s.result:
             s.result.plot(ax)
             if n_columns == 1:
-                _mark_turning_points(s, ax)
+                _mark_spans(s, ax)
             else:
                 names = words.short_names([label.get_text() for label in ax.get_yticklabels()])
                 shown = [words.shortened(name, 24) for name in names.values()]
@@ -102,14 +101,14 @@ def series(s: Analysed, title: str) -> Image | None:
     return drawing.image
 
 
-def _mark_turning_points(s: Analysed, ax: Axes) -> None:
-    """Ring the ends of the phases, whose levels the opening quotes."""
-    if phases := s.moving_course:
-        positions = [phases[0].first, *(phase.last for phase in phases)]
-        levels = [phases[0].start_level, *(phase.end_level for phase in phases)]
-        style: dict[str, Any] = {"color": "0.1", "fillstyle": "none", "markersize": 8, "zorder": 4}
-        ax.plot(_abscissa(s)[0][positions], levels, "o", label="end of a phase", **style)
-        plots.legend_above(ax)
+def _mark_spans(s: Analysed, ax: Axes) -> None:
+    """Draw each span that the opening quotes, at its level."""
+    where, _ = _abscissa(s)
+    for i, span in enumerate(s.record["spans"]):
+        ends, label = where[[span["start"], span["stop"] - 1]], None if i else "level as quoted"
+        style: dict[str, Any] = {"color": "0.1", "linewidth": 2.5, "markersize": 6, "zorder": 4}
+        ax.plot(ends, [span["level"]] * 2, "|-", label=label, **style)
+    plots.legend_above(ax)
 
 
 def _count_columns(found: Detection) -> int:
@@ -133,15 +132,20 @@ def draw_prices(ax: Axes, track: Track, changepoints: list[int]) -> None:
 
 def draw_shares(ax: Axes, x: Any) -> None:
     """Draw the share of ones in windows, and one rate for the whole series."""
-    middles, shares = window_rates(observe_binary(x))
-    plots.rates(ax, pd.Series(shares, middles), [float(x.mean())], [0, len(x)])
+    plots.rates(ax, _shares(x), [float(x.mean())], [0, len(x)])
     plots.legend_above(ax)
+
+
+def _shares(x: Any) -> "pd.Series[float]":
+    """Return the share of ones in windows, by their middles."""
+    middles, shares = window_rates(observe_binary(x))
+    return pd.Series(shares, middles)
 
 
 def _draw_prices_and_returns(s: Analysed, found: Detection, above: Axes, below: Axes) -> None:
     """Draw the prices in one panel, and their fitted returns in the other."""
     draw_prices(above, s.track, found.changepoints)
-    _mark_turning_points(s, above)
+    _mark_spans(s, above)
     found.plot(below)
     below.yaxis.set_major_formatter(PercentFormatter(1))
     below.set_ylabel("return")
@@ -149,10 +153,9 @@ def _draw_prices_and_returns(s: Analysed, found: Detection, above: Axes, below: 
 
 def _draw_rates(s: Analysed, ax: Axes) -> None:
     """Draw the running share of ones, with the rate of each segment."""
-    assert s.segment is not None
     parts = s.record["segments"]
     edges = [0, *(part["stop"] for part in parts)]
-    plots.rates(ax, s.segment.profile, [part["level"] for part in parts], edges)
+    plots.rates(ax, _shares(s.track.values), [part["level"] for part in parts], edges)
     if s.track.values.name == "G+C":
         ax.set_ylabel("share of G+C")
     plots.legend_above(ax)
@@ -174,13 +177,10 @@ def phases(s: Analysed, title: str) -> Image | None:
 
 
 def evidence(s: Analysed, title: str) -> Image | None:
-    """Draw the evidence for a change at each location, or the dyadic test for zeros and ones."""
+    """Draw the evidence for a change at each location."""
+    assert s.result is not None
     with new_figure(title, 2.3) as drawing:
-        (ax,) = drawing.panels
-        if isinstance(s.result, Detection):
-            _draw_evidence(s, s.result, ax)
-        elif s.result:
-            s.result.plot(ax)
+        _draw_evidence(s, s.result, *drawing.panels)
     return drawing.image
 
 
@@ -230,7 +230,7 @@ def _label_chromosomes(ax: Axes, chromosomes: Sequence[Analysed], middles: Any, 
     ticks: list[float] = []
     names: list[str] = []
     for s, middle in zip(chromosomes, middles, strict=True):
-        name = str(s.track.chromosome).removeprefix("chr")[:8]
+        name = s.record["sex_chromosome"] or str(s.track.chromosome).removeprefix("chr")[:8]
         if not ticks or middle - ticks[-1] > total * (len(name) + len(names[-1]) + 1) / 220:
             ticks.append(middle)
             names.append(name)
@@ -308,8 +308,8 @@ def sparkline(s: Analysed) -> str:
     """
     width, height = _SPARKLINE_WIDTH, _SPARKLINE_HEIGHT
     shown = s.track.values if s.track.prices is None else s.track.prices
-    if s.segment:
-        shown = s.segment.profile
+    if s.result is None:
+        shown = _shares(shown)
     values = shown.to_numpy(np.float64)
     present = np.flatnonzero(~np.isnan(values))
     blocks = np.array_split(present, min(len(present), width))

@@ -11,14 +11,14 @@ import pandas as pd
 from cpdlib._core.result import show, show_pvalue, show_size
 from cpdlib._core.wording import listed
 from cpdlib.detection.tuning import PVALUE_FLOOR
-from cpdlib.reporting.records import Record, own_changes, significant
+from cpdlib.reporting.records import Record, may_be_chance, own_changes, significant
 from cpdlib.reporting.text import call_in_words, coefficient_in_words, without_reads
 
 _CHANGE = ["location", "last_before", "first_after", "pvalue", "kind", "shift"]
 _MOST_ALIKE = 3  # further series whose remarks are printed in full
 _CONFIDENCE = ["earliest", "latest"]
 _MEASURES = {"slope_change": "slope", "spread_ratio": "spread"}  # each with its kind of change
-_SHOWN = [*_CHANGE, "statistic", *_MEASURES, "interval", *_CONFIDENCE, "published_rule"]
+_SHOWN = [*_CHANGE, "statistic", *_MEASURES, "interval", *_CONFIDENCE, "published_rule", "note"]
 _REMARKS = ("given", "controls")  # the diagnostics that go with the table
 
 
@@ -51,48 +51,45 @@ def messages(findings: Record) -> list[str]:
 
     A remark that holds for several series is given once, after their names.
     """
-    named: dict[str, list[str]] = {}
+    named: dict[str, dict[str, list[str]]] = {}  # the names of series, by code and remark
     is_paper = "paper" in findings["parameters"]
     for series in findings["series"]:
-        remarks = [series["skipped"]] if series["skipped"] else list(series["warnings"])
-        if is_paper and len(findings["series"]) == 1:
-            remarks = series["summary"][1:]
+        diagnostics, remarks = series["diagnostics"], []
         if "explanation" in series:
-            remarks.insert(0, f"Fitted: {series['explanation']}.")
-        if series.get("outliers"):
-            remarks.append(series["diagnostics"]["outliers"])
-        remarks += [series["diagnostics"][key] for key in _REMARKS if key in series["diagnostics"]]
-        remarks += [coefficient_in_words(each) for each in series.get("coefficients", [])]
-        for remark in dict.fromkeys(remarks):
-            named.setdefault(remark, []).append(series["name"])
-    by_series = _told_once(named)
+            remarks.append((series["explanation"], f"Fitted: {series['explanation']}."))
+        codes = [*series["warning_codes"], *_REMARKS] + ["outliers"] * bool(series.get("outliers"))
+        remarks += [(code, diagnostics[code]) for code in codes if code in diagnostics]
+        others = [series["skipped"]] if series["skipped"] else []
+        others += map(coefficient_in_words, series.get("coefficients", []))
+        if is_paper and len(findings["series"]) == 1:
+            remarks, others = [], series["summary"][1:]
+        for code, remark in dict.fromkeys([*remarks, *zip(others, others, strict=True)]):
+            named.setdefault(code, {}).setdefault(remark, []).append(series["name"])
+    by_series = [line for alike in named.values() for line in _told_once(alike)]
     for sample in findings.get("samples", []):
         if calls := [call_in_words(call) for call in sample["gains_and_losses"]]:
             by_series.append(f"{sample['name']}, against its baseline: {listed(calls, 12)}.")
-    tested = [series for series in findings["series"] if series.get("qvalue") is not None]
-    alpha = findings["parameters"].get("alpha")
-    if weak := [s["name"] for s in tested if significant(own_changes(s)) and s["qvalue"] > alpha]:
-        by_series.append(f"{listed(weak, 30)}: Among {len(tested)} series, this may be chance.")
+    alpha = findings["parameters"].get("alpha", 1)
+    if weak := [series["name"] for series in findings["series"] if may_be_chance(series, alpha)]:
+        by_series.append(f"{listed(weak, 30)}: Among so many series, this may be chance.")
     opening = [findings["headline"]] if is_paper else []
     return [*opening, *findings["assumed"], *by_series, *without_reads(findings)]
 
 
-def _told_once(named: dict[str, list[str]]) -> list[str]:
-    """Put each remark after the names of its series. Of many that differ in figures, give one."""
-    alike: dict[str, list[str]] = {}
-    for remark in named:
-        alike.setdefault(re.sub(r"\S*\d\S*( \S*\d\S*)*|s? (was|were)\b", "", remark), []).append(
-            remark
-        )
-    lines = []
-    for first, *others in alike.values():
-        lines.append(f"{listed(named[first], 30)}: {first}")
-        names = list(dict.fromkeys(name for remark in others for name in named[remark]))
-        if len(names) > _MOST_ALIKE:
-            lines[-1] += f" Likewise for {listed(names, 30)}, whose figures --json gives."
-        else:
-            lines += [f"{listed(named[remark], 30)}: {remark}" for remark in others]
-    return lines
+def _told_once(alike: dict[str, list[str]]) -> list[str]:
+    """Put each remark of one code after the names of its series. Of many, give only the first."""
+    first, *others = (f"{listed(names, 30)}: {remark}" for remark, names in alike.items())
+    if len(others) <= _MOST_ALIKE:
+        return [first, *others]
+    names = [name for own in list(alike.values())[1:] for name in own]
+    return [f"{first} Likewise for {listed(names, 30)}, whose figures --json gives."]
+
+
+def _note(findings: Record, series: Record) -> str:
+    """Say if a row is from a run that has since failed, or if its change may be chance."""
+    notes = ["from an earlier run"] * ("error" in findings)
+    notes += ["may be chance"] * may_be_chance(series, findings["parameters"].get("alpha", 1))
+    return "; ".join(notes)
 
 
 def as_text(findings: Record) -> str:
@@ -101,7 +98,7 @@ def as_text(findings: Record) -> str:
     for series in findings["series"]:
         for change in _changes_or_test(series):
             fields = _relevant_fields(change) | _formatted_fields(change, alpha)
-            fields |= _published_rule(series, change)
+            fields |= _published_rule(series, change) | {"note": _note(findings, series)}
             cells = [_format_cell(fields.get(key, "")) for key in _SHOWN]
             rows.append([series["name"], series["n"], _result(series, change), *cells])
     table = pd.DataFrame(rows, columns=["series", "n", "result", *_SHOWN])
@@ -174,7 +171,7 @@ def as_csv(files: Sequence[Record]) -> str:
     """
     head = ["file", "series", "n", "result", *_CHANGE, *_CONFIDENCE, "warnings"]
     head += [*_MEASURES, "size", "qvalue", "low", "high", "given"]
-    head += ["statistic", "published_rule"]  # new columns go last
+    head += ["statistic", "published_rule", "note"]  # new columns go last
     rows = []
     for findings in files:
         name = findings.get("shown_as") or findings["input"]["name"]
@@ -183,7 +180,7 @@ def as_csv(files: Sequence[Record]) -> str:
         for series in findings.get("series", []):
             about = {"file": name, "series": series["name"], "n": series["n"]}
             about |= {"warnings": " ".join(series["warnings"])}
-            about["qvalue"] = series.get("qvalue", "")
+            about |= {"qvalue": series.get("qvalue", ""), "note": _note(findings, series)}
             rows += [
                 about
                 | change

@@ -11,6 +11,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass
+from itertools import chain, count
 from pathlib import Path
 
 from cpdlib import __version__
@@ -19,7 +20,7 @@ from cpdlib.notebook.running import NotebookFailed
 from cpdlib.readers import source
 from cpdlib.reporting import text
 from cpdlib.reporting.records import Record
-from cpdlib.reporting.render import Rendered, ReportSettings, absolute
+from cpdlib.reporting.render import Rendered, ReportSettings, absolute, checksum_of_cells
 
 # Text by which cpdlib knows its own files.
 NOTEBOOK_MARK = '"not-in-page"'  # a tag that only the report's notebook has
@@ -42,6 +43,19 @@ class Job:
         return self.page.with_suffix(".ipynb")
 
     @property
+    def shown_path(self) -> str:
+        """The input as its notebook names it, with no folder that lies outside the working one."""
+        path, folder = absolute(self.path), self.page.parent.resolve()
+        if path.is_relative_to(Path.cwd()) and folder.is_relative_to(Path.cwd()):
+            return Path(os.path.relpath(path, folder)).as_posix()
+        return path.name
+
+    def notebook_to_write(self) -> Path:
+        """Return the notebook's path, or a numbered one while the user has edited what is there."""
+        numbered = (self.page.with_suffix(f".{i}.ipynb") for i in count(2))
+        return next(path for path in chain([self.notebook], numbered) if not _is_edited(path))
+
+    @property
     def result_file(self) -> Path:
         """The path of the findings, which only a batch writes."""
         return self.page.with_suffix(".json")
@@ -62,10 +76,9 @@ class Job:
         The findings come last, with the page's checksum, and so show that the job finished.
         """
         page, findings = rendered.page, rendered.findings
-        if not self.in_batch:  # which has no result file to name its input
-            page = page.replace("<title>", self._source_mark() + "\n<title>", 1)
+        page = page.replace("<title>", self._source_mark() + "\n<title>", 1)
         self.page.parent.mkdir(parents=True, exist_ok=True)
-        write_atomically(self.notebook, rendered.notebook)
+        write_atomically(self.notebook_to_write(), rendered.notebook)
         write_atomically(self.page, page)
         if self.in_batch:
             findings = findings | {
@@ -105,20 +118,16 @@ class Job:
 
     def is_free(self) -> bool:
         """Tell whether each of its files is absent, or belongs to a report on this very input."""
-        page, stored = _text(self.page), self.stored()
-        is_written_page = self.page.is_file() and stored.get("page_sha256") == checksum(self.page)
         marks = {self.notebook: NOTEBOOK_MARK, self.failed_notebook: NOTEBOOK_MARK}
-        marks |= {} if is_written_page else {self.page: PAGE_MARK}
-        marks |= {self.result_file: _RESULT_MARK} if self.in_batch else {}
+        marks |= {self.page: PAGE_MARK} | (
+            {self.result_file: _RESULT_MARK} if self.in_batch else {}
+        )
         if any(is_foreign(path, mark) for path, mark in marks.items()):
             return False
-        if _SOURCE.partition("{")[0] in page:
-            return self._source_mark() in page
-        if "source" in stored:
-            return bool(stored["source"] == _id(absolute(self.path)))
-        if self.notebook.exists():  # which papermill gave the input's path
-            return json.dumps(str(absolute(self.path)), ensure_ascii=False) in _text(self.notebook)
-        return not self.page.exists()
+        if not (self.page.exists() or self.stored()):
+            return True
+        is_named = self._source_mark() in _text(self.page)
+        return is_named or self.stored().get("source") == _id(absolute(self.path))
 
     def _source_mark(self) -> str:
         """Name the input by its path from the page, so that the two can be moved together."""
@@ -161,6 +170,15 @@ def read_result(path: Path) -> Record:
         summary = findings["series"][0].get("summary") if len(findings["series"]) == 1 else None
         findings["headline"] = summary[0] if summary else text.count(findings)
     return dict(findings)
+
+
+def _is_edited(notebook: Path) -> bool:
+    """Tell whether a notebook is there whose cells may not be as cpdlib wrote them."""
+    try:
+        content = json.loads(_text(notebook))
+        return bool(content["metadata"]["cpdlib"]["cells_sha256"] != checksum_of_cells(content))
+    except (ValueError, LookupError, TypeError):
+        return os.path.lexists(notebook)
 
 
 def is_foreign(path: Path, mark: str) -> bool:

@@ -76,7 +76,8 @@ def collect(plan: Plan, found: Results, published: Results, located: Results) ->
         fault = dependence(track.values, settings.paper == DYADIC, settings.seed)
         record["dependence"] = fault._asdict() if fault else None
         record["summary"] = paper_text.of_series(plan, track, record)
-        record["warnings"] = record["summary"][:1] if fault else []
+        if fault:
+            records.warn(record, "dependence", record["summary"][0])
     if reading.kind == "copy-number":
         copy_number.finish(reading.tracks, series)
     return records.of_file(reading, settings, series) | {

@@ -101,7 +101,7 @@ class PaperReport:
     def methods(self) -> None:
         """Show the methods with their citations, and how to repeat the report."""
         show_html(html_of("paper_methods.html", plan=self._plan, n_tested=len(self._tested)))
-        show_provenance(self._findings, self._settings, PaperSettings())
+        show_provenance(self._findings, self._settings)
 
     def _show_tables(self, topic: str, makers: Mapping[str, Any]) -> None:
         """Show a table of all series for each title, and the notes on this topic."""

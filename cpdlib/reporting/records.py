@@ -16,16 +16,13 @@ from cpdlib import __version__
 from cpdlib._core.series import label_at
 from cpdlib.detection.detect import Detection
 from cpdlib.detection.tables import MEASURE_OF_KIND
-from cpdlib.epidemic.dyadic import DyadicTest
-from cpdlib.epidemic.segment import Segment
 from cpdlib.partition.result import Partition
 from cpdlib.readers.options import ReadOptions
 from cpdlib.readers.reading import Reading
 from cpdlib.readers.track import Track
-from cpdlib.reporting.course import Phase
 from cpdlib.reporting.words import Labels
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 Record = dict[str, Any]
 
 
@@ -35,8 +32,7 @@ class Analysed:
 
     track: Track
     record: Record
-    result: Detection | DyadicTest | None = None  # series that are tested jointly share one
-    segment: Segment | None = None  # the changed segment of zeros and ones
+    result: Detection | None = None  # which rates lack; series that are tested jointly share one
     phases: Partition | None = None  # of its regression
 
     @cached_property
@@ -45,12 +41,8 @@ class Analysed:
         return Labels(self.track.values.index, self.record.get("unit_bp"))
 
     @property
-    def moving_course(self) -> list[Phase]:
-        """Its phases, if it has several clear ones, and its level moves between the changes too."""
-        course, segments = self.record.get("course", []), self.record["segments"]
-        is_moving = self.track.prices is not None or any("start_level" in each for each in segments)
-        is_told = is_moving and len(course) > 1 and not self.record["is_erratic"]
-        return [Phase(**each) for each in course] if is_told else []
+    def is_tested(self) -> bool:
+        return not self.record["skipped"]
 
 
 def of_file(reading: Reading, settings: ReadOptions, series: list[Record]) -> Record:
@@ -79,10 +71,23 @@ def of_series(track: Track) -> Record:
         "segments": [],
         "diagnostics": {},
         "warnings": [],
+        "warning_codes": [],
     }
     if track.coordinates:
         record["unit_bp"] = track.coordinates.unit
     return record
+
+
+def warn(series: Record, code: str, text: str) -> None:
+    """Add a warning to a series, with its code, under which it is also a diagnostic."""
+    series["warning_codes"] = [*series["warning_codes"], code]
+    series["warnings"] = [*series["warnings"], text]
+    series["diagnostics"] = series["diagnostics"] | {code: text}
+
+
+def may_be_chance(series: Record, alpha: float) -> bool:
+    """Tell whether a series has changes that do not stand once the number of series is counted."""
+    return bool(significant(own_changes(series))) and (series.get("qvalue") or 0) > alpha
 
 
 def of_segment(track: Track, start: int, stop: int) -> Record:

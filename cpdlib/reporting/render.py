@@ -1,7 +1,11 @@
 """Run a report's notebook on one file, on this machine or on a Dask worker."""
 
 import atexit
+import hashlib
+import json
+import re
 import sys
+from collections.abc import Mapping
 from dataclasses import asdict
 from functools import cache, partial
 from pathlib import Path
@@ -14,14 +18,15 @@ from nbformat import NotebookNode
 from cpdlib._core import cluster
 from cpdlib._core.files import NOTEBOOKS
 from cpdlib.notebook import pages, running, templating
-from cpdlib.notebook.running import KernelPool
+from cpdlib.notebook.running import KernelPool, NotebookFailed
 from cpdlib.readers.source import MOST_BYTES
-from cpdlib.reporting.findings import Analysis
-from cpdlib.reporting.papers import Plan
 from cpdlib.reporting.records import Record
 from cpdlib.reporting.settings import PaperSettings, Settings
 
 ReportSettings = Settings | PaperSettings
+_FOLDER = re.compile(
+    r"(?<![\w)\]])(~|[A-Za-z]:)?([/\\][^/\\\x1b\n]+)+[/\\](?=[^/\\]+\.py)"
+)  # of a module
 
 
 class Rendered(NamedTuple):
@@ -37,34 +42,60 @@ def absolute(path: Path) -> Path:
     return path.parent.resolve() / path.name
 
 
-def render(path: Path, settings: ReportSettings, kernels: KernelPool | None = None) -> Rendered:
-    """Make the report on one file, without writing it."""
-    reading = settings.read(path)  # bad input is refused before a kernel starts
-    source = "report.ipynb"
-    if isinstance(settings, PaperSettings):
-        Plan.of(reading, settings)
-        source = "your_data.ipynb"
-    elif settings.covariates or settings.has_weights or settings.at:  # as are faults in these
-        Analysis.of(path, settings)
+def render(
+    path: Path, shown: str, settings: ReportSettings, kernels: KernelPool | None = None
+) -> Rendered:
+    """Make the report on one file, without writing it. Its notebook names the file as `shown`."""
+    is_paper = isinstance(settings, PaperSettings)
+    source = "your_data.ipynb" if is_paper else "report.ipynb"
     parameters = {"path": str(absolute(path))} | asdict(settings)
     with TemporaryDirectory() as folder:
-        notebook = running.execute(
-            NOTEBOOKS / source,
-            Path(folder) / source,
-            parameters,
-            progress=False,
-            kernels=kernels,
-            stderr=sys.stderr if isinstance(settings, PaperSettings) else None,  # its progress
-        )
+        try:
+            notebook = running.execute(
+                NOTEBOOKS / source,
+                Path(folder) / source,
+                parameters,
+                progress=False,
+                kernels=kernels,
+                stderr=sys.stderr if is_paper else None,  # its progress
+            )
+        except NotebookFailed as error:
+            if error.bad_input:
+                raise ValueError(error.bad_input) from None
+            if error.notebook:
+                error.notebook = _without_paths(nbformat.reads(error.notebook, 4), shown)
+            raise
     for cell in notebook.cells:
         if cell.cell_type == "code":
             cell.outputs = [output for output in cell.outputs if output.output_type != "stream"]
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     (findings,) = (o.metadata.cpdlib for o in outputs if "cpdlib" in o.get("metadata", {}))
-    executed = nbformat.writes(notebook)
+    executed = _without_paths(notebook, shown)
     body = _outputs_as_html(notebook)
-    page = templating.fill("cpdlib.reporting", "report.html", name=reading.name, body=body)
+    page = templating.fill(
+        "cpdlib.reporting", "report.html", name=findings["input"]["name"], body=body
+    )
     return Rendered(page, executed, findings)
+
+
+def _without_paths(notebook: NotebookNode, shown: str) -> str:
+    """Return a notebook's JSON, without the paths of this machine that papermill put in it."""
+    about = notebook.metadata.papermill
+    for cell in running.tagged(notebook, "injected-parameters"):
+        cell.source = re.sub(r"(?m)^path = .*", lambda _: f"path = {shown!r}", cell.source)
+    for cell in notebook.cells:
+        for output in cell.get("outputs", []):
+            if "traceback" in output:
+                output.traceback = [_FOLDER.sub("", line) for line in output.traceback]
+    about.update(parameters=about.parameters | {"path": shown}, input_path=None, output_path=None)
+    notebook.metadata.setdefault("cpdlib", {})["cells_sha256"] = checksum_of_cells(notebook)
+    return str(nbformat.writes(notebook))
+
+
+def checksum_of_cells(notebook: Mapping[str, Any]) -> str:
+    """Hash the text of a notebook's cells, so that a later edit shows."""
+    text = json.dumps(["".join(cell["source"]) for cell in notebook["cells"]])
+    return hashlib.sha256(text.encode()).hexdigest()
 
 
 def _outputs_as_html(notebook: NotebookNode) -> str:
@@ -83,20 +114,20 @@ def _outputs_as_html(notebook: NotebookNode) -> str:
     )
 
 
-def render_on(client: Any, path: Path, settings: ReportSettings) -> Rendered:
+def render_on(client: Any, path: Path, shown: str, settings: ReportSettings) -> Rendered:
     """Make the report on a Dask worker. The file is sent with the task, so no disk is shared."""
     if not path.is_file() or path.stat().st_size > MOST_BYTES:
-        return render(path, settings)  # which raises the error that names the problem
-    work = partial(_render_copy, path.name, settings=settings)
+        settings.read(path)  # which raises the error that names the problem
+    work = partial(_render_copy, path.name, shown=shown, settings=settings)
     rendered: Rendered = cluster.run(client, work, [path.read_bytes()])[0]
     return rendered
 
 
-def _render_copy(name: str, content: bytes, settings: ReportSettings) -> Rendered:
+def _render_copy(name: str, content: bytes, shown: str, settings: ReportSettings) -> Rendered:
     """Make the report on a temporary copy of a file."""
     with TemporaryDirectory() as folder:
         (Path(folder) / name).write_bytes(content)
-        return render(Path(folder) / name, settings, _kernels_of_this_worker())
+        return render(Path(folder) / name, shown, settings, _kernels_of_this_worker())
 
 
 @cache

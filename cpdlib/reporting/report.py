@@ -3,7 +3,6 @@
 This module chooses what each section holds. Its HTML and fixed text are in templates/.
 """
 
-import re
 import shlex
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, fields
@@ -13,13 +12,13 @@ from IPython.display import display
 
 from cpdlib._core import checks
 from cpdlib._core.files import DATA
+from cpdlib._core.flags import as_flags
 from cpdlib._core.wording import counted, listed
+from cpdlib.detection.tuning import PVALUE_FLOOR
 from cpdlib.notebook import templating
-from cpdlib.readers.options import REPEATABLE
 from cpdlib.reporting import copy_number, figures, tables, text, words
 from cpdlib.reporting.findings import Analysis
-from cpdlib.reporting.methods import methods
-from cpdlib.reporting.records import Analysed, Record, own_changes, significant
+from cpdlib.reporting.records import Analysed, Record, may_be_chance, own_changes, significant
 from cpdlib.reporting.settings import Settings
 
 # Limits that keep a report short.
@@ -27,18 +26,6 @@ _MAX_PLOTS = 12
 _MAX_GENOME_PLOTS = 50
 _MAX_EVIDENCE_PLOTS = 4
 _MAX_GENES = 5
-
-# The options whose flags are not simply --name=value.
-_SWITCHES = {
-    ("returns", True): "--returns",
-    ("returns", False): "--levels",
-    ("joint", True): "--joint",
-    ("dependence", False): "--no-dependence",
-    ("dependence", "always"): "--assume-dependence",
-    ("trend", True): "--trend=yes",
-    ("trend", False): "--trend=no",
-    ("period", None): "--period=none",
-}
 
 
 class Report:
@@ -94,7 +81,6 @@ class Report:
             changes=tables.changes(series, alpha),
             segments=tables.segments(series),
             phases=tables.phases(series),
-            regressions=tables.regressions(series),
             models=tables.models(self._ranked if is_many else [], alpha),
             share=words.percent(alpha),
         )
@@ -102,11 +88,9 @@ class Report:
 
     def evidence(self) -> None:
         """Show the evidence for a change in the leading series."""
-        shown = (self._leading() or self._ranked[:1])[:_MAX_EVIDENCE_PLOTS]
-        is_dyadic = [s.segment is not None for s in shown]
-        show_html(
-            html_of("evidence.html", is_dyadic=is_dyadic, alpha=words.percent(self._settings.alpha))
-        )
+        shown = [s for s in self._leading() or self._ranked[:1] if s.result][:_MAX_EVIDENCE_PLOTS]
+        alpha = words.percent(self._settings.alpha)
+        show_html(html_of("evidence.html", has_curves=bool(shown), alpha=alpha))
         for s in shown:
             display(figures.evidence(s, self._title(s)))
 
@@ -123,12 +107,23 @@ class Report:
 
     def methods(self) -> None:
         """Show the methods, with their references."""
-        paragraph, references = methods(self._findings)
-        show_html(html_of("methods.html", paragraph=paragraph, references=references))
+        kind, tested = self._findings["kind"], self._ranked
+        html = html_of(
+            "methods.html",
+            options=self._settings.for_kind(kind),
+            kind=kind,
+            n_tested=len(tested),
+            by_model=any(s.result for s in tested),
+            by_counts=not all(s.result for s in tested),
+            is_weighted=any("weights" in s.record["diagnostics"] for s in tested),
+            floor=PVALUE_FLOOR * self._settings.alpha,
+            min_log2=copy_number.MIN_LOG2,
+        )
+        show_html(html)
 
     def provenance(self) -> None:
         """Show the input, the options and the command that repeats the report."""
-        show_provenance(self._findings, self._settings, Settings())
+        show_provenance(self._findings, self._settings)
 
     def _leading(self) -> list[Analysed]:
         """Choose the series that get a figure of their own, the most important first."""
@@ -171,13 +166,9 @@ class Report:
             show_html(html_of("caption.html", sentences=s.record["summary"], remarks=_remarks(s)))
 
 
-def show_provenance(findings: Record, settings: Any, default: Any) -> None:
+def show_provenance(findings: Record, settings: Any) -> None:
     """Show the input, the settings, and a command with those that are not the default."""
-    used, defaults = asdict(settings), asdict(default)
-    changed = {
-        name: value for name, value in used.items() if value != defaults[name] or name == "paper"
-    }
-    flags = [flag for name, value in changed.items() for flag in _flags(name, value)]
+    used, flags = asdict(settings), as_flags(settings)
     seed = used.pop("seed")
     source = findings["input"]
     parameters = [f"{name}: {value}" for name, value in used.items() if value is not None]
@@ -202,16 +193,6 @@ def show_html(html: str) -> None:
     display({"text/html": html}, raw=True)
 
 
-def _flags(name: str, value: Any) -> list[str]:
-    """Spell an option as command-line flags."""
-    flag = f"--{name.replace('_', '-')}"
-    if not isinstance(value, list):
-        return [_SWITCHES.get((name, value), f"{flag}={value}")]
-    if name in (*REPEATABLE, "at"):
-        return [f"{flag}={each}" for each in value]
-    return [f"{flag}={','.join(map(str, value))}"]
-
-
 def rank(series: Sequence[Analysed], alpha: float) -> list[Analysed]:
     """Sort the tested series by their largest change. Those that may be chance come last."""
     by_name = {s.record["name"]: s for s in series}
@@ -221,13 +202,13 @@ def rank(series: Sequence[Analysed], alpha: float) -> list[Analysed]:
 def opening(findings: Record, series: Sequence[Analysed]) -> str:
     """Build the HTML with which a report opens, in the form that suits its kind of data."""
     alpha = findings["parameters"]["alpha"]
-    tested = [s for s in series if s.result]
+    tested = [s for s in series if s.is_tested]
     records, names = (
         [s.record for s in tested],
         words.short_names([s.record["name"] for s in series]),
     )
     empty = [names[s.record["name"]] for s in series if not s.record["n"]]
-    short = [names[s.record["name"]] for s in series if s.record["n"] and not s.result]
+    short = [names[s.record["name"]] for s in series if s.record["n"] and not s.is_tested]
     common = {
         "name": findings["input"]["name"],
         "headline": findings["headline"],
@@ -256,7 +237,7 @@ def opening(findings: Record, series: Sequence[Analysed]) -> str:
             "sparkline": figures.sparkline(s),
             "n_changes": count,
         }
-        row["may_be_chance"] = count and s.record["qvalue"] > alpha
+        row["may_be_chance"] = may_be_chance(s.record, alpha)
         rows.append(row | {"finding": finding[0].upper() + finding[1:]})
     return html_of("opening_many.html", **common, rows=rows)
 
@@ -274,10 +255,10 @@ def _remarks(s: Analysed) -> list[str]:
 
 
 def _calls_by_size(findings: Record) -> list[tuple[str, Record]]:
-    """List the gains and losses of all samples, largest first, each with its sample's name."""
+    """List the gains and losses of all samples, by rank, each with its sample's name."""
     samples = findings["samples"]
     calls = [(sample["name"], call) for sample in samples for call in sample["gains_and_losses"]]
-    return sorted(calls, key=lambda pair: -abs(pair[1]["log2"]))
+    return sorted(calls, key=lambda pair: copy_number.rank(pair[1]))
 
 
 def _describe_genomes(findings: Record) -> dict[str, Any]:
@@ -301,11 +282,6 @@ def _describe_genomes(findings: Record) -> dict[str, Any]:
         "calls": rows,
         "samples": samples,
         "has_genes": any(row["genes"] for row in rows),
-        "has_x_or_y": any(copy_number.is_sex_chromosome(row["chromosome"]) for row in rows),
+        "has_x_or_y": any(row["sex_chromosome"] for row in rows),
         "changes": counted(sum(len(own_changes(each)) for each in series), "change"),
-        "uncovered": [
-            re.sub(r" \(--[^)]*\)", "", note)
-            for note in findings["assumed"]
-            if "not covered" in note
-        ],
     }

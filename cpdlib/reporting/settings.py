@@ -4,11 +4,12 @@
 """
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import Field, asdict, dataclass, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from cpdlib._core import checks
+from cpdlib._core.flags import as_flags, option
 from cpdlib.readers.options import ReadOptions
 
 if TYPE_CHECKING:
@@ -20,10 +21,17 @@ PAPER_NAMES = ("skew_normal_sic", "gld_sic", "skew_normal_mic", "dyadic_incremen
 
 @dataclass(frozen=True)
 class _Options(ReadOptions):
-    """The options that all commands share: those of the reader, --joint and --lags."""
+    """The options that all commands share: those of the reader, and three more."""
 
-    joint: bool = False
-    lags: int = 0
+    joint: bool = option(
+        default=False, switches={"--joint": (True, "seek the changes that the series share")}
+    )
+    lags: int = option("also regress each value on the last N", 0, parse=int, metavar="N")
+    min_size: int | None = option(
+        "the fewest values in a segment (default: 3, or what the model or paper needs)",
+        parse=int,
+        metavar="N",
+    )
 
     def __post_init__(self) -> None:
         checks.flag("joint", self.joint)
@@ -34,7 +42,7 @@ class _Options(ReadOptions):
     @property
     def read_options(self) -> dict[str, Any]:
         """The keyword arguments for `read`."""
-        return {option.name: getattr(self, option.name) for option in fields(ReadOptions)}
+        return {each.name: getattr(self, each.name) for each in fields(ReadOptions)}
 
     def read(self, path: str | Path, takes_weights: bool = True) -> "Reading":
         """Read a file. Its own weights are left aside if the analysis cannot use them."""
@@ -55,22 +63,59 @@ class _Options(ReadOptions):
 
 
 @dataclass(frozen=True)
-class Settings(_Options):
-    """The options of `cpdlib detect` and `cpdlib report`."""
+class _TestOptions(_Options):
+    """The options that every test has."""
 
-    alpha: float = 0.05
-    min_shift: float = 0.0
-    seed: int = 0
-    dependence: bool | str = True
-    trend: bool | str = "auto"
-    period: Any = "auto"
-    min_step: float | None = None
-    min_size: int | None = None
-    at: Any = None
+    alpha: float = option(
+        "the significance level for each series (default: 0.05)", 0.05, parse=float
+    )
+    seed: int = option("the seed of the permutations (default: 0)", 0, parse=int)
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        checks.significance_level(self.alpha)
         checks.whole_number("seed", self.seed, 0)
+
+
+@dataclass(frozen=True)
+class Settings(_TestOptions):
+    """The options of `cpdlib detect` and `cpdlib report`."""
+
+    min_shift: float = option(
+        "drop steps below this many standard deviations", 0.0, parse=float, metavar="SDS"
+    )
+    min_step: float | None = option(
+        "the same in the data's units (default: 0, or for copy number 0.2 in log2)",
+        parse=float,
+        metavar="SIZE",
+    )
+    dependence: bool | str = option(
+        default=True,
+        switches={
+            "--no-dependence": (False, "take the values to be independent"),
+            "--assume-dependence": ("always", "allow for dependence even where it is not clear"),
+        },
+    )
+    trend: bool | str = option(
+        "fit lines in place of flat levels (default: auto)",
+        "auto",
+        metavar="{auto,yes,no}",
+        words={"yes": True, "no": False},
+    )
+    period: Any = option(
+        "of the season, as in 12 or 24,168; or none (default: auto)",
+        "auto",
+        metavar="LENGTHS",
+        words={"none": None},
+    )
+    at: Any = option(
+        "a known date of change, which is tested with no search; it may repeat",
+        metavar="LABEL",
+        repeats=True,
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
         times = self.at if isinstance(self.at, list | tuple) else [self.at]
         object.__setattr__(self, "at", [str(time) for time in times if time is not None] or None)
         object.__setattr__(self, "period", _parse_periods(self.period))
@@ -103,6 +148,12 @@ class Settings(_Options):
         return Options.of(**self.detect_options)
 
 
+def own_fields(options: type) -> list[Field[Any]]:
+    """List the options that a class adds to those of its parent."""
+    inherited = {each.name for each in fields(options.__mro__[1])}
+    return [each for each in fields(options) if each.name not in inherited]
+
+
 def _parse_periods(period: Any) -> Any:
     """Parse "none" or lengths between commas. Anything else is returned for `detect` to check."""
     if period == "none":
@@ -114,22 +165,21 @@ def _parse_periods(period: Any) -> Any:
 
 
 @dataclass(frozen=True)
-class PaperSettings(_Options):
+class PaperSettings(_TestOptions):
     """The options of `--paper`. No `calibration` means one that holds its significance level."""
 
-    paper: str = "skew_normal_sic"
-    calibration: str | None = None
-    alpha: float = 0.05
-    seed: int = 0
-    min_size: int | None = None
+    paper: str = option(", ".join(PAPER_NAMES), "", metavar="NAME")
+    calibration: str | None = option(
+        "permutation, parametric, bootstrap, asymptotic or none (default: one that holds its"
+        " significance level). The dyadic test has permutation, asymptotic and auto.",
+        metavar="NAME",
+    )
 
     def __post_init__(self) -> None:
         from cpdlib.calibration import CALIBRATIONS
 
         super().__post_init__()
         is_dyadic = checks.one_of("paper", self.paper, PAPER_NAMES) == "dyadic_increments"
-        checks.significance_level(self.alpha)
-        checks.whole_number("seed", self.seed, 0)
         if self.calibration is not None:
             known = ("auto", "asymptotic", "permutation") if is_dyadic else CALIBRATIONS
             checks.one_of("calibration", self.calibration, known)
@@ -148,13 +198,12 @@ class PaperSettings(_Options):
     def among(cls, values: Mapping[str, Any]) -> Self:
         """Pick the options out of a mapping, and refuse any that only `detect` can honour."""
         settings = super().among(values)
-        flags = []
-        for name in ("min_shift", "min_step", "trend", "period", "at"):
-            if name in values and values[name] != getattr(Settings, name):
-                flags.append(f"--{name.replace('_', '-')}")
-        if values.get("dependence", True) is not True:
-            flags.append("--assume-dependence" if values["dependence"] else "--no-dependence")
-        _refuse(settings.paper, flags)
+        of_detect = {
+            each.name: values[each.name] for each in own_fields(Settings) if each.name in values
+        }
+        _refuse(
+            settings.paper, [flag.partition("=")[0] for flag in as_flags(Settings(**of_detect))]
+        )
         return settings
 
     def read(self, path: str | Path, takes_weights: bool = False) -> "Reading":
@@ -174,10 +223,18 @@ def _refuse(paper: str, flags: list[str]) -> None:
 class SegmentSettings(_Options):
     """The options of `cpdlib segment`."""
 
-    model: str = "auto"
-    penalty: float | str | None = None
-    n_changes: int | None = None
-    min_size: int | None = None
+    model: str = option(
+        "auto (default), mean, robust, normal, line, poisson, bernoulli, skewnormal or gld",
+        "auto",
+        metavar="NAME",
+    )
+    penalty: float | str | None = option(
+        "the penalty for each change, or sic (default: one that suits the noise)",
+        parse=float,
+        metavar="P",
+        words={"sic": "sic"},
+    )
+    n_changes: int | None = option("how many", parse=int, metavar="N", flag="--changes")
 
     def __post_init__(self) -> None:
         from cpdlib.partition.segment import check_model_takes, check_options

@@ -1,5 +1,6 @@
 """The report's tables, as plain text: changes, segments, phases, checks, and many series."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -7,8 +8,8 @@ from cpdlib._core.result import show_pvalue
 from cpdlib._core.wording import listed
 from cpdlib.detection.tables import MEASURE_OF_KIND
 from cpdlib.detection.tuning import PVALUE_FLOOR
+from cpdlib.partition.tuning import WALK_CORRELATION
 from cpdlib.reporting import text, words
-from cpdlib.reporting.course import Phase
 from cpdlib.reporting.records import Analysed, Record, own_changes, sides, significant
 from cpdlib.reporting.story import growth_rate, slope_in_words
 from cpdlib.reporting.words import number, percent
@@ -48,7 +49,7 @@ def changes(series: Sequence[Analysed], alpha: float) -> Table:
 def _change(s: Analysed, change: Record, alpha: float) -> Row:
     is_returns, labels = s.track.prices is not None, s.labels
     kinds = {"spread": "volatility" if is_returns else "standard deviation", "shape": "skewness"}
-    kinds["level"] = "mean return" if is_returns else "level"
+    kinds["level"] = "typical return" if is_returns else "level"
     ends = dict.fromkeys(labels.at(change[end]) for end in ("ci_low", "ci_high"))
     measures = [MEASURE_OF_KIND.get(change["kind"], "shift")] if change["kind"] != "shape" else []
     if change["given"]:
@@ -79,7 +80,7 @@ def _size(s: Analysed, effects: dict[str, Record], measure: str) -> str:
     effect, record = effects[measure], s.record
     if effect["estimate"] is None:
         return ""
-    is_share = s.track.prices is not None or s.segment is not None
+    is_share = s.track.prices is not None or s.result is None
     if measure == "slope_change":
         is_share |= record["log_scale"]
     factor, unit = (100, " points") if is_share and measure != "spread_ratio" else (1, "")
@@ -93,7 +94,7 @@ def _size(s: Analysed, effects: dict[str, Record], measure: str) -> str:
     if measure == "slope_change":
         return f"{shown} {words.per(record['step'])}{interval}"
     relative = effects.get("relative_shift", {}).get("estimate")
-    if relative is None or is_share:
+    if relative is None or is_share or not record.get("zero_means_none"):
         return shown + interval
     return f"{shown}{interval}, or {'+' * (relative > 0)}{words.rough_percent(relative)}"
 
@@ -110,12 +111,12 @@ def _segment(s: Analysed, part: Record) -> Row:
     row = {"From and to": _extent(s, part), "Values": f"{part['n']:,}"}
     if "volatility" in part:
         names = {
-            "level": "Mean return",
+            "mean": "Mean return",
             "volatility": "Volatility",
             "yearly_volatility": "Volatility for a year",
         }
         return row | {heading: percent(part[key]) for key, heading in names.items()}
-    if s.segment is not None:
+    if s.result is None:
         return row | {"Level": percent(part["level"])}
     scale = record["noise_sd"] or float("inf")
     row["Level"] = number(part["level"], scale)
@@ -123,8 +124,14 @@ def _segment(s: Analysed, part: Record) -> Row:
         row["Level"] = " to ".join(number(part[key], scale) for key in ("start_level", "end_level"))
     row["Slope"] = "" if part.get("slope") is None else slope_in_words(record, part["slope"])
     return row | {
-        "Standard deviation": (percent if record["log_scale"] else number)(part["spread"])
+        _spread_heading(record): (percent if record["log_scale"] else number)(part["spread"])
     }
+
+
+def _spread_heading(series: Record) -> str:
+    """Name a segment's `spread`, which in a series that drifts may be that of its moves."""
+    is_walk = series["correlation"] > WALK_CORRELATION
+    return "Robust sd of the moves" if is_walk else "Robust sd"
 
 
 def _extent(s: Analysed, part: Record) -> str:
@@ -137,36 +144,20 @@ def _extent(s: Analysed, part: Record) -> str:
 
 
 def phases(series: Sequence[Analysed]) -> Table:
-    """Tabulate the course of each series whose level moves."""
-    return Table.of(
-        _names(series), [[_phase(s, phase) for phase in s.moving_course] for s in series]
-    )
-
-
-def _phase(s: Analysed, phase: Phase) -> Row:
-    levels = (number(level, phase.move) for level in (phase.start_level, phase.end_level))
-    return {
-        "From and to": f"{s.labels.at(phase.first)} to {s.labels.at(phase.last)}",
-        "Course": {1: "rise", 0: "little change", -1: "fall"}[phase.direction],
-        "Level" if s.track.prices is None else "Price": " to ".join(levels),
-    }
-
-
-def regressions(series: Sequence[Analysed]) -> Table:
-    """Tabulate the phases of each series' regression, with their coefficients."""
+    """Tabulate the phases that `segment` gives, with the coefficients of any regression."""
 
     def row(s: Analysed, part: Record) -> Row:
         cells = {"From and to": _extent(s, part), "Values": f"{part['n']:,}"}
+        cells["Level"] = number(part["level"], s.record["noise_sd"] or math.inf)
+        if part.get("slope") is not None:
+            cells["Slope"] = f"{number(part['slope'])} {words.per(s.record['step'])}"
         for term in [key.removeprefix("coef_") for key in part if key.startswith("coef_")]:
             estimate, error = (number(part[f"{of}_{term}"]) for of in ("coef", "se"))
             cells[f"Coefficient of {term}"] = f"{estimate} ± {error}" if estimate else ""
         return cells
 
-    parts: list[list[Record]] = [
-        s.record["phases"] if "regression" in s.record else [] for s in series
-    ]
     return Table.of(
-        _names(series), [[row(s, p) for p in own] for s, own in zip(series, parts, strict=True)]
+        _names(series), [[row(s, p) for p in s.record.get("phases", [])] for s in series]
     )
 
 
@@ -181,18 +172,12 @@ def models(series: Sequence[Analysed], alpha: float) -> Table:
 
 
 def checks(series: Sequence[Analysed]) -> Table:
-    """Tabulate the diagnostics and other warnings. Series with the same result share a row."""
+    """Tabulate the diagnostics. Series with the same result share a row."""
     names = words.short_names([s.record["name"] for s in series])
     by_result: dict[tuple[str, str], list[str]] = {}
     for s in series:
-        diagnostics = s.record["diagnostics"]
-        others = [
-            ("warning", each) for each in s.record["warnings"] if each not in diagnostics.values()
-        ]
-        for check, result in [*diagnostics.items(), *others]:
-            by_result.setdefault((check, s.labels.reworded(result)), []).append(
-                names[s.record["name"]]
-            )
+        for check in s.record["diagnostics"].items():
+            by_result.setdefault(check, []).append(names[s.record["name"]])
     if len(series) == 1:
         return Table(["Check", "Result"], list(by_result))
     rows = []

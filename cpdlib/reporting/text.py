@@ -11,27 +11,8 @@ from cpdlib.reporting import words
 from cpdlib.reporting.records import Record, own_changes, significant
 from cpdlib.reporting.story import importance
 
-# Each warning in plain words, by the topic of its diagnostic. One that is empty is told elsewhere.
-_CAUTIONS = {
-    "rival": "Another explanation fits the data nearly as well, and would give other changes.",
-    "drift": "A slow drift would explain the data about as well as these steps do.",
-    "recording": "Many values only repeat or join earlier readings, so each reading counted once.",
-    "given": "Another change lies so near a given date that few values are left to test that date.",
-    "brief": "Extreme values follow a given date, which may have had a brief effect.",
-    "order": "The dates are not in order, so before and after refer to the rows of the file.",
-    "controls": "The controls move at a given date too, which may distort the size found there.",
-    "dependence": "High values tend to follow high ones, which makes changes harder to judge.",
-    "volatility": "Calm and turbulent spells alternate, so a lasting change is hard to be sure of.",
-    "end": "The last values are extreme. They may start a change, but it is too early to tell.",
-    "length": "So short a series can hide even a large change.",
-    "trend": "",
-}
-# The same for the other warnings, by their first words.
-_OTHER_CAUTIONS = {
-    "A lone extreme return": "Single large jumps in the price were left out of the tests.",
-    "No single change": "Some stretch seems to differ from the rest, but its ends are unclear.",
-    "No regression": "The series is too short for the regression that was asked for.",
-}
+# The warnings that a report's opening shows, by their codes. The others are among its checks.
+_CAUTIONS = ("given", "brief", "controls", "regression", "drift", "end", "length")
 _MAX_CAUTIONS = 3
 
 
@@ -39,7 +20,7 @@ def ranked(series: list[Record], alpha: float) -> list[Record]:
     """Sort the tested series by their largest change. Those that may be chance come last."""
 
     def key(each: Record) -> tuple[bool, float]:
-        sizes = [importance(change)[1] for change in significant(own_changes(each))]
+        sizes = [importance(change) for change in significant(own_changes(each))]
         return each["qvalue"] > alpha, -max(sizes, default=-1)
 
     return sorted((each for each in series if not each["skipped"]), key=key)
@@ -57,19 +38,10 @@ def headline(findings: Record) -> str:
     alpha = findings["parameters"]["alpha"]
     first = ranked(tested, alpha)[0]
     has_change = first["qvalue"] <= alpha and significant(own_changes(first))
-    moving = [series for series in tested if series.get("course") and not series["is_erratic"]]
-    if findings["parameters"]["at"] or not (has_change or moving):
+    if findings["parameters"]["at"] or not has_change:
         return count(findings)
-    if not has_change:
-        first = max(moving, key=_movement)
     name = words.short_names([series["name"] for series in tested])[first["name"]]
-    return f"{count(findings)} The clearest finding is that {name} {first['main_finding']}."
-
-
-def _movement(series: Record) -> float:
-    """Return the largest move of a series' course, as a share of the larger of its two ends."""
-    ends = [(phase["start_level"], phase["end_level"]) for phase in series["course"]]
-    return float(max(abs(new - old) / (max(abs(old), abs(new)) or 1) for old, new in ends))
+    return f"{count(findings)} The clearest is in {name}, which {first['main_finding']}."
 
 
 def count(findings: Record) -> str:
@@ -78,9 +50,7 @@ def count(findings: Record) -> str:
     if not tested:
         return "Nothing could be tested: there are too few values."
     changed = [series for series in tested if significant(series["changes"])]
-    noun = "abrupt change" if not changed and any(s.get("course") for s in tested) else "change"
-    if not changed and any("jump" in series for series in tested):
-        noun = "lasting change"  # of the returns
+    noun = "abrupt change" if not changed and any(s.get("moves") for s in tested) else "change"
     n_changes = len(significant(tested[0]["changes"]))
     if len(tested) == 1:
         unit = "returns" if findings["kind"] == "returns" else "values"
@@ -97,33 +67,19 @@ def count(findings: Record) -> str:
 
 
 def cautions(tested: list[Record], most: int = _MAX_CAUTIONS) -> list[str]:
-    """List the warnings in plain words, each once, or point to the checks if there are too many."""
+    """List the warnings for the opening, each once, or point to the checks if there are many."""
     warned: dict[str, list[str]] = {}
     names = words.short_names([series_name(series) for series in tested])
     for series in tested:
-        topics = {said: topic for topic, said in series["diagnostics"].items()}
-        for warning in series["warnings"]:
-            others = (
-                plain for start, plain in _OTHER_CAUTIONS.items() if warning.startswith(start)
-            )
-            plain = _CAUTIONS.get(
-                topics.get(warning, ""), next(others, "The checks below have a caution.")
-            )
-            if topics.get(warning) == "volatility" and not _has_change_of_spread(series):
-                plain = ""
-            if plain:
-                warned.setdefault(plain, []).append(names[series_name(series)])
+        for code in set(series["warning_codes"]).intersection(_CAUTIONS):
+            warned.setdefault(series["diagnostics"][code], []).append(names[series_name(series)])
     if len(warned) > most and len(tested) > 1:
         which = list(dict.fromkeys(name for each in warned.values() for name in each))
         return [f"See the checks of assumptions for cautions on {listed(which, 6)}."]
     return [
         warning if len(set(which)) == len(tested) else f"{listed(which, 6)}: {warning}"
-        for warning, which in warned.items()
+        for warning, which in sorted(warned.items())
     ]
-
-
-def _has_change_of_spread(series: Record) -> bool:
-    return any(change["kind"] == "spread" for change in series["changes"])
 
 
 def _copy_number_headline(findings: Record) -> str:
@@ -156,7 +112,7 @@ def without_reads(findings: Record) -> list[str]:
 def series_name(series: Record) -> str:
     """Return the name of a series, with "Chromosome" before a bare one such as "7"."""
     if series["chromosome"] == series["name"] and not series["name"].lower().startswith("chr"):
-        return f"Chromosome {series['name']}"
+        return f"Chromosome {series.get('sex_chromosome') or series['name']}"
     return str(series["name"])
 
 
@@ -172,7 +128,9 @@ def region(part: Record) -> str:
 def call_in_words(call: Record) -> str:
     """Describe a gain or a loss, with its region and its log2 ratio."""
     place = "whole" if call["whole"] else region(call)
-    return f"{call['kind']} on {call['chromosome']} ({place}, log2 {call['log2']:+.2f})"
+    genes = f", with {listed(call['genes'], 3)}" if call["genes"] and not call["whole"] else ""
+    chromosome = call["sex_chromosome"] or call["chromosome"]
+    return f"{call['kind']} on {chromosome} ({place}, log2 {call['log2']:+.2f}{genes})"
 
 
 def coefficient_in_words(coefficient: Record) -> str:

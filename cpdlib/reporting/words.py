@@ -95,14 +95,15 @@ class Labels:
             return "year"
         return "month" if days > 120 and self.precision in ("day", "time") else self.precision
 
-    def reworded(self, text: str) -> str:
-        """Rewrite the ISO dates in a text, if the labels are months, quarters or years."""
-        if self.precision in ("day", "time"):
-            return text
-        pattern = r"\b\d{4}-(0[1-9]|1[0-2])-\d\d\b"
-        return re.sub(
-            pattern, lambda match: _date(pd.Timestamp(match[0][:7]), self.precision), text
-        )
+    def during(self, first: int, last: int, unit: str | None) -> str:
+        """Name the span between two positions, which may be made of whole months or days."""
+        precision = self.precision if self.precision in ("quarter", "year") else unit
+        if precision == "month" and self._dates is not None:
+            is_whole_years = (self._dates[first].month, self._dates[last].month) == (1, 12)
+            precision = "year" if is_whole_years else precision
+        if self.at(first, precision) == self.at(last, precision):
+            return self.when(first, precision)
+        return f"over {self.named(first, precision)} to {self.at(last, precision)}"
 
 
 def _precision(dates: pd.DatetimeIndex) -> str:

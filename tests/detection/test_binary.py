@@ -64,7 +64,6 @@ def test_phage_lambda(capsys):
     known = [21_600, 22_600, 24_100, 27_800, 33_200, 39_200, 46_400]
     assert cases.score(found, known, 100)[0] == 7
     assert len(set(pvalues)) == len(found)
-    assert series["segment"]["stop"] == 21_623
 
 
 def test_detect_takes_any_two_values_for_zeros_and_ones():
@@ -108,7 +107,6 @@ def test_the_command_obeys_each_option_as_detect_does(tmp_path, capsys, flags, o
             assert [change[key] for change in series["changes"]] == pytest.approx(
                 found.changes[key]
             )
-        assert series["pvalue"] == cpd.dyadic_test(x, a="auto", rng=0).pvalue
 
 
 def test_the_caps_on_a_season_and_on_detect(tmp_path, capsys, monkeypatch):

@@ -82,3 +82,18 @@ def test_cnvkits_weight_is_one_less_the_variance(tmp_path):
     table.assign(weight=[0.98, 0.92, 0.5, 1]).to_csv(tmp_path / "x.cnr", sep="\t", index=False)
     (track,) = cpd.read(tmp_path / "x.cnr").tracks
     assert (1 / track.weights).tolist() == pytest.approx([0.02, 0.08, 0.5, 0.01])
+
+
+def test_on_a_gene_panel_a_call_claims_only_its_bins(findings):
+    found = calls(findings("detect", LAYOUTS / "gene_panel.cnr"))
+    assert sorted(call["genes"] for call in found) == [["LOST18"], ["LOST9"]]
+    assert all(not call["whole"] and call["end_bp"] - call["start_bp"] < 30_000 for call in found)
+
+
+def test_x_and_blips_come_last_and_23_is_x(tmp_path, findings):
+    levels = np.zeros((23, 60))
+    levels[22], levels[0, 20:23], levels[4, 30:] = 1, -2, -0.5
+    table = pd.DataFrame(np.random.default_rng(0).normal(levels, 0.05), range(1, 24)).stack()
+    table.rename_axis(["chromosome", "position"]).rename("log2").to_csv(tmp_path / "x.csv")
+    found = calls(findings("detect", tmp_path / "x.csv"))
+    assert [call["sex_chromosome"] or call["chromosome"] for call in found] == ["5", "X", "1"]

@@ -106,16 +106,16 @@ def test_volatility_is_the_standard_deviation_in_percent(analyse):
     assert_allclose(
         [calm["volatility"], calm["yearly_volatility"]], [sd, sd * 261**0.5], rtol=0.005
     )
-    assert f"the volatility rose from {100 * sd:.3g}% to " in opening_text(analysis)
+    assert f"its returns went from {100 * sd:.3g}% to " in opening_text(analysis)
 
 
 @pytest.mark.parametrize(
     ("course", "said"),
     [
-        (lambda t, noise: noise, r"stayed around \S+ throughout\.$"),
-        (lambda t, noise: noise + t / 10, "rose from .* steady, at about 0.09"),
-        (lambda t, noise: noise + 5 * np.sin(t * np.pi / 6), "apart from a pattern that repeats"),
-        (lambda t, noise: np.cumsum(noise), "fell from .* (drifts at random|usual ups and downs)"),
+        (lambda t, noise: noise, r"no significant change, with a median of \S+\.$"),
+        (lambda t, noise: noise + t / 10, "rose from .* No abrupt change"),
+        (lambda t, noise: noise + 5 * np.sin(t * np.pi / 6), "apart from its season"),
+        (lambda t, noise: np.cumsum(noise), "fell from .* No abrupt change"),
     ],
 )
 def test_no_change_never_stands_alone_above_a_moving_series(analyse, course, said):
@@ -123,7 +123,7 @@ def test_no_change_never_stands_alone_above_a_moving_series(analyse, course, sai
     analysis = analyse(pd.DataFrame({"x": x}))
     assert re.search(said, " ".join(analysis.findings["series"][0]["summary"]))
     phases = [phase["start"] for phase in analysis.findings["series"][0].get("phases", [])]
-    assert phases[1:] == (cpd.segment(x).changepoints if "drifts" in said else [])
+    assert phases[1:] == (cpd.segment(x).changepoints if "fell" in said else [])
 
 
 def test_one_change_among_many_series_stands_and_chance_ones_do_not(analyse):

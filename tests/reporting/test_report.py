@@ -9,6 +9,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import tempfile
 import time
 from contextlib import closing
 from pathlib import Path
@@ -16,6 +17,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import nbformat
 import numpy as np
+import pandas as pd
 import papermill
 import pytest
 from helpers import ROOT
@@ -26,7 +28,7 @@ from cpdlib.notebook import running
 from cpdlib.notebook.running import Kernel, KernelPool
 from cpdlib.reporting import batch
 from cpdlib.reporting.findings import Analysis
-from cpdlib.reporting.render import Rendered
+from cpdlib.reporting.render import Rendered, checksum_of_cells
 
 pytestmark = pytest.mark.slow
 
@@ -160,16 +162,16 @@ def test_seg_and_csv(capsys):
 @pytest.fixture
 def rendered(monkeypatch):
     """Make a batch analyse without kernels, and return the list of files that it works on."""
-    done = []
+    done, unedited = [], {"cells_sha256": checksum_of_cells({"cells": []})}
 
-    def render(path, settings, kernels):
+    def render(path, shown, settings, kernels):
         if path.name == "stop.csv" and path not in done:
             done.append(path)
             raise KeyboardInterrupt
         done.append(path)
         return Rendered(
             f'<meta content="cpdlib"><title>{path}',
-            '"not-in-page"',
+            json.dumps({"cells": [], "metadata": {"cpdlib": unedited, "tag": "not-in-page"}}),
             Analysis.of(path, settings).findings,
         )
 
@@ -211,10 +213,10 @@ def test_a_failed_report_keeps_the_notebook_that_it_names(tmp_path, monkeypatch,
 
 
 def test_any_error_in_one_file_leaves_the_others_and_the_index(rendered, monkeypatch, capsys):
-    def render(path, settings, kernels, render=batch.render):
+    def render(path, shown, settings, kernels, render=batch.render):
         if path.name == "a.csv":
             raise MemoryError("no room")
-        return render(path, settings, kernels)
+        return render(path, shown, settings, kernels)
 
     monkeypatch.setattr(batch, "render", render)
     write_step("a.csv")
@@ -235,7 +237,7 @@ def test_a_batch_shares_one_kernel_and_carries_nothing_over(monkeypatch):
     assert len(started) == 1
     assert not started[0].has_kernel
     first, last = (page.read_text(encoding="utf-8") for page in Path("out").glob("x*.html"))
-    assert first == last
+    assert first.partition("<title>")[2] == last.partition("<title>")[2]
 
 
 def test_a_kernel_forgets_the_last_notebook(tmp_path):
@@ -264,6 +266,45 @@ def test_an_interrupted_batch_resumes(rendered):
     Path("out/stop.report.html").unlink()
     assert redone() == ["stop.csv"]
     assert redone("--alpha", "0.01") == ["a.csv", "stop.csv"]
+
+
+def test_the_table_keeps_every_report_and_marks_the_rows_of_a_file_that_now_fails(rendered):
+    assert cli.main(["report", write_step("a.csv"), write_step("b.csv"), "-o", "out"]) == 0
+    Path("a.csv").write_text("")
+    assert cli.main(["report", "a.csv", "-o", "out"]) == 2
+    rows = pd.read_csv("out/changes.csv").fillna("")
+    assert rows["file"].tolist() == ["a.csv", "a.csv", "b.csv"]
+    assert rows["note"].tolist() == ["", "from an earlier run", ""]
+    assert rows["result"][0].startswith("failed")
+
+
+def test_a_folder_stands_for_its_tables(rendered, capsys):
+    write_step("data/a.csv"), write_step("data/b.txt"), write_step("data/.hidden.csv")
+    Path("data/README.txt").write_text("About these data")
+    for _ in range(2):  # the second time, the folder holds cpdlib's own files too
+        assert cli.main(["report", "data", "-o", "data"]) == 0
+    assert [path.name for path in rendered] == ["a.csv", "b.txt"]
+    Path("empty").mkdir()
+    assert cli.main(["report", "empty"]) == 2
+    assert "holds no table" in capsys.readouterr().err
+
+
+@pytest.mark.outputs
+def test_a_notebook_names_no_folder_and_keeps_the_users_cells(tmp_path):
+    command = ["report", str(tmp_path / write_step("data/a.csv")), "-o", "out/a.html"]
+    for _ in range(2):
+        assert cli.main(command) == 0
+    assert sorted(path.name for path in Path("out").iterdir()) == ["a.html", "a.ipynb"]
+    text = Path("out/a.ipynb").read_text(encoding="utf-8")
+    assert "path = '../data/a.csv'" in text
+    for folder in (tmp_path, ROOT, tempfile.gettempdir()):
+        assert f"{folder}/" not in text
+    edited = nbformat.reads(text, 4)
+    edited.cells.append(nbformat.v4.new_markdown_cell("My own remark"))
+    nbformat.write(edited, "out/a.ipynb")
+    assert cli.main([*command, "--alpha", "0.01"]) == 0
+    assert "My own remark" in Path("out/a.ipynb").read_text(encoding="utf-8")
+    assert "alpha = 0.01" in Path("out/a.2.ipynb").read_text(encoding="utf-8")
 
 
 def test_nothing_of_the_users_is_overwritten(rendered, capsys):

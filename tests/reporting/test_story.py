@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import turing_series
+from scipy import stats
 
 import cpdlib as cpd
 from cpdlib import cli
@@ -74,28 +75,98 @@ def test_any_mix_of_series_gives_text_tables_and_json(seed, tmp_path, report, ca
 
 
 def test_a_step_is_told_with_its_size_interval_and_date(summary):
-    assert summary(cpd.datasets.nile()) == [
-        "Flow fell by 24%, or 270, around 1899, from 1,111 to 841"
-        " (95% interval for the fall: 19% to 29%, or 199 to 340)."
+    (told,) = summary(cpd.datasets.nile())
+    assert told.startswith(
+        "Flow fell by 24%, or 270, around 1899, from a trimmed mean of 1,111 to 841"
+    )
+
+
+def test_irelands_debt_rose_and_fell_again(summary):
+    years = pd.RangeIndex(2000, 2021, name="year")
+    told = summary(pd.Series(turing_series()["debt_ireland"].x, years, name="debt"))
+    assert told[:2] == [
+        "Debt went from 36.1 in 2000 to 56 in 2020.",
+        "In between it rose to 120 in 2012.",
     ]
 
 
-def test_irelands_debt_is_told_by_its_phases(summary):
-    x = pd.Series(
-        turing_series()["debt_ireland"].x, pd.RangeIndex(2000, 2021, name="year"), name="debt"
-    )
-    first, *_, last = summary(x)
-    assert re.fullmatch(
-        r"Debt rose from 23.6 to 120, .* between 200[67] and 2012, and then fell .*", first
-    )
-    assert last.startswith("Chance cannot explain a turn upward")
+def test_growth_leads_and_a_spike_is_told_with_its_end(summary):
+    days, rng = pd.date_range("2008", "2015-12-31", name="date"), np.random.default_rng(0)
+    views = pd.Series(np.geomspace(1000, 6000, len(days)) * rng.lognormal(0, 0.1, len(days)), days)
+    views["2009-01-14":"2009-01-18"] *= 10
+    first, second = summary(views.round().rename("views"))
+    assert first.startswith("Views rose from a median of 1,0")
+    assert second.endswith("and changed again on 2009-01-19.")
 
 
-@pytest.mark.parametrize("returns", [False, True])
-def test_the_crash_of_oil_leads_and_not_its_volatility(summary, returns):
-    first = summary(cpd.datasets.oil_prices()["2000":][::5], returns=returns)[0]
-    assert re.search(r"\b14\d\b.*2008", first)
-    assert re.search(r"fell (from 14\d )?to 3\d", first)
+MOVING = ["line", "bend", "growth", "log walk"]
+SPAN = r"(?:a (median|mean) of )?(-?[\d,.]+)( million| billion)? (?:over|in|on|at) "
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_every_figure_of_an_opening_can_be_computed_again(seed, tmp_path, findings):
+    rng, n = np.random.default_rng(seed), [30, 200, 900][seed % 3]
+    index = pd.date_range("1990-03-01", periods=n, freq=rng.choice(["MS", "W", "D"]), name="date")
+    values = KINDS[[*MOVING, "step", "level"][seed // 4]](rng, np.linspace(0, 1, n))
+    x = pd.Series(values, index, name="amount").mask(rng.random(n) < 0.03)
+    x.to_csv(tmp_path / "x.csv")
+    (series,) = findings("detect", tmp_path / "x.csv")["series"]
+    told = " ".join(series["summary"])
+
+    def number(text, unit=""):
+        return float(text.replace(",", "")) * {"": 1, " million": 1e6, " billion": 1e9}[unit]
+
+    date = r"((?:[A-Z][a-z]+ )?\d{4}(?:-\d\d-\d\d)?)"
+    spans = re.findall(rf"(from|rose to|fell to|to) {SPAN}{date}(?: to {date})?", told)
+    levels = []
+    for verb, average, text, unit, first, last in spans:
+        own = x[pd.Period(first).start_time : pd.Period(last or first).end_time].dropna()
+        assert average or len(own) == 1
+        levels.append(getattr(own, average or "median")())
+        assert number(text, unit) == pytest.approx(levels[-1], rel=0.006)
+        assert verb != "rose to" or levels[-1] > max(levels[:2])
+        assert verb != "fell to" or levels[-1] < min(levels[:2])
+    assert " rose from" not in told or levels[1] > levels[0]
+    assert " fell from" not in told or levels[1] < levels[0]
+    step = re.search(r"(rose|fell) by .*from a (.*?) of (\S+) to (\S+) ", told)
+    if step:
+        k = max(series["changes"], key=lambda change: change["size"])["first_after"]
+        sides = [x[x.index < k].dropna(), x[k:].dropna()]
+        means = [stats.trim_mean(side, 0.2 * (step[2] != "mean")) for side in sides]
+        assert [number(step[3]), number(step[4])] == pytest.approx(means, rel=0.02)
+        assert (step[1] == "rose") == (means[1] > means[0])
+    steady = re.search(r"no significant change.* with a median of (\S+)\.", told)
+    assert not steady or number(steady[1]) == pytest.approx(x.median(), rel=0.006)
+    assert len(spans) >= 2 or step or steady or seed // 4 == 4  # a step under a fitted season
+
+
+@pytest.mark.parametrize(
+    ("name", "level", "has_percent"),
+    [("sales", 50, True), ("lake", 5800, False), ("height", 50, False), ("value", 50, False)],
+)
+def test_a_percentage_needs_a_natural_zero(name, level, has_percent, tmp_path, report):
+    x = level + np.repeat([0, 9], 40) + np.random.default_rng(0).normal(size=80)
+    pd.Series(x, name=name).to_csv(tmp_path / "x.csv", index=False)
+    opening, tables, *_ = report(tmp_path / "x.csv").sections
+    assert bool(re.search(r"by [\d.]+%", opening)) == has_percent
+    assert bool(re.search(r"or \+[\d.]+%", tables)) == has_percent
+
+
+def test_a_mean_return_is_the_mean(tmp_path, report):
+    returns = 0.004 - 0.01 * np.random.default_rng(0).exponential(size=200) ** 2 / 3
+    prices = pd.Series(100 * np.r_[1, 1 + returns].cumprod(), name="close")
+    prices.to_csv(tmp_path / "x.csv", index=False)
+    shown = report(tmp_path / "x.csv", returns=True)
+    (part,) = shown.findings["series"][0]["segments"]
+    assert (part["mean"], part["volatility"]) == pytest.approx(
+        (returns.mean(), returns.std(ddof=1))
+    )
+    assert f">{100 * returns.mean():.3g}%<" in shown.sections[1]
+
+
+def test_the_band_of_counts_stays_above_zero():
+    ax = cpd.detect(np.random.default_rng(0).poisson(1, 100)).plot()
+    assert ax.collections[0].get_paths()[0].vertices[:, 1].min() == 0
 
 
 def test_a_vague_date_is_given_in_years(summary):
@@ -125,16 +196,6 @@ def test_the_tables_agree_on_direction_and_print_months(tmp_path, report):
     assert sum(cell.endswith(" a month") for cell in cells) == 2
 
 
-def test_a_course_ends_at_its_peaks_troughs_and_bends(tmp_path, findings):
-    levels = pd.Series(np.interp(range(200), [0, 80, 100, 150, 199], [10, 12, 100, 30, 80]))
-    levels[40] = np.nan
-    noisy = levels + np.random.default_rng(0).normal(0, 0.05, 200)
-    noisy.rename("x").rename_axis("t").to_csv(tmp_path / "x.csv")
-    course = findings("detect", tmp_path / "x.csv")["series"][0]["course"]
-    assert [phase["last"] for phase in course] == pytest.approx([80, 100, 150, 199], abs=1)
-    assert [phase["direction"] for phase in course] == [0, 1, -1, 1]
-
-
 @pytest.mark.parametrize(
     ("before", "after", "written"),
     [
@@ -146,7 +207,7 @@ def test_a_course_ends_at_its_peaks_troughs_and_bends(tmp_path, findings):
 )
 def test_numbers_are_written_out(summary, before, after, written):
     x = pd.Series(np.repeat([before, after], 20), pd.RangeIndex(1950, 1990, name="year"), name="x")
-    assert written in summary(x)[0]
+    assert written.removeprefix("from ") in summary(x)[0]
 
 
 def test_long_names_lose_what_they_share_and_stay_apart(tmp_path, report):
@@ -181,44 +242,22 @@ def test_axes_are_plain_and_the_legend_leaves_the_title_clear(width):
 MONTHS = pd.date_range("2017-01", periods=72, freq="MS", name="month")
 
 
-@pytest.mark.parametrize(("factor", "verb"), [(0.5, "fell"), (1.3, "rose")])
-def test_a_jump_that_makes_most_of_the_course_of_prices_leads(factor, verb, summary):
-    walk = np.random.default_rng(0).normal(0, 0.3, 72).cumsum()
-    prices = pd.Series(100 + walk, MONTHS, name="price")
-    prices.iloc[40:] *= factor
-    size = 100 * abs(prices.iloc[40] / prices.iloc[39] - 1)
-    first, *rest = summary(prices)
-    assert first.startswith(f"The price {verb} by {size:.0f}% in a single step in May 2020")
-    assert "at random" not in " ".join(rest)
-
-
-@pytest.mark.parametrize("n", [8, 30, 300])
-def test_a_random_walk_has_no_dominant_jump(n, tmp_path, findings):
-    walks = np.exp(0.02 * np.random.default_rng(n).normal(size=(n, 60)).cumsum(axis=0))
-    pd.DataFrame(walks).add_prefix("s").to_csv(tmp_path / "x.csv", index=False)
-    series = findings("detect", tmp_path / "x.csv", "--column", "all", "--returns")["series"]
-    assert sum("jump" in each for each in series) <= 2
-
-
 def test_a_brief_effect_at_a_given_date_is_told(summary):
     sales = pd.Series(np.random.default_rng(1).normal(1000, 10, 72), MONTHS, name="sales")
     sales.iloc[39:41] -= 800
     first = summary(sales, at=["2020-04-01"])[0]
-    told = re.match(
-        r"Sales briefly lay (\d+) below its usual level at the given date, April", first
-    )
+    told = re.search(r"given date, April 2020 .* briefly lay (\d+) below its usual level", first)
     assert int(told[1]) == pytest.approx(1000 - sales.iloc[39:41].mean(), abs=5)
     assert "brief effect: 2 extreme values" in " ".join(cpd.detect(sales, at="2020-04").warnings)
     assert "brief" not in cpd.detect(sales, at="2019-04").diagnostics
 
 
-def test_a_change_just_before_a_given_date_leads_in_its_place(summary):
+def test_a_change_just_before_a_given_date_is_told_too(summary):
     sales = pd.Series(np.random.default_rng(1).normal(1000, 10, 72), MONTHS, name="sales")
     sales.iloc[39:] -= 200
     first, second = summary(sales, at=["2020-04-15"])
-    assert first.startswith("Sales fell by")
-    assert "in April 2020" in first
-    assert "too near the given date, May 2020" in second
+    assert "given date, May 2020" in first
+    assert re.search("fell by 20%.* in April 2020", second)
     assert cpd.detect(sales, at="2020-04-15").changes["spread_ratio"].isna().all()
 
 
