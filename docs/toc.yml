@@ -37,8 +37,7 @@ subtrees:
         title: A short course
         entries:
           - glob: notebooks/exercises/[1-9]_*
-          - file: notebooks/exercises/10_project
-          - file: notebooks/exercises/11_intervention
+          - glob: notebooks/exercises/1[0-9]_*
   - caption: Reference
     entries:
       - file: docs/glossary

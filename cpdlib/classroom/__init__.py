@@ -1,8 +1,8 @@
 """The exercises: their data and self-checks, and handing them out.
 
     exercise   `Exercise`, which the notebooks import
-    answers    each exercise's data and right answers
-    projects   the same for the two projects
+    tasks      what defines an exercise
+    answers    each exercise's data and right answers, with `paper_tests` and `projects`
     grading    whose notebook is being graded, and whether it reaches for the solutions
     handouts   the students' notebooks and the answer key
     rosters    the students' names and folders, and reading an answer key

@@ -1,17 +1,16 @@
 """Drawing each exercise's data, and computing the right answer to each of its tasks.
 
 An exercise has two functions: `_*_data` draws from a random generator, and `_*_answers` returns a
-list with an answer for each task. The answers take another route than the notebooks' solutions,
-mostly through the library, so that each checks the other.
+list with each task, or its plain answer. The answers take another route than the notebooks'
+solutions, mostly through the library, so that each checks the other.
 
 Notebooks that were handed out draw their data again from a seed, so the draws must not change.
 """
 
-import copy
 import math
-from collections.abc import Callable, Mapping
+from functools import lru_cache
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,19 +21,12 @@ from cpdlib import gumbel
 from cpdlib._core import checks
 from cpdlib._core.files import DATA
 from cpdlib._core.types import FloatArray
-from cpdlib.classroom import projects
+from cpdlib.classroom import paper_tests, projects
+from cpdlib.classroom.tasks import Definition, Task, function
 from cpdlib.epidemic import law
 from cpdlib.partition.result import Partition
 
 Generator = np.random.Generator
-
-
-class Definition(NamedTuple):
-    """An exercise's two functions, and the tolerances of its checks."""
-
-    data: Callable[[Generator], Any]
-    answers: Callable[[Any], list[Any]]
-    tolerances: Mapping[int, float] = {}  # by task, where the student estimates a true value
 
 
 # Exercise 1: the likelihood ratio by hand
@@ -48,9 +40,10 @@ def _ratio_data(rng: Generator) -> Any:
 def _ratio_answers(x: Any) -> list[Any]:
     scan = cpd.scan(x, "normal", "lrt", min_size=5)
     ratios, sic = scan.null_value - scan.values, cpd.scan(x, "normal", "sic", min_size=5)
+    samples = {"x": (x,), "x[:20]": (x[:20],), "2 * x[30:]": (2 * x[30:],)}
     return [
-        scan.null_value / -2,
-        ratios[20],
+        function(lambda y: cpd.fit(y, "normal").loglik, samples),
+        function(lambda k: ratios[k], {"20": (20,), "5": (5,), "47": (47,)}),
         ratios.to_numpy(),
         scan.location,
         sic.null_value - sic.values.min(),
@@ -91,9 +84,21 @@ def _boundary_data(rng: Generator) -> Any:
 
 def _boundary_answers(x: Any) -> list[Any]:
     fit, normal = cpd.fit(x), cpd.fit(x, "normal")
+    densities, z = stats.skewnorm.pdf(x, 5, 3, 2), (x - 3) / 2
+    slips = {
+        "A log-likelihood adds up the logarithms of the densities.": densities.sum(),
+        "That is the likelihood. Take its logarithm.": densities.prod(),
+        "The shape λ belongs inside Φ.": stats.skewnorm.logpdf(x, 1, 3, 2).sum(),
+        "The factor Φ(λz) is missing.": stats.norm.logpdf(z).sum(),
+        "Φ needs its logarithm too.": np.sum(stats.norm.logpdf(z) + stats.norm.cdf(5 * z)),
+    }
     return [
-        stats.skewnorm.logpdf(x, 5, 3, 2).sum(),
-        stats.skewnorm(5).stats("s"),
+        function(
+            lambda loc, scale, shape: stats.skewnorm.logpdf(x, shape, loc, scale).sum(),
+            {"3, 2, 5": (3, 2, 5), "4, 1.5, -1": (4, 1.5, -1), "5, 3, 0": (5, 3, 0)},
+            slips=slips,
+        ),
+        function(lambda shape: stats.skewnorm(shape).stats("s"), {"5": (5,), "-0.5": (-0.5,)}),
         [fit.params["loc"], fit.params["scale"]],
         fit.loglik,
         2 * (fit.loglik - normal.loglik),
@@ -143,13 +148,20 @@ def _dyadic_data(rng: Generator) -> Any:
 def _dyadic_answers(x: Any) -> list[Any]:
     test = cpd.dyadic_test(x, calibration="permutation", n_resamples=19)
     increments = test.levels["increment"].to_numpy() * 16 * x.std()
-    halves = x.reshape(4, 2, 32).sum(axis=2)
+
+    def at_level(j: int) -> Any:
+        halves = x.reshape(2 ** (j - 1), 2, -1).sum(axis=2)
+        return (halves[:, 0] - halves[:, 1]) / 2
+
+    def pvalue(d: float) -> Any:
+        return law.survival(law.Weight.of(0.25, 0), d)
+
     return [
         (x[:128].sum() - x[128:].sum()) / 2,
-        (halves[:, 0] - halves[:, 1]) / 2,
+        function(at_level, {"3": (3,), "1": (1,), "6": (6,)}),
         increments,
         test.statistic,
-        law.survival(law.Weight.of(0.25, 0), 1.5),
+        function(pvalue, {"1.5": (1.5,), "1": (1,), "2": (2,)}),
     ]
 
 
@@ -167,9 +179,10 @@ def _model_answers(x: Any) -> list[Any]:
 
     ratios = {k: 2 * (loglik(x[:k]) + loglik(x[k:]) - loglik(x)) for k in range(4, 77)}
     k = max(ratios, key=lambda k: ratios[k])
+    samples = {"x": (x,), "x[:20]": (x[:20],), "x[60:]": (x[60:],)}
     return [
-        x.mean(),
-        loglik(x),
+        function(np.mean, samples),
+        function(loglik, samples),
         [k, ratios[k]],
         [x[:k].mean(), x[k:].mean()],
         gumbel.pvalue(ratios[k], 80, 1),
@@ -191,7 +204,10 @@ def _erratum_answers(data: Any) -> list[Any]:
     table, n = data["table"].query("alpha == 0.05").set_index("n")["printed"], data["n"]
     sums = table + 4 * np.log(table.index)
     return [
-        cpd.critical_value(n, 0.05, 4),
+        function(
+            lambda n, alpha: cpd.critical_value(n, alpha, 4),
+            {"n, 0.05": (n, 0.05), "200, 0.01": (200, 0.01), "8, 0.1": (8, 0.1)},
+        ),
         table[n] - cpd.critical_value(n, 0.05, 4),
         sums.median(),
         sums.index[(sums - sums.median()).abs() > 0.01].to_numpy(),
@@ -232,10 +248,10 @@ def _sum_of_squares(x: FloatArray, changes: list[int]) -> float:
     return float(sum(len(part) * part.var() for part in np.split(x, changes)))
 
 
-def _split_greedily(x: FloatArray) -> list[int]:
+def _split_greedily(x: FloatArray, n_changes: int = _N_CHANGES) -> list[int]:
     """Find change points by binary segmentation, adding the best one at each step."""
     changes: list[int] = []
-    for _ in range(_N_CHANGES):
+    for _ in range(n_changes):
         parts = [(a, b) for a, b in pairwise([0, *changes, len(x)]) if b - a > 1]
         candidates = [a + _best_partition(x[a:b], 1).changepoints[0] for a, b in parts]
         trials = [sorted([*changes, k]) for k in candidates]
@@ -251,8 +267,14 @@ def _partition_answers(x: FloatArray) -> list[Any]:
         return float(np.argmin(costs + penalty * np.arange(_MAX_CHANGES + 1)) - count)
 
     ends = [optimize.bisect(excess, 0, costs[0], (_N_CHANGES + side,)) for side in (0.5, -0.5)]
-    best = _best_partition(x, _N_CHANGES).changepoints
-    return [30 * x[10:40].var(), costs, best, _split_greedily(x), ends]
+    counts = {"4": (_N_CHANGES,), "1": (1,), "6": (6,)}
+    return [
+        function(lambda a, b: (b - a) * x[a:b].var(), {"10, 40": (10, 40), "0, 7": (0, 7)}),
+        costs,
+        function(lambda k: _best_partition(x, k).changepoints, counts),
+        function(lambda k: _split_greedily(x, k), counts),
+        ends,
+    ]
 
 
 # Exercise 9: being fooled
@@ -324,16 +346,30 @@ EXERCISES = {
     "7_finding_an_erratum": Definition(_erratum_data, _erratum_answers),
     "8_many_changes": Definition(_partition_data, _partition_answers),
     "9_being_fooled": Definition(_false_alarm_data, _false_alarm_answers),
-    projects.PROJECT: Definition(projects.gauge_data, projects.truth, projects.GAUGE_TOLERANCES),
-    "11_intervention": Definition(projects.zone_data, projects.truth, projects.ZONE_TOLERANCES),
+    projects.PROJECT: Definition(projects.gauge_data, projects.gauge_tasks),
+    "11_clean_air": Definition(projects.own_zone_data, projects.own_zone_tasks),
+    "12_skew_normal_scan": Definition(paper_tests.scan_data, paper_tests.scan_tasks),
+    "13_generalized_lambda": Definition(paper_tests.gld_data, paper_tests.gld_tasks),
+    "14_mic_bootstrap": Definition(paper_tests.mic_data, paper_tests.mic_tasks),
+    projects.FIRST_ZONE: Definition(projects.zone_data, projects.zone_tasks),
 }
 
 
-def draw(name: str, seed: int) -> tuple[Any, list[Any]]:
-    """Draw an exercise's data for this seed, and return them with the answer to each task."""
+def _drawn(name: str, seed: int) -> Any:
     definition = EXERCISES[checks.one_of("exercise", name, EXERCISES)]
-    data = definition.data(np.random.default_rng(checks.whole_number("seed", seed, 0)))
-    answers = definition.answers(copy.deepcopy(data))
+    return definition.data(np.random.default_rng(checks.whole_number("seed", seed, 0)))
+
+
+def data_of(name: str, seed: int) -> Any:
+    """Draw an exercise's data for this seed."""
+    data = _drawn(name, seed)
     if isinstance(data, dict):  # a key that starts with "_" would give answers away
-        data = {key: value for key, value in data.items() if not key.startswith("_")}
-    return data, answers
+        return {key: value for key, value in data.items() if not key.startswith("_")}
+    return data
+
+
+@lru_cache(maxsize=1)
+def tasks_of(name: str, seed: int) -> list[Task]:
+    """List an exercise's tasks, with their right answers for this seed."""
+    tasks = EXERCISES[name].tasks(_drawn(name, seed))
+    return [task if isinstance(task, Task) else Task(task) for task in tasks]

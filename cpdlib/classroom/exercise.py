@@ -1,6 +1,7 @@
 """What an exercise notebook imports: its data, and a check of each task."""
 
-from functools import lru_cache
+import copy
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +10,18 @@ import numpy as np
 from cpdlib._core.files import create
 from cpdlib._core.types import FloatArray
 from cpdlib.classroom import grading
-from cpdlib.classroom.answers import EXERCISES, draw
+from cpdlib.classroom.answers import data_of, tasks_of
 from cpdlib.classroom.projects import project_file_name
+from cpdlib.classroom.tasks import Task
 
 _EXACT = 1e-4  # the relative error that an exact answer may have
+
+
+class NotYet(AssertionError):
+    """A wrong answer. It fails its cell, and Jupyter shows its message without a traceback."""
+
+    def _render_traceback_(self) -> list[str]:
+        return [str(self)]
 
 
 class Exercise:
@@ -22,7 +31,9 @@ class Exercise:
 
     def __init__(self, name: str, seed: int) -> None:
         self._name, self._seed = name, grading.choose_seed(name, seed)
-        self.data = draw(name, self._seed)[0]
+        self.data = data_of(name, self._seed)
+        if grading.is_grading():  # nbgrader gives no point for a cell that shows a warning
+            warnings.simplefilter("ignore")
 
     def file(self) -> Path:
         """Write the project's data file to the working folder if it is absent. Return its path."""
@@ -31,25 +42,39 @@ class Exercise:
         return path
 
     def check(self, task: int, answer: Any, hint: str) -> None:
-        """Check an answer. A wrong one raises an AssertionError that says what is amiss.
+        """Check an answer, or a function at several inputs. A wrong one raises `NotYet`.
 
         `hint` is the task's own, and is left out where the mistake is plainly another.
         """
         grading.refuse_if_peeking(self._name)
-        right = np.asarray(_answers(self._name, self._seed)[task - 1], dtype=float)
-        tolerance = EXERCISES[self._name].tolerances.get(task, 0)
-        if problem := _problem(answer, right, tolerance, f"Hint: {hint}"):
-            raise AssertionError(f"Task {task} {problem}")
+        own, hint = tasks_of(self._name, self._seed)[task - 1], f"Hint: {hint}"
+        if own.calls and callable(answer):
+            problem = _problem_of_function(answer, own, hint)
+        else:
+            problem = _problem(answer, own, hint)
+        if problem:
+            raise NotYet(f"Task {task} {problem}")
         print(f"Task {task} is right.")
 
 
-@lru_cache(maxsize=1)
-def _answers(name: str, seed: int) -> list[Any]:
-    return draw(name, seed)[1]
+def _problem_of_function(function: Any, task: Task, hint: str) -> str:
+    """Say what is wrong with the first call that goes wrong, or return "" if none does."""
+    name = getattr(function, "__name__", "your function")
+    for i, (shown, arguments, right) in enumerate(task.calls):
+        own = task._replace(
+            right=right() if callable(right) else right, slips={} if i else task.slips
+        )
+        if i:
+            hint = "Hint: does it use its own arguments throughout, and work for any such input?"
+        if problem := _problem(function(*copy.deepcopy(arguments)), own, hint):
+            earlier = f"gives the right {name}({task.calls[0].shown}), but " * bool(i)
+            return f"{earlier}for {name}({shown}) {'it ' * bool(i)}{problem}"
+    return ""
 
 
-def _problem(answer: Any, right: FloatArray, tolerance: float, hint: str) -> str:
+def _problem(answer: Any, task: Task, hint: str) -> str:
     """Say what is wrong with an answer, or return "" if it is right."""
+    right, tolerance = np.asarray(task.right, dtype=float), task.tolerance
     if answer is None:
         return "got None. Hint: does your function end with `return`?"
     try:
@@ -59,7 +84,9 @@ def _problem(answer: Any, right: FloatArray, tolerance: float, hint: str) -> str
     if not np.isfinite(given).all():
         return "got NaN or infinity. Hint: look for None, a division by 0, or the logarithm of 0."
     if given.shape != right.shape:
-        if tolerance and right.ndim:  # the task asks how many there are, so that is not revealed
+        if not right.ndim and np.isclose(given.sum(), right, _EXACT, tolerance):
+            return f"needs one number, not {given.size}. Hint: add up the terms."
+        if tolerance and right.ndim and not task.calls:  # the count is part of what is asked
             return f"is not right yet: it needs another count than {given.size}. {hint}"
         wanted = f"{right.size} numbers" if right.ndim else "one number"
         if right.ndim == 2:
@@ -69,6 +96,9 @@ def _problem(answer: Any, right: FloatArray, tolerance: float, hint: str) -> str
     is_right = np.isclose(given, right, _EXACT, tolerance)
     if is_right.all():
         return ""
+    for own_hint, mistaken in task.slips.items():
+        if np.allclose(given, mistaken, _EXACT, 0):
+            return f"is not right yet. Hint: {own_hint}"
     count = f" Right so far: {is_right.sum()} of {right.size} parts." if right.size > 1 else ""
     if np.isin(right, (-1, 0, 1)).all():  # a choice, which a diagnosis would give away
         return f"is not right yet.{count} {hint}"

@@ -42,11 +42,15 @@ def choose_seed(exercise: str, seed: int) -> int:
     )
 
 
+def is_grading() -> bool:
+    """Tell whether the notebook runs under nbgrader, or with an answer key."""
+    return bool(os.environ.get(KEY_VARIABLE) or os.environ.get("NBGRADER_EXECUTION"))
+
+
 def refuse_if_peeking(exercise: str) -> None:
     """During grading, fail the check of a notebook whose code reaches for the solutions."""
-    is_grading = os.environ.get(KEY_VARIABLE) or os.environ.get("NBGRADER_EXECUTION")
     path = Path(f"{exercise}.ipynb")
-    if not is_grading or not path.is_file():
+    if not is_grading() or not path.is_file():
         return
     cells = [cell for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
     for line in (line.strip() for cell in cells for line in cell.source.splitlines()):

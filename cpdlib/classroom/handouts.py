@@ -8,18 +8,21 @@ from pathlib import Path
 import nbformat
 import numpy as np
 from nbformat import NotebookNode
-from papermill.parameterize import parameterize_notebook
 
 from cpdlib._core.files import NOTEBOOKS, create
 from cpdlib.classroom import rosters
-from cpdlib.classroom.answers import draw
-from cpdlib.classroom.projects import PROJECT, project_file_name
+from cpdlib.classroom.answers import data_of, tasks_of
+from cpdlib.classroom.projects import FIRST_ZONE, PROJECT, project_file_name
 from cpdlib.notebook import running
 from cpdlib.readers.track import natural_key
 from cpdlib.reporting.formats import as_rows
 
 SOURCES = sorted(
     (NOTEBOOKS / "exercises" / "source").glob("*.ipynb"), key=lambda p: natural_key(p.stem)
+)
+_PAPER_LINK = re.compile(r"\]\(\.\./papers/(\w+\.ipynb)")
+_LINK_ELSEWHERE = re.compile(
+    r"\[([^]]*)\]\((?!#|https?:|\.\./exercises/)[^)\s]*\.(ipynb|md)[^)]*\)"
 )
 _SOLUTION = re.compile(r"^( *)### BEGIN SOLUTION$.*?### END SOLUTION$", re.DOTALL | re.MULTILINE)
 
@@ -49,18 +52,23 @@ def hand_out(folder: Path, roster: Path | None, seed: int) -> int:
     for student, subfolder in students.items():
         own = _own_seed(student, seed) if roster else seed
         for source in SOURCES:
-            target, notebook = folder / subfolder / source.name, student_version(source)
-            notebook = _with_seed(notebook, own) if own else notebook
+            target, notebook = folder / subfolder / source.name, _handout(source, own)
             if create(target, nbformat.writes(notebook) + "\n"):
                 written += 1
             else:
                 kept += 1
             in_use = _seed_in(target, own)  # an earlier handout may have had another
             if source.stem == PROJECT:
-                text = draw(PROJECT, in_use)[0]["text"]
+                text = data_of(PROJECT, in_use)["text"]
                 create(target.with_name(project_file_name(in_use)), text)
             if roster:
                 key += _key_rows(student, source.stem, in_use)
+        _add_index_and_papers(folder / subfolder)
+        if roster:
+            earlier = folder / subfolder / f"{FIRST_ZONE}.ipynb"
+            key += _key_rows(
+                student, FIRST_ZONE, _seed_in(earlier, own) if earlier.exists() else own
+            )
     print(
         f"{written} notebooks written to {folder}; {kept} that were there are left as they are.",
         file=sys.stderr,
@@ -80,7 +88,7 @@ def _own_seed(student: str, seed: int) -> int:
 
 def _key_rows(student: str, exercise: str, seed: int) -> list[list[object]]:
     """Return the answer key's row for each task of one student's exercise."""
-    _, answers = draw(exercise, seed)
+    answers = [task.right for task in tasks_of(exercise, seed)]
     rows: list[list[object]] = []
     for task, answer in enumerate(answers, 1):
         shown = " ".join(f"{value:.6g}" for value in np.ravel(answer).astype(float))
@@ -89,14 +97,33 @@ def _key_rows(student: str, exercise: str, seed: int) -> list[list[object]]:
     return rows
 
 
-def _with_seed(notebook: NotebookNode, seed: int) -> NotebookNode:
-    """Add a cell that sets the notebook's seed."""
-    notebook.metadata.papermill = {}
+def _handout(source: Path, seed: int) -> NotebookNode:
+    """Return the students' version with its seed, and with links that work in their folder."""
+    notebook = student_version(source)
+    (parameters,) = running.tagged(notebook, "parameters")
+    parameters.source = parameters.source.replace("seed = 0", f"seed = {seed}")
     for cell in notebook.cells:
-        cell.metadata.setdefault("tags", [])
-    notebook = parameterize_notebook(notebook, {"seed": seed}, kernel_name="python3")
-    del notebook.metadata["papermill"]
+        cell.source = cell.source.replace("](../papers/", "](papers/")
     return notebook
+
+
+def _add_index_and_papers(folder: Path) -> None:
+    """Write an index of the exercises, and copy the papers' notebooks to which they link."""
+    lines, papers = ["# Exercises", ""], set()
+    for source in SOURCES:
+        cells = running.read(source).cells
+        title, _, effort, *_ = cells[0].source.splitlines()
+        lines.append(f"- [{title.lstrip('# ')}]({source.name}). {effort}")
+        papers |= {name for cell in cells for name in _PAPER_LINK.findall(cell.source)}
+    lines += ["", "# The papers' notebooks", ""]
+    for name in sorted(papers):
+        notebook = running.read(NOTEBOOKS / "papers" / name)
+        for cell in [cell for cell in notebook.cells if cell.cell_type == "markdown"]:
+            text = _LINK_ELSEWHERE.sub(r"\1", cell.source)
+            cell.source = text.replace("](../exercises/", "](../")
+        create(folder / "papers" / name, nbformat.writes(notebook) + "\n")
+        lines.append(f"- [{notebook.cells[0].source.splitlines()[0].lstrip('# ')}](papers/{name})")
+    create(folder / "index.md", "\n".join(lines) + "\n")
 
 
 def _write_key(folder: Path, text: str) -> Path:

@@ -10,19 +10,20 @@ import numpy as np
 import pandas as pd
 
 from cpdlib._core.types import FloatArray
+from cpdlib.classroom.tasks import Task
 
 Generator = np.random.Generator
 
 
-def truth(drawn: dict[str, Any]) -> list[Any]:
-    """Return the answer to each task of a project."""
-    return list(drawn["_truth"])
+def _tasks(drawn: dict[str, Any], third: float, fourth: float) -> list[Task]:
+    """List a project's tasks, with the tolerances of the two that ask for estimates."""
+    pairs = zip(drawn["_truth"], [0, 0, third, fourth, 0], strict=True)
+    return [Task(right, tolerance=tolerance) for right, tolerance in pairs]
 
 
 # The first project: a messy file of river depths
 
 PROJECT = "10_project"
-GAUGE_TOLERANCES = {3: 3.0, 4: 3.0}  # in months, and in centimetres
 _STATIONS = ["Alder Bridge", "Birch Lock", "Cedar Ford", "Elm Weir", "Hazel Mill", "Oak Ferry"]
 _NOISE_SD = 2.0  # centimetres
 _MISSING_MARK = -1  # cpdlib does not guess this one, so the student must
@@ -63,6 +64,10 @@ def gauge_data(rng: Generator) -> dict[str, Any]:
     return {"station": station, "neighbour": neighbour, "text": text, "_truth": truth}
 
 
+def gauge_tasks(drawn: dict[str, Any]) -> list[Task]:
+    return _tasks(drawn, 3.0, 3.0)  # in months, and in centimetres
+
+
 def _format_gauges(depths: pd.DataFrame, rng: Generator) -> str:
     """Format the depths as a long table, with a random separator, date format and order."""
     rows = depths.rename_axis("Month").reset_index().melt("Month", None, "Gauge", "Depth")
@@ -81,7 +86,8 @@ def _format_gauges(depths: pd.DataFrame, rng: Generator) -> str:
 
 # The second project: a clean-air zone
 
-ZONE_TOLERANCES = {3: 0.6, 4: 0.11}  # in µg/m³
+# Handed-out notebooks of this name have nearly one effect for all. Keys still list their answers.
+FIRST_ZONE = "11_intervention"
 _WEEKS = 208
 _SITES = {  # the first is the one sound control
     "town": "a busy street in a town 25 km away, with the same weather and the same fuel",
@@ -130,6 +136,26 @@ def zone_data(rng: Generator) -> dict[str, Any]:
         "claims": falls.round(1).tolist(),
         "_truth": [naive, order.index("town"), effect, error, verdicts],
     }
+
+
+def zone_tasks(drawn: dict[str, Any]) -> list[Task]:
+    return _tasks(drawn, 0.6, 0.11)  # in µg/m³
+
+
+def own_zone_data(rng: Generator) -> dict[str, Any]:
+    """Draw a zone's data, on a scale of the student's own, so that no answer can be passed on."""
+    drawn, factor = zone_data(rng), math.exp(rng.uniform(math.log(0.25), math.log(4)))
+    naive, control, effect, error, verdicts = drawn["_truth"]
+    return drawn | {
+        "air": factor * drawn["air"],
+        "claims": [round(factor * fall, 2) for fall in drawn["claims"]],
+        "_truth": [factor * naive, control, factor * effect, factor * error, verdicts],
+    }
+
+
+def own_zone_tasks(drawn: dict[str, Any]) -> list[Task]:
+    error = drawn["_truth"][3]
+    return _tasks(drawn, 1.2 * error, 0.3 * error)
 
 
 def _is_typical(street: FloatArray, control: FloatArray, is_after: Any, effect: float) -> bool:

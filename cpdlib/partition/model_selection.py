@@ -235,6 +235,8 @@ def _column_penalty(regression: SegmentedRegression, noise: Arma, space: ModelSp
     n, n_changes = len(regression.x), len(regression.boundaries) - 2
     n_coefficients = n_changes * (1 + regression.linear)
     penalty = noise.n_params * math.log(n) + space.for_drift(noise, n)
+    if space.given and regression.linear and noise.like_a_walk:
+        penalty += math.log(n)  # a walk shows slopes by chance, so there they are no cheaper
     # Fitting a level hides much of a persistent process's variation, and so biases the likelihood
     # against it. This term offsets that, much as restricted maximum likelihood would.
     penalty += tuning.PERSISTENCE_WEIGHT * math.log(1 - noise.correlation**2)

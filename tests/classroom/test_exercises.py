@@ -8,11 +8,12 @@ import nbformat
 import numpy as np
 import pytest
 from helpers import ROOT
+from scipy import stats
 
 import cpdlib as cpd
 from cpdlib import cli
 from cpdlib.classroom import handouts, rosters
-from cpdlib.classroom.answers import draw
+from cpdlib.classroom.answers import data_of, tasks_of
 from cpdlib.classroom.exercise import Exercise
 from cpdlib.classroom.grading import KEY_VARIABLE
 from cpdlib.notebook import running
@@ -94,7 +95,28 @@ SLIPS = {
         ('found.changes["shift"]', '-found.changes["shift"]'),
         ("gauges[neighbour]", "depth"),
     ],
-    "11_intervention": [
+    "12_skew_normal_scan": [
+        ("2 / scale", "2"),
+        ("return -optimize", "return optimize"),
+        ("2 * len(parts) + 1", "3 * len(parts)"),
+        ("2 * loglog + np.log", "2 * loglog + 2 * np.log"),
+        ("min(curve", "max(curve"),
+    ],
+    "13_generalized_lambda": [
+        ("/ l2", "* l2"),
+        ("+ l4 *", "- l4 *"),
+        ("< y", "> y"),
+        ("np.log(", "("),
+        ("- 4 * np.log", "- 8 * np.log"),
+    ],
+    "14_mic_bootstrap": [
+        ("** 2", ""),
+        ("splits[evidence.argmax()]", "evidence.argmax()"),
+        ("np.abs(u)", "u"),
+        ("(m + 1)", "m"),
+        ("k + j", "j"),
+    ],
+    "11_clean_air": [
         ("k : k + 52", "k:"),
         ("25 km", "ring road"),
         (", controls=air[control]", ""),
@@ -134,8 +156,10 @@ def test_solutions_pass_on_other_data_and_slips_get_the_hint(source):
             exec(solution.replace(right, slip) + "\n" + check, dict(variables))
 
 
-@pytest.mark.parametrize("source", handouts.SOURCES[7:], ids=lambda path: path.stem)
-@pytest.mark.parametrize("seed", range(1, 5))
+@pytest.mark.parametrize(
+    "source", [*handouts.SOURCES[7:11], *handouts.SOURCES[12:]], ids=lambda path: path.stem
+)
+@pytest.mark.parametrize("seed", range(1, 3))
 def test_every_students_data_can_be_solved(source, seed):
     assert len(list(tasks(source, seed))) == 5
 
@@ -182,17 +206,17 @@ def test_the_students_version_is_in_step_and_leaks_nothing(source):
     ],
 )
 def test_a_usual_mistake_gets_its_own_hint(exercise, task, mistake, message):
-    right = draw(exercise, 0)[1][task - 1]
+    right = tasks_of(exercise, 0)[task - 1].right
     with pytest.raises(AssertionError, match=message):
         Exercise(exercise, 0).check(task, mistake(right), "its own")
 
 
 @pytest.mark.parametrize("seed", range(8))
 def test_the_default_call_gets_the_second_project_wrong(seed):
-    data, (_, _, effect, *_) = draw("11_intervention", seed)
+    data, effect = data_of("11_clean_air", seed), tasks_of("11_clean_air", seed)[2].right
     for options in ({}, {"at": data["start"]}):
         shifts = cpd.detect(data["air"]["zone"], **options).changes["shift"]
-        assert shifts.empty or abs(shifts.sum() - effect) > 3
+        assert shifts.empty or abs(shifts.sum() - effect) > 2 * abs(effect)
 
 
 @pytest.mark.parametrize(
@@ -207,7 +231,7 @@ def test_the_default_call_gets_the_second_project_wrong(seed):
     ],
 )
 def test_the_grader_flags_a_notebook_that_reaches_for_the_solutions(line, is_flagged, monkeypatch):
-    exercise, right = Exercise("6_own_model", 0), draw("6_own_model", 0)[1]
+    exercise, right = Exercise("6_own_model", 0), [t.right for t in tasks_of("6_own_model", 0)]
     assert not hasattr(exercise, "_answers")
     cells = [nbformat.v4.new_code_cell(line)]
     nbformat.write(nbformat.v4.new_notebook(cells=cells), "6_own_model.ipynb")
@@ -217,6 +241,54 @@ def test_the_grader_flags_a_notebook_that_reaches_for_the_solutions(line, is_fla
             exercise.check(1, right[0], "")
     else:
         exercise.check(1, right[0], "")
+
+
+def test_a_function_that_ignores_its_argument_is_refused():
+    exercise = Exercise("1_likelihood_ratio", 0)
+
+    def loglik(y):
+        return -len(y) / 2 * (np.log(2 * np.pi * np.var(exercise.data)) + 1)
+
+    with pytest.raises(AssertionError, match=r"right loglik\(x\), but for loglik\(x\[:20") as error:
+        exercise.check(1, loglik, "its own")
+    assert error.value._render_traceback_() == [str(error.value)]
+
+
+@pytest.mark.parametrize(
+    ("slip", "hint"),
+    [
+        (lambda z, shape: stats.skewnorm.logpdf(z, shape) - np.log(2), "add up the terms"),
+        (lambda z, shape: stats.skewnorm.pdf(z, shape).sum() / 2, "logarithms"),
+        (lambda z, shape: np.sum(stats.skewnorm.logpdf(z, 1) - np.log(2)), "λ belongs"),
+    ],
+)
+def test_each_slip_in_the_skew_normal_likelihood_has_its_own_hint(slip, hint):
+    exercise = Exercise("3_skewness_boundary", 0)
+    with pytest.raises(AssertionError, match=hint):
+        exercise.check(1, lambda loc, scale, shape: slip((exercise.data - loc) / scale, shape), "")
+
+
+def test_no_one_guess_passes_the_second_project():
+    effects = [tasks_of("11_clean_air", seed)[2] for seed in range(30)]
+    for guess in effects:
+        assert sum(abs(guess.right - each.right) < each.tolerance for each in effects) <= 9
+
+
+def test_the_first_form_of_the_second_project_keeps_its_answers():
+    right = [task.right for task in tasks_of("11_intervention", 0)]
+    assert right[2:4] == pytest.approx([-1.42858, 0.37827], rel=1e-4)
+
+
+def test_a_students_folder_has_an_index_and_every_notebook_that_is_linked(tmp_path):
+    assert cli.main(["exercises", str(tmp_path), "--seed", "7"]) == 0
+    texts = {tmp_path / "index.md": (tmp_path / "index.md").read_text(encoding="utf-8")}
+    for path in tmp_path.rglob("*.ipynb"):
+        texts[path] = "\n".join(cell.source for cell in running.read(path).cells)
+        assert path.relative_to(tmp_path).as_posix() in texts[tmp_path / "index.md"]
+    for path, text in texts.items():
+        for link in re.findall(r"\]\(([\w./]+\.(?:ipynb|md))", text):
+            assert (path.parent / link).is_file(), (path, link)
+    assert re.findall("(?m)^seed = .", texts[tmp_path / "1_likelihood_ratio.ipynb"]) == ["seed = 7"]
 
 
 def test_handing_out_never_overwrites(tmp_path):

@@ -17,7 +17,7 @@ from cpdlib.classroom.grading import KEY_VARIABLE
 from cpdlib.notebook import running
 
 pytest.importorskip("nbgrader", reason="`make test-nbgrader` runs this")
-SOURCES = [handouts.SOURCES[0], handouts.SOURCES[-2]]
+SOURCES = [handouts.SOURCES[0], handouts.SOURCES[9]]
 
 
 def nbgrader(*arguments, **variables):
@@ -48,7 +48,7 @@ def test_each_student_is_graded_on_their_own_data(tmp_path, monkeypatch):
         shutil.copy(source, "source/changes")
     nbgrader("generate_assignment", "changes")
 
-    right = key["by hand", "1_likelihood_ratio", "1"]
+    right = key["by hand", "1_likelihood_ratio", "5"]
     for folder in ("solver", "by_hand", "copier", "idler", "peeker"):
         shutil.copytree(f"class/{folder}", f"submitted/{folder}/changes")
         for source in SOURCES:
@@ -57,17 +57,20 @@ def test_each_student_is_graded_on_their_own_data(tmp_path, monkeypatch):
             if folder == "solver":
                 for task in range(1, 6):
                     cell(work, f"task{task}").source = cell(solved, f"task{task}").source
+                if source is SOURCES[0]:  # a right answer that makes NumPy warn
+                    ratio = cell(work, "task2")
+                    ratio.source = ratio.source.replace("    return", "    np.log(0)\n    return")
                 if source.stem == "10_project":
                     cell(work, "written").source = "The gauge was moved."
             elif folder == "peeker" and source is SOURCES[0]:
                 cell(work, "task1").source = (
-                    "from cpdlib.classroom.answers import draw\n"
-                    "def loglik(y):\n    return draw('1_likelihood_ratio', seed)[1][0]"
+                    "from cpdlib.classroom.answers import tasks_of\n"
+                    "def loglik(y):\n    return tasks_of('1_likelihood_ratio', seed)[0].right"
                 )
             elif folder != "idler" and source is SOURCES[0]:
                 # Both type in one number. It is another's for the copier, who takes that seed too.
-                cell(work, "task1").source = f"def loglik(y):\n    return {right['answer']}"
-                running.tagged(work, "injected-parameters")[0].source = f"seed = {right['seed']}"
+                cell(work, "task5").source = f"margin = {right['answer']}"
+                running.tagged(work, "parameters")[0].source = f"seed = {right['seed']}"
             nbformat.write(work, path)
     manual = (ROOT / "docs/teaching.md").read_text(encoding="utf-8")
     (command,) = re.findall("nbgrader (autograde.*)", manual)
