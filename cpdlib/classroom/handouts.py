@@ -66,9 +66,8 @@ def hand_out(folder: Path, roster: Path | None, seed: int) -> int:
         _add_index_and_papers(folder / subfolder)
         if roster:
             earlier = folder / subfolder / f"{FIRST_ZONE}.ipynb"
-            key += _key_rows(
-                student, FIRST_ZONE, _seed_in(earlier, own) if earlier.exists() else own
-            )
+            in_use = _seed_in(earlier, own) if earlier.exists() else in_use
+            key += _key_rows(student, FIRST_ZONE, in_use)
     print(
         f"{written} notebooks written to {folder}; {kept} that were there are left as they are.",
         file=sys.stderr,

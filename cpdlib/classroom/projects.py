@@ -144,7 +144,7 @@ def zone_tasks(drawn: dict[str, Any]) -> list[Task]:
 
 def own_zone_data(rng: Generator) -> dict[str, Any]:
     """Draw a zone's data, on a scale of the student's own, so that no answer can be passed on."""
-    drawn, factor = zone_data(rng), math.exp(rng.uniform(math.log(0.25), math.log(4)))
+    drawn, factor = zone_data(rng), math.exp(rng.uniform(math.log(0.15), math.log(5)))
     naive, control, effect, error, verdicts = drawn["_truth"]
     return drawn | {
         "air": factor * drawn["air"],

@@ -26,11 +26,12 @@ def sizes(fit: PiecewiseFit, i: int, column: int) -> Sizes:
     """Measure change i in one column.
 
     It is measured again at two quantiles of its location, and the mean square of those moves is
-    added to each variance. A change of rate keeps its binomial error.
+    added to each variance. A change of rate keeps its binomial error. Nor is that added where ranks
+    split flat levels: so faint a change has a vague location, for which the search's p-value allows.
     """
     change, (start, _, stop) = fit.changes[i], fit.boundaries[i : i + 3]
     at_k = _sizes(fit, column, change, (start, change.k, stop), *fit.estimates[column][i : i + 2])
-    if fit.has_rates:
+    if fit.has_rates or (change.by_ranks and not fit.series[column].trends_or_drifts):
         return at_k
 
     others = [

@@ -75,7 +75,7 @@ def select_variance_model(
         changepoints, _ = regimes(clipped, penalty, factor)
         # A calm spell, such as a stuck sensor's, shows only about its own mean.
         parts = np.split(innovations, changepoints)
-        x = np.concatenate([part - part.mean() * (2 * part.std() < sd) for part in parts])
+        x = np.concatenate([part - part.mean() * (part.std() < min_sd) for part in parts])
         for model in _candidates(x, changepoints, level, try_garch, min_sd):
             criterion = _deviance(x, model, min_sd) + penalty.total(len(changepoints))
             criterion += tuning.GARCH_PENALTY if model.garch else 0.0

@@ -294,7 +294,8 @@ def test_a_students_folder_has_an_index_and_every_notebook_that_is_linked(tmp_pa
 def test_handing_out_never_overwrites(tmp_path):
     assert cli.main(["exercises", str(tmp_path)]) == 0
     first, second, *_ = files = [tmp_path / source.name for source in handouts.SOURCES]
-    assert set(tmp_path.iterdir()) == {*files, tmp_path / "gauges_0.csv"}
+    others = [tmp_path / name for name in ("gauges_0.csv", "index.md", "papers")]
+    assert set(tmp_path.iterdir()) == {*files, *others}
     first.write_text("my work")
     second.unlink()
     assert cli.main(["exercises", str(tmp_path)]) == 0

@@ -113,7 +113,7 @@ def test_a_worker_keeps_its_kernel_until_it_ends(local):
         while len(client.nthreads()) > 1:
             time.sleep(0.05)
         for _ in range(2):
-            render.render_on(client, prices, Settings())
+            render.render_on(client, prices, prices.name, Settings())
             seen += client.run(kernels).values()
     (first,), (second,) = seen
     assert first == second
@@ -128,7 +128,7 @@ def test_a_batch_outlives_its_cluster(local, tmp_path, monkeypatch, capsys):
     """One task kills its workers, and another is running when the cluster restarts."""
     started = tmp_path / "started"
 
-    def work(name, content, settings):
+    def work(name, content, shown, settings):
         if name == "deadly.csv":
             os._exit(1)
         if name == "slow.csv":

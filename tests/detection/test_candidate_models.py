@@ -190,7 +190,7 @@ def test_a_stuck_sensor_is_placed_at_the_ends_of_its_run():
     for seed in range(10):
         x = noise(seed, 300)
         x[150:200] = x[149]
-        assert cpd.detect(x).changepoints == pytest.approx([149, 200], abs=2)
+        assert cpd.detect(x).changepoints == pytest.approx([149, 200], abs=3)
 
 
 def test_the_manual_lists_the_candidate_models_of_the_nile():

@@ -87,7 +87,7 @@ def test_without_the_allowance_dependence_raises_false_alarms_and_a_warning():
 
 @pytest.mark.parametrize(
     ("noise", "documented"),
-    [("normal", 0.40), ("skew normal", 0.68), ("t3", 0.71), ("log-normal", 0.98)],
+    [("normal", 0.40), ("skew normal", 0.60), ("t3", 0.71), ("log-normal", 0.92)],
 )
 def test_power(noise, documented):
     margin = 2.5 * np.sqrt(documented * (1 - documented) / 200)

@@ -272,7 +272,7 @@ def test_the_table_keeps_every_report_and_marks_the_rows_of_a_file_that_now_fail
     assert cli.main(["report", write_step("a.csv"), write_step("b.csv"), "-o", "out"]) == 0
     Path("a.csv").write_text("")
     assert cli.main(["report", "a.csv", "-o", "out"]) == 2
-    rows = pd.read_csv("out/changes.csv").fillna("")
+    rows = pd.read_csv("out/changes.csv", keep_default_na=False)
     assert rows["file"].tolist() == ["a.csv", "a.csv", "b.csv"]
     assert rows["note"].tolist() == ["", "from an earlier run", ""]
     assert rows["result"][0].startswith("failed")
