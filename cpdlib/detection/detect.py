@@ -82,6 +82,8 @@ class Detection(Result):
     log_scale : bool
         Whether the data are measured in logarithms, so that slopes are rates of growth and
         spreads are relative. With several columns, whether all are.
+    baseline : float
+        For one column on a log scale, the level above which it grows. Otherwise 0.
     logged_columns : tuple
         With several columns, the names of those that are measured in logarithms.
     evidence : Series
@@ -112,6 +114,7 @@ class Detection(Result):
     correlation: float
     wanders: bool
     log_scale: bool
+    baseline: float
     logged_columns: tuple[Any, ...]
     alpha: float
     n: int
@@ -389,6 +392,7 @@ def _result(given: Columns, readings: Readings, outcome: Outcome, options: Optio
         evidence=pd.Series(curve[1:], pd.Index(positions[1:], name="k"), name="evidence"),
         wanders=fit.drifts,
         log_scale=fit.log_scale,
+        baseline=fit.baseline,
         logged_columns=tuple(fit.logged_columns) if len(data.names) > 1 else (),
         segments=tables.segments(fit),
         _picture=plots.Fitted(

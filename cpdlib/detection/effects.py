@@ -27,7 +27,7 @@ def sizes(fit: PiecewiseFit, i: int, column: int) -> Sizes:
 
     It is measured again at two quantiles of its location, and the mean square of those moves is
     added to each variance. A change of rate keeps its binomial error. Nor is that added where ranks
-    split flat levels: so faint a change has a vague location, for which the search's p-value allows.
+    split flat levels, since the search's p-value already allows for so vague a location.
     """
     change, (start, _, stop) = fit.changes[i], fit.boundaries[i : i + 3]
     at_k = _sizes(fit, column, change, (start, change.k, stop), *fit.estimates[column][i : i + 2])

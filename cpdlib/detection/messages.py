@@ -93,8 +93,8 @@ def explanation(fit: PiecewiseFit) -> str:
     if fit.data.rows.n_averaged > 1:
         words += ", in monthly means"
     if fit.log_scale:
-        origin = fit.measured[0].origin if len(fit.measured) == 1 else 0
-        return f"{words}, all on a log scale" + f" above a baseline of {origin:.4g}" * bool(origin)
+        above = f" above a baseline of {fit.baseline:.4g}" if fit.baseline else ""
+        return f"{words}, all on a log scale{above}"
     logged = [str(name) for name in fit.logged_columns]
     return f"{words}, with {listed(logged, 4)} on a log scale" if logged else words
 

@@ -128,6 +128,11 @@ class PiecewiseFit:
         return all(column.is_logged for column in self.measured)
 
     @property
+    def baseline(self) -> float:
+        """The level above which a single column grows, on a log scale."""
+        return self.measured[0].origin if len(self.measured) == 1 else 0.0
+
+    @property
     def logged_columns(self) -> list[Any]:
         named = zip(self.data.names, self.measured, strict=True)
         return [name for name, column in named if column.is_logged]

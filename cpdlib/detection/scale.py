@@ -25,7 +25,7 @@ from cpdlib.detection.whitening import WhitenedSeries
 from cpdlib.partition.arma import autoregression, lag1_autocorrelation
 from cpdlib.partition.decomposition import Decomposition, decompose_column
 from cpdlib.partition.model_selection import ModelFit
-from cpdlib.partition.regression import residualise, trend_design
+from cpdlib.partition.regression import fit_line, residualise, trend_design
 from cpdlib.partition.season import Season
 from cpdlib.partition.time_index import TimeIndex
 from cpdlib.partition.tuning import ARMA_SAMPLE
@@ -137,7 +137,7 @@ def _best_logarithm(
     """Return the logarithm that improves most on the raw values, if any does."""
     best, most = None, 0.0
     for log, fit in logged.items():
-        if log.origin and fit.models[0].noises[0].like_a_walk:  # a baseline is for steady growth
+        if log.origin and _moves(fit) and not _grows_steadily(fit):
             continue
         any_shape = _moves(raw) or _moves(fit)
         gain = _criterion(raw, any_shape) - _criterion(fit, any_shape)
@@ -194,6 +194,14 @@ def _moves(decomposition: Decomposition) -> bool:
     """Tell whether the best model has lines, or noise like a random walk."""
     best = decomposition.models[0]
     return best.linear or best.noises[0].like_a_walk
+
+
+def _grows_steadily(logged: Decomposition) -> bool:
+    """Tell whether logarithms follow a line far enough for a baseline to show."""
+    (y,) = logged.cleaned
+    _, _, line = fit_line(y[~np.isnan(y)], logged.time[~np.isnan(y)])
+    is_walk = logged.models[0].noises[0].like_a_walk
+    return bool(np.ptp(line) > math.log(tuning.LOG_SCALE_RANGE)) and not is_walk
 
 
 def _propose_logarithms(

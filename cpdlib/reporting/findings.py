@@ -36,6 +36,7 @@ _DETECTION_KEYS = (
     "diagnostics",
     "correlation",
     "wanders",
+    "baseline",
 )
 _PARTITION_KEYS = ("model", "explanation", "periods", "penalty", "cost", "exact")
 

@@ -8,7 +8,9 @@ import math
 import numpy as np
 import pandas as pd
 
+from cpdlib._core.series import observe
 from cpdlib._core.types import IntArray
+from cpdlib.partition.time_index import TimeIndex, usual_gap
 from cpdlib.reporting.records import Record, label
 
 _PARTS = 16  # a span is about this part of the series
@@ -26,10 +28,12 @@ def typical_levels(x: "pd.Series[float]", periods: list[float]) -> list[Record]:
     units, precision = _units(x.index[present])
     n_units = int(units[-1]) + 1
     length = max(round(n_units / _PARTS), 1)
-    cycle = round(max(periods, default=0) * n_units / (present[-1] - present[0] + 1))
+    clock = TimeIndex.of(observe(x))
+    duration = (clock.time[-1] + usual_gap(clock.time)) / clock.period_unit
+    cycle = round(max(periods, default=0) * n_units / duration)
     if precision == "month" and cycle > 8:  # a year, whatever the spacing of the values
         cycle = 12 * round(cycle / 12)
-    if 0 < 2 * cycle <= n_units:
+    if 0 < cycle * (2 if precision else 4) <= n_units:  # without dates, few cycles may be chance
         length = math.ceil(length / cycle) * cycle
     is_tied = np.mean(values == np.median(values)) > 0.5  # as dry days are, so a median says little
     average = "mean" if is_tied else "median"

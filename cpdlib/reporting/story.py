@@ -6,6 +6,7 @@ They hold no names of options. Each number is a plain figure of the data, or a t
 import math
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 
 from cpdlib._core.wording import counted, together
 from cpdlib.reporting import words
@@ -16,7 +17,7 @@ _COURSE = "{verb} from {start} to {end}"
 _EXTREMES = "In between it {extremes}"
 _STEADY = "showed no significant change{season}, with a {average} of {level}"
 _STEP = "{verb} by {size} {when}{levels}{interval}{until}"
-_BEND = "{verb} {when}, from {before} to {after}"
+_BEND = "{verb} {when}{slopes}"
 _SPREAD = "became {more} variable {when}, by a factor of {ratio}{interval}"
 _VOLATILITY = "changed its volatility {when}: the sd of its returns went from {before} to {after}"
 _OTHER = "changed its {what} {when}"
@@ -24,7 +25,7 @@ _NOT_AT_DATE = "showed no clear lasting change {when}{interval}"
 _OUTLIER = "Its most extreme {noun}, {value} {when}, was left out of the tests"
 
 _VAGUE = 0.15  # a confidence set over this share of the series gets no best date
-_BRIEF = 0.02  # a segment under this share of the series is told with its end
+_BRIEF = 0.1  # a segment under this share of the series is told with its end
 _SLIGHT = 0.1  # a move under this share of the spans' range is no rise or fall
 _NO_NAME = re.compile(r"(?i)(column |v)\d+|values?|obs_value|[xy]")
 # A scale with such a name has no natural zero, so a percentage of it means nothing.
@@ -73,9 +74,12 @@ class Story:
         series = self.series
         given = [change for change in series["changes"] if change["given"]]
         found = [change for change in significant(own_changes(series)) if not change["given"]]
-        # The end of a brief spell is no story without its start.
-        starts = [change for change in found if not self._is_brief(sides(series, change)[0])]
-        largest = max(starts or found, key=importance, default=None)
+        largest = max(found, key=importance, default=None)
+        for first, second in pairwise(found):  # the end of a brief spell needs its start
+            is_return = (first["shift"] or 0) * (second["shift"] or 0) < 0
+            is_alike = is_return and 2 * importance(first) > importance(second)
+            if second is largest and is_alike and self._is_brief(sides(series, second)[0]):
+                largest = first
         course, *extremes = self._course() if series["spans"] else [""]
         if given:
             said = [self._change(given[0]), *(f"It {self._change(each)}" for each in given[1:3])]
@@ -166,8 +170,10 @@ class Story:
         if kind == "slope":
             old, new = (side["slope"] or 0 for side in (before, after))
             verb = "turned" if old * new < 0 else "sped up" if abs(new) > abs(old) else "slowed"
-            slopes = [slope_in_words(self.series, slope) for slope in (old, new)]
-            return _BEND.format(verb=verb, when=when, before=slopes[0], after=slopes[1])
+            slopes = " to ".join(slope_in_words(self.series, slope) for slope in (old, new))
+            is_amount = self.series["zero_means_none"] and not self.series["baseline"]
+            is_told = is_amount or not self.series["log_scale"]  # where they are percentages
+            return _BEND.format(verb=verb, when=when, slopes=f", from {slopes}" * is_told)
         if kind == "spread" and self.kind == "returns":
             old, new = (percent(side["volatility"]) for side in (before, after))
             return _VOLATILITY.format(when=when, before=old, after=new)

@@ -122,7 +122,9 @@ def _segment(s: Analysed, part: Record) -> Row:
     row["Level"] = number(part["level"], scale)
     if "start_level" in part:
         row["Level"] = " to ".join(number(part[key], scale) for key in ("start_level", "end_level"))
-    row["Slope"] = "" if part.get("slope") is None else slope_in_words(record, part["slope"])
+    if part.get("slope") is not None:
+        heading = f"Growth above {number(record['baseline'])}" if record["baseline"] else "Slope"
+        row[heading] = slope_in_words(record, part["slope"])
     return row | {
         _spread_heading(record): (percent if record["log_scale"] else number)(part["spread"])
     }

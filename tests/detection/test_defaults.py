@@ -125,3 +125,10 @@ def test_segment_keeps_small_jumps_on_a_steep_trend_and_not_the_teeth_of_a_saw()
     assert cpd.segment(0.3 * time + steps + noise).changepoints == [100, 200, 300]
     teeth = np.concatenate([np.arange(n) for n in np.random.default_rng(1).integers(15, 25, 30)])
     assert len(cpd.segment(0.1 * noise.cumsum().repeat(2)[: len(teeth)] - teeth).changepoints) < 5
+
+
+def test_skewed_noise_on_a_faint_line_is_no_growth_on_a_baseline():
+    time = np.arange(1400)
+    for seed in range(6):
+        noise = np.random.default_rng(seed).gamma(20, 0.7, 1400)
+        assert cpd.detect(noise + time / 500).baseline == 0

@@ -99,6 +99,36 @@ def test_growth_leads_and_a_spike_is_told_with_its_end(summary):
     assert second.endswith("and changed again on 2009-01-19.")
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_spell_of_three_years_is_no_lasting_change(sign, summary):
+    years = pd.RangeIndex(1900, 2000, name="year")
+    rain = pd.Series(np.random.default_rng(0).normal(400, 30, 100), years, name="rain")
+    rain.loc[1973:1975] += sign * 200
+    (told,) = summary(rain)
+    assert told.startswith("Rain rose" if sign > 0 else "Rain fell")
+    assert "in 1973" in told
+    assert "changed again in 1976" in told
+
+
+def test_a_span_is_whole_years_however_the_dates_are_spaced(tmp_path, findings):
+    rng = np.random.default_rng(0)
+    days = np.sort(rng.choice(16 * 365, 800, replace=False))
+    values = days / 500 + 3 * np.sin(2 * np.pi * days / 365.25) + rng.normal(size=800)
+    dates = pd.Timestamp("2000") + pd.to_timedelta(days, "D")
+    pd.Series(values, dates.rename("date"), name="x").to_csv(tmp_path / "x.csv")
+    start, end = findings("detect", tmp_path / "x.csv")["series"][0]["spans"]
+    assert (start["last"][:4], end["first"][:4]) == ("2000", "2015")
+
+
+@pytest.mark.parametrize(("name", "has_percent"), [("sales", True), ("temperature", False)])
+def test_a_rate_of_growth_needs_a_natural_zero(name, has_percent, summary):
+    time = np.arange(200)
+    logs = 0.02 * np.minimum(time, 100) + np.random.default_rng(0).normal(0, 0.03, 200)
+    told = summary(pd.Series(np.exp(logs), name=name))[-1]
+    assert "slowed" in told or "turned" in told
+    assert ("%" in told) == has_percent
+
+
 MOVING = ["line", "bend", "growth", "log walk"]
 SPAN = r"(?:a (median|mean) of )?(-?[\d,.]+)( million| billion)? (?:over|in|on|at) "
 
