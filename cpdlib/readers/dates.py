@@ -98,7 +98,8 @@ def find_format(cells: Sequence[str]) -> str | None:
 
 def _split(cell: str) -> tuple[str, ...]:
     """Split a cell into its day, its time and its zone."""
-    found = _DAY_AND_TIME.fullmatch(cell)
+    cell = re.sub(r"(?<=\d{4} )\d\d?(\.\d\d){1,2}$", lambda time: time[0].replace(".", ":"), cell)
+    found = _DAY_AND_TIME.fullmatch(re.sub(r"(?i)([ap])\.\s?m\.$", r"\1m", cell))
     return found.groups("") if found else (cell, "", "")
 
 
@@ -116,6 +117,8 @@ def _tidy(day: str) -> str:
             parts[i] = f"m{month}" if len(part) <= 10 else part
         elif quarter := parse_quarter(part):
             parts[i] = f"m{3 * quarter - 2}" if any(map(parse_year, parts)) else part
+        elif re.fullmatch("[hs][12]", part) and any(map(parse_year, parts)):  # half a year
+            parts[i] = "m1" if part.endswith("1") else "m7"
     text = re.sub(r"^(w\d\d?)-(\d{4})$", r"\2-\1", "-".join(parts))
     return f"{text}-1" if re.fullmatch(r"\d{4}-w\d\d?", text) else text
 

@@ -133,8 +133,10 @@ def _list_label_candidates(layout: Layout) -> list[Column]:
     numeric = [c for c in numeric if c not in row_numbers]
     if not layout.values and len(numeric) <= 1:  # one of them must be left for the values
         row_numbers, numeric = row_numbers if numeric else [], []
+    joined = [reshape.add_time_in_digits(c, others) for c in numeric if c.role == "date"]
     numeric = [c for c in numeric if not c.is_constant]
     times = [reshape.add_time_of_day(c, others) for c in others if c.type == "date"]
+    times += [column for column in joined if column.type == "date"]
     times += filter(None, [reshape.join_date_parts(others)])
     times += [c for c in numeric if _holds_times(c, c is numeric[0])]
     times = sorted((c for c in times if not c.is_constant), key=lambda c: -c.n_distinct)

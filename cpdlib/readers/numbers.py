@@ -35,7 +35,7 @@ _NUMBER = {
     )
     for mark, other in (".,", ",.")
 }
-_CODE = re.compile(r"-(0\.99+|9\.9+|99+(\.9+)?|999\.25|32768)|99\.9+|999+(\.9+)?")
+_CODE = re.compile(r"-(0\.99+|9\.9+|99+(\.9+)?|999\.25|[67]999|7777|8888|32768)|99\.9+|999+(\.9+)?")
 _IMPOSSIBLE = 30  # times the largest of many values: a run of nines beyond that is surely a code
 _MANY = 10  # distinct values
 

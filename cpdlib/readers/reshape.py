@@ -129,7 +129,7 @@ def recognise_date_parts(columns: list[Column]) -> list[Column]:
             continue
         role, previous, following = column.role, columns[j - 1], columns[j + 1 : j + 3]
         if year is None and column.holds_years:
-            are_days = column.is_unnamed and len(following) == 2 and _are_days(*following)
+            are_days = len(following) == 2 and _are_days(*following)
             if are_days or (following and _infer_part(following[0], column)):
                 year = columns[j] = replace(column, role="year")
         elif year and previous is year and following and _are_days(column, following[0]):
@@ -138,6 +138,8 @@ def recognise_date_parts(columns: list[Column]) -> list[Column]:
             columns[j] = replace(column, role=_infer_part(column, year) or role)
         elif year and previous.role == "month" and _are_days(previous, column):
             columns[j] = replace(column, role="day")
+        elif previous.role == "hour" and column.name.lower() in ("mm", "mn", "min"):
+            columns[j] = replace(column, role="minute")
     if year and (
         month := next((c for c in columns if c.role is None and c.holds_month_names), None)
     ):
@@ -214,6 +216,19 @@ def join_date_parts(columns: list[Column]) -> Column | None:
             cells=joined.text.mask(is_wrong, pd.Series(words, year.cells.index)).rename("date"),
         )
     return add_time_of_day(joined, columns)
+
+
+def add_time_in_digits(day: Column, columns: list[Column]) -> Column:
+    """Append a column of times such as 153500, or 1535, to days such as 20230103 that repeat."""
+    clock = next((c for c in columns if c.role == "date" and c.is_whole(0, 235959)), None)
+    if not clock or not day.is_whole(15e6, 22e6) or day.cells.is_unique:
+        return day
+    digits = day.floats * 10**6 + clock.floats * (100 if clock.finite.max() < 2400 else 1)
+    joined = pd.Series(digits, day.cells.index, name=day.name)
+    stamps = dates.from_digits(joined)
+    return (
+        day if stamps is None else replace(day, type="date", cells=stamps.to_series(joined.index))
+    )
 
 
 def add_time_of_day(day: Column, columns: list[Column]) -> Column:

@@ -10,7 +10,8 @@ from cpdlib.readers.columns import TYPE_TESTS, Column
 
 _WORDS = (
     r"(grand |q\d )?((sub)?totals?|sum|summe|(ins)?gesamt|mean|average|avg|mittelwert|median"
-    r"|min(imum)?|max(imum)?|sd|std\.? ?dev\w*|standard deviation|%?rsd|sem|cv|count|annual|m13)"
+    r"|min(imum)?|max(imum)?|sd|std\.? ?dev\w*|standard deviation|%?rsd|sem|cv|count|annual"
+    r"|m13|q05)"
 )
 _WORD = re.compile(rf"{_WORDS}(\W*| \(.*\))", re.IGNORECASE)  # "Mean" or "Mean (cm)"
 PHRASE = re.compile(rf"{_WORDS}\b.*|.* (sub)?total:?", re.IGNORECASE)  # "Sum of all"
@@ -30,6 +31,7 @@ def drop_totals(columns: list[Column], notes: list[str]) -> list[Column]:
     labels = [
         c for c in columns if c.type == "date" or c.role in _LABEL_ROLES or c.holds_month_names
     ]
+    labels += [c for c in columns if c.name.lower() == "period" and c.type == "text"]
     labels = [c for c in labels if c.type != "empty"] + [first] * (first.type == "number")
     names = np.full(len(first.cells), "", object)
     for column in reversed(columns):

@@ -143,3 +143,41 @@ def test_a_remark_that_many_series_share_is_printed_once(tmp_path, capsys):
     assert cli.main(["detect", str(tmp_path / "many.csv"), "--column", "all"]) == 0
     (line,) = [line for line in capsys.readouterr().err.splitlines() if "set aside" in line]
     assert all(name in line for name in table)
+
+
+@pytest.mark.parametrize(
+    ("header", "form", "frequency"),
+    [
+        ("<DATE>;<TIME>", "%Y%m%d;%H%M%S", "5h"),
+        ("<DATE>;<TIME>", "%Y%m%d;%H%M%S", "5min"),
+        ("date;time", "%Y%m%d;%H%M", "5h"),
+        ("yr;mo;dy;hr;mn", "%Y;%m;%d;%H;%M", "10min"),
+        ("Aika", "%d.%m.%Y %H.%M", "5h"),
+        ("Fecha", "%d/%m/%Y %I:%M:%S %p", "5h"),
+    ],
+)
+def test_a_time_of_day_joins_its_date(header, form, frequency, read):
+    times = pd.date_range("2023-01-20 09:00", periods=len(NOISE), freq=frequency)
+    written = times.strftime(form).str.replace("AM", "a. m.").str.replace("PM", "p. m.")
+    rows = [f"{time};{value}" for time, value in zip(written, NOISE, strict=True)]
+    (x,) = read("\n".join([f"{header};value", *rows])).series.values()
+    assert x.index.tolist() == times.tolist()
+    assert_allclose(x, NOISE)
+
+
+def test_half_years_are_dates(read):
+    halves = [f"{year}-S{half}" for year in range(2010, 2016) for half in (1, 2)]
+    x = read(f"geo,{','.join(halves)}\nAT,{','.join(map(str, NOISE[:12]))}\n").series["AT"]
+    assert x.index.tolist() == pd.date_range("2010", periods=12, freq="6MS").tolist()
+
+
+def test_a_fifth_quarter_is_the_years_total(read):
+    rows = [f"{2010 + i // 5},Q0{i % 5 + 1},{NOISE[i]}" for i in range(20)]
+    x = read("\n".join(["year,period,value", *rows])).series["value"]
+    assert x.index.tolist() == pd.date_range("2010", periods=16, freq="QS").tolist()
+
+
+@pytest.mark.parametrize("code", [-6999, -7999, -8888])
+def test_a_loggers_code_is_a_gap(code, read):
+    (x,) = read("\n".join(map(str, ["air", *NOISE[:30], code, *NOISE[30:]]))).series.values()
+    assert_allclose(x.dropna(), NOISE)
