@@ -64,9 +64,8 @@ def _problem_of_function(function: Any, task: Task, hint: str) -> str:
         own = task._replace(
             right=right() if callable(right) else right, slips={} if i else task.slips
         )
-        if i:
-            hint = "Hint: does it use its own arguments throughout, and work for any such input?"
-        if problem := _problem(function(*copy.deepcopy(arguments)), own, hint):
+        more = " And does it use its own arguments throughout?" if i else ""
+        if problem := _problem(function(*copy.deepcopy(arguments)), own, hint + more):
             earlier = f"gives the right {name}({task.calls[0].shown}), but " * bool(i)
             return f"{earlier}for {name}({shown}) {'it ' * bool(i)}{problem}"
     return ""

@@ -20,10 +20,8 @@ from cpdlib.reporting.formats import as_rows
 SOURCES = sorted(
     (NOTEBOOKS / "exercises" / "source").glob("*.ipynb"), key=lambda p: natural_key(p.stem)
 )
-_PAPER_LINK = re.compile(r"\]\(\.\./papers/(\w+\.ipynb)")
-_LINK_ELSEWHERE = re.compile(
-    r"\[([^]]*)\]\((?!#|https?:|\.\./exercises/)[^)\s]*\.(ipynb|md)[^)]*\)"
-)
+_COURSE = (1, 12, 13, 14, 5, 2, 4, 3, 6, 7, 8, 9, 10, 11)  # the exercises, as they are taught
+_LINK_TO_MANUAL = re.compile(r"\[([^]]*)\]\((\.\./)+docs/[^)]*\)")
 _SOLUTION = re.compile(r"^( *)### BEGIN SOLUTION$.*?### END SOLUTION$", re.DOTALL | re.MULTILINE)
 
 
@@ -107,21 +105,19 @@ def _handout(source: Path, seed: int) -> NotebookNode:
 
 
 def _add_index_and_papers(folder: Path) -> None:
-    """Write an index of the exercises, and copy the papers' notebooks to which they link."""
-    lines, papers = ["# Exercises", ""], set()
-    for source in SOURCES:
-        cells = running.read(source).cells
-        title, _, effort, *_ = cells[0].source.splitlines()
+    """Write an index of the exercises, and copy the papers' notebooks with the one they link to."""
+    lines = ["# Exercises, in the order of the course", ""]
+    for source in sorted(SOURCES, key=lambda path: _COURSE.index(int(path.stem.split("_")[0]))):
+        title, _, effort, *_ = running.read(source).cells[0].source.splitlines()
         lines.append(f"- [{title.lstrip('# ')}]({source.name}). {effort}")
-        papers |= {name for cell in cells for name in _PAPER_LINK.findall(cell.source)}
     lines += ["", "# The papers' notebooks", ""]
-    for name in sorted(papers):
-        notebook = running.read(NOTEBOOKS / "papers" / name)
+    for source in [*sorted(NOTEBOOKS.glob("papers/*.ipynb")), NOTEBOOKS / "your_data.ipynb"]:
+        notebook, name = running.read(source), source.relative_to(NOTEBOOKS).as_posix()
         for cell in [cell for cell in notebook.cells if cell.cell_type == "markdown"]:
-            text = _LINK_ELSEWHERE.sub(r"\1", cell.source)
+            text = _LINK_TO_MANUAL.sub(r"\1", cell.source)
             cell.source = text.replace("](../exercises/", "](../")
-        create(folder / "papers" / name, nbformat.writes(notebook) + "\n")
-        lines.append(f"- [{notebook.cells[0].source.splitlines()[0].lstrip('# ')}](papers/{name})")
+        create(folder / name, nbformat.writes(notebook) + "\n")
+        lines.append(f"- [{notebook.cells[0].source.splitlines()[0].lstrip('# ')}]({name})")
     create(folder / "index.md", "\n".join(lines) + "\n")
 
 

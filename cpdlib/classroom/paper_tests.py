@@ -25,13 +25,24 @@ def _cell_line() -> FloatArray:
 
 
 def scan_data(rng: Generator) -> dict[str, Any]:
-    """Draw a series with a plain change, and one that plainly has none."""
+    """Draw a series with a plain change, and one whose best split only seems to be a change."""
     while True:
-        x, calm = stats.skewnorm.rvs(3, 10, 1, size=(2, 40), random_state=rng)
+        x = stats.skewnorm.rvs(3, 10, 1, size=40, random_state=rng)
         x[rng.integers(12, 29) :] += 3
         best, second = np.sort(_shared_shape(x).scan.values)[:2]
-        if second - best > 6 and _shared_shape(calm).pvalue > 0.4:
-            return {"x": x, "calm": calm, "shapes": SHAPES}
+        if second - best > 6:
+            break
+    while True:
+        calm = stats.skewnorm.rvs(3, 10, 1, size=40, random_state=rng)
+        scan = _shared_shape(calm).scan
+        if scan.values.min() < scan.null_value - 1:
+            # These bound the fall in SIC that the students' few shapes give.
+            whole, split = _sic([calm]), _sic(np.split(calm, [scan.location]))
+            if (
+                whole - split > 1
+                and whole - scan.values.min() < cpd.critical_value(40, 0.05, 2) - 1
+            ):
+                return {"x": x, "calm": calm, "shapes": SHAPES}
 
 
 def _shared_shape(y: FloatArray) -> Any:
@@ -50,30 +61,40 @@ def _best_at_shape(y: FloatArray, shape: float) -> float:
     return -len(y) * float(found.fun)
 
 
+def _sic(parts: list[FloatArray]) -> float:
+    best = max(sum(_best_at_shape(part, shape) for part in parts) for shape in SHAPES)
+    return -2 * best + (2 * len(parts) + 1) * math.log(sum(map(len, parts)))
+
+
+def _steps_at_the_limits(name: str, y: FloatArray) -> dict[str, tuple[FloatArray]]:
+    """Return two short series, which change at the first and at the last split that is allowed."""
+    time = np.arange(14)
+    return {
+        f"{name}[:14] + 99 * (np.arange(14) >= {k})": (y[:14] + 99 * (time >= k),) for k in (5, 9)
+    }
+
+
 def scan_tasks(data: dict[str, Any]) -> list[Task]:
     x, calm = data["x"], data["calm"]
 
     def loglik(y: FloatArray, loc: float, scale: float, shape: float) -> float:
         return float(stats.skewnorm.logpdf(y, shape, loc, scale).sum())
 
-    def sic(parts: list[FloatArray]) -> float:
-        best = max(sum(_best_at_shape(part, shape) for part in parts) for shape in SHAPES)
-        return -2 * best + (2 * len(parts) + 1) * math.log(sum(map(len, parts)))
-
     def find(y: FloatArray) -> int:
         test = _shared_shape(y)
         return int(test.location) if test.reject else 0
 
+    series = {"x": (x,), "calm": (calm,)} | _steps_at_the_limits("calm", calm)
     splits = {"[x[:20], x[20:]]": ([x[:20], x[20:]],), "[x]": ([x],), "[calm[:9]]": ([calm[:9]],)}
     return [
         function(loglik, {"x, 10, 2, 3": (x, 10, 2, 3), "calm, 11, 1, -1": (calm, 11, 1, -1)}),
         function(_best_at_shape, {"x, 2": (x, 2), "calm[:9], -4": (calm[:9], -4)}, tolerance=0.01),
-        function(sic, splits, tolerance=0.05),
+        function(_sic, splits, tolerance=0.05),
         function(
             lambda n, alpha: cpd.critical_value(n, alpha, 2),
             {"40, 0.05": (40, 0.05), "167, 0.01": (167, 0.01), "10, 0.1": (10, 0.1)},
         ),
-        function(find, {"x": (x,), "calm": (calm,), "cell_line": (_cell_line(),)}),
+        function(find, series | {"cell_line": (_cell_line(),)}),
     ]
 
 
@@ -107,14 +128,15 @@ def gld_tasks(data: dict[str, Any]) -> list[Task]:
         k = max(sums, key=lambda k: sums[k])
         return [k, 2 * (sums[k] - loglik(y)) - 4 * math.log(len(y))]
 
-    at_levels = {"grid, lam": (grid, lam), "grid, (0, -1, -0.2, -0.1)": (grid, heavy)}
+    at_levels = {"grid, lam": (grid, lam), "grid / 2, (0, -1, -0.2, -0.1)": (grid / 2, heavy)}
+    series = {"x": (data["x"],)} | _steps_at_the_limits("sample", sample)
     at_values = {"sample, lam": (sample, lam), "grid, (0, -1, -0.2, -0.1)": (grid, heavy)}
     return [
         function(lambda u, lam: distribution(lam).ppf(u), at_levels),
         function(lambda u, lam: distribution(lam).pdf(_quantile(u, lam)), at_levels),
         function(lambda y, lam: distribution(lam).cdf(y), at_values, tolerance=1e-7),
         function(lambda y, lam: distribution(lam).logpdf(y).sum(), at_values),
-        function(split, {"x": (data["x"],), "cell_line": (_cell_line(),)}, tolerance=0.05),
+        function(split, series | {"cell_line": (_cell_line(),)}, tolerance=0.05),
     ]
 
 
@@ -165,11 +187,14 @@ def mic_tasks(data: dict[str, Any]) -> list[Task]:
         return math.log(n) * (2 * k - n) ** 2 / n**2
 
     parts = {"x[:25]": (x[:25],), "x": (x,), "x[-20:]": (x[-20:],)}
+    short = _steps_at_the_limits("x", x)
+    # In the first of these the penalty moves the best split. The second has a p-value of just 0.05.
+    moved, borderline = ({f"random_numbers({n})[0]": (random_numbers(n)[0],)} for n in (33, 29))
     draws = {"u, v, 1, 2, 3": (u, v, 1, 2, 3), "u, v, 0, 1, -np.inf": (u, v, 0, 1, -math.inf)}
     return [
         function(penalty, {"10, 100": (10, 100), "np.arange(1, 8), 8": (np.arange(1, 8), 8)}),
-        function(statistic, {"x": (x,)} | parts),
+        function(statistic, {"x": (x,)} | parts | moved),
         function(_skew_normal, draws),
         function(_bootstrap_pvalue, parts),
-        function(_segmentation, {"x": (x,), "returns": (returns,)}),
+        function(_segmentation, {"x": (x,), "returns": (returns,)} | borderline | short),
     ]

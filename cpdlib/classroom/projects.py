@@ -125,7 +125,6 @@ def zone_data(rng: Generator) -> dict[str, Any]:
     weeks = pd.date_range("2019-01-07", periods=_WEEKS, freq="7D", name="week")
     columns = {name: sites[kind] for name, kind in zip(names, order, strict=True)}
     table = pd.DataFrame({"zone": street} | columns, weeks).round(2)
-    naive = table["zone"][start : start + 52].mean() - table["zone"][start - 52 : start].mean()
     # Each claimed fall, with 1 if the data show it, -1 if they rule it out, and 0 if neither.
     claims = [(0.1, 1), (-effect + rng.uniform(-0.2, 0.2), 0), (-effect + rng.uniform(2, 4), -1)]
     falls, verdicts = rng.permutation(claims).T
@@ -134,7 +133,7 @@ def zone_data(rng: Generator) -> dict[str, Any]:
         "start": weeks[start],
         "sites": {name: _SITES[kind] for name, kind in zip(names, order, strict=True)},
         "claims": falls.round(1).tolist(),
-        "_truth": [naive, order.index("town"), effect, error, verdicts],
+        "_truth": [_naive(table["zone"], start), order.index("town"), effect, error, verdicts],
     }
 
 
@@ -143,14 +142,21 @@ def zone_tasks(drawn: dict[str, Any]) -> list[Task]:
 
 
 def own_zone_data(rng: Generator) -> dict[str, Any]:
-    """Draw a zone's data, on a scale of the student's own, so that no answer can be passed on."""
-    drawn, factor = zone_data(rng), math.exp(rng.uniform(math.log(0.15), math.log(5)))
-    naive, control, effect, error, verdicts = drawn["_truth"]
+    """Draw a zone's data, with an effect and a noise whose scale is the student's own."""
+    drawn, factor = zone_data(rng), math.exp(rng.uniform(math.log(0.15), math.log(3)))
+    _, control, effect, error, verdicts = drawn["_truth"]
+    air, start = drawn["air"], drawn["air"].index.get_loc(drawn["start"])
+    town = air[list(drawn["sites"])[control]]
+    air["zone"] = town + factor * (air["zone"] - town)
     return drawn | {
-        "air": factor * drawn["air"],
         "claims": [round(factor * fall, 2) for fall in drawn["claims"]],
-        "_truth": [factor * naive, control, factor * effect, factor * error, verdicts],
+        "_truth": [_naive(air["zone"], start), control, factor * effect, factor * error, verdicts],
     }
+
+
+def _naive(zone: "pd.Series[float]", start: int) -> float:
+    """Compare the year from the start with the year before."""
+    return float(zone.iloc[start : start + 52].mean() - zone.iloc[start - 52 : start].mean())
 
 
 def own_zone_tasks(drawn: dict[str, Any]) -> list[Task]:

@@ -268,6 +268,36 @@ def test_each_slip_in_the_skew_normal_likelihood_has_its_own_hint(slip, hint):
         exercise.check(1, lambda loc, scale, shape: slip((exercise.data - loc) / scale, shape), "")
 
 
+def _without_a_margin(y):
+    scan = cpd.scan(y, "skewnormal_shared_shape", "sic")
+    return scan.location if scan.values.min() < scan.null_value else 0
+
+
+def _penalised_too_late(y):
+    scan = cpd.scan(y, "skewnormal", "lrt")
+    k, n = scan.location, len(y)
+    return scan.statistic - (2 * k / n - 1) ** 2 * np.log(n), k
+
+
+def _without_the_last_split(y):
+    test = cpd.change_test(y, "skewnormal_shared_shape", "sic", calibration="asymptotic")
+    return test.reject * test.scan.values.iloc[:-1].idxmin()
+
+
+@pytest.mark.parametrize(
+    ("name", "task", "wrong"),
+    [
+        ("12_skew_normal_scan", 5, _without_a_margin),
+        ("12_skew_normal_scan", 5, _without_the_last_split),
+        ("14_mic_bootstrap", 2, _penalised_too_late),
+    ],
+)
+def test_a_mistake_that_one_input_would_hide_gets_the_tasks_hint(name, task, wrong):
+    for seed in range(3):
+        with pytest.raises(AssertionError, match="its own hint"):
+            Exercise(name, seed).check(task, wrong, "its own hint")
+
+
 def test_no_one_guess_passes_the_second_project():
     effects = [tasks_of("11_clean_air", seed)[2] for seed in range(30)]
     for guess in effects:
@@ -294,7 +324,7 @@ def test_a_students_folder_has_an_index_and_every_notebook_that_is_linked(tmp_pa
 def test_handing_out_never_overwrites(tmp_path):
     assert cli.main(["exercises", str(tmp_path)]) == 0
     first, second, *_ = files = [tmp_path / source.name for source in handouts.SOURCES]
-    others = [tmp_path / name for name in ("gauges_0.csv", "index.md", "papers")]
+    others = [tmp_path / name for name in ("gauges_0.csv", "index.md", "papers", "your_data.ipynb")]
     assert set(tmp_path.iterdir()) == {*files, *others}
     first.write_text("my work")
     second.unlink()
