@@ -64,7 +64,8 @@ def report(monkeypatch):
             shown.figures += [] if is_html else [content]
             return SimpleNamespace(update=fill)
 
-        monkeypatch.setattr("cpdlib.reporting.report.display", display)
+        for module in ("report", "page"):
+            monkeypatch.setattr(f"cpdlib.reporting.{module}.display", display)
         for cell in cells:
             is_drawing = cell.source in ("report.plots()", "report.evidence()")
             if cell.cell_type == "code" and (draw or not is_drawing):

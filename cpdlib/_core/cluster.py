@@ -76,12 +76,14 @@ def run(client: Any, function: Callable[[Any], Any], items: Iterable[Any]) -> li
 
 def _result(task: Any) -> Any:
     """Wait for a task, but give up if the workers stay away, since Dask would wait for ever."""
-    while not task.done():
+    while True:
         try:
             task.exception(timeout=_TIMEOUT)
+            return task.result(timeout=_TIMEOUT_WITHOUT_WORKERS)  # its worker may yet be lost
         except TimeoutError:
-            try:
-                task.client.wait_for_workers(1, timeout=_TIMEOUT_WITHOUT_WORKERS)
-            except OSError:
-                raise ClusterFailed("the Dask cluster has no workers left") from None
-    return task.result()
+            if task.status == "error":  # the task's own
+                raise
+        try:
+            task.client.wait_for_workers(1, timeout=_TIMEOUT_WITHOUT_WORKERS)
+        except OSError:
+            raise ClusterFailed("the Dask cluster has no workers left") from None

@@ -58,8 +58,6 @@ class Detection(Result):
         one. `spread` is a winsorised standard deviation on the model's scale: a share of the level
         on a log scale, and for a random walk that of its moves. Slopes are for one sampling
         interval, or for one unit of unevenly spaced numeric labels.
-    brief_segments : DataFrame
-        Another name for `segments`.
     explanation : str
         The selected model, in words.
     periods : list of float
@@ -126,11 +124,6 @@ class Detection(Result):
     evidence: "pd.Series[float]" = field(compare=False)
     segments: pd.DataFrame = field(compare=False)
     _picture: plots.Fitted = field(compare=False)
-
-    @property
-    def brief_segments(self) -> pd.DataFrame:
-        """Another name for `segments`."""
-        return self.segments
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the data, the fit with a band of two standard deviations, and the changes.

@@ -4,16 +4,16 @@ A batch can be resumed, since it skips the reports that are up to date. Earlier 
 new ones replace them, and the index is kept current while the batch runs.
 """
 
+import os
 import re
 import sys
-import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
-from queue import Empty, SimpleQueue
 from typing import Any
 from urllib.parse import quote
 
@@ -35,7 +35,6 @@ _TABLE = re.compile(
     r"(?i)(?![.~]|readme|licen[cs]e)(?!.*\.report\.json).*"
     r"\.(csv|tsv|tab|txt|dat|xlsx|parquet|jsonl?|cnr|bed|bedgraph|fa|fna|fasta)(\.gz)?"
 )
-_GRACE = 3  # seconds for which threads may clean up after an interruption
 _INDEX_SHARE = 0.05  # of a batch's time that may go to keeping its index current
 
 
@@ -99,59 +98,30 @@ def _rendering(
 ) -> Iterator[Outcomes]:
     """Render the reports in threads, and yield an iterator over them as they finish.
 
-    Each thread waits for a kernel of its own, and writes no file. So on Ctrl-C it is enough to
-    kill the kernels.
+    Each thread waits for a kernel or a worker, and writes no file. So on Ctrl-C it is enough to
+    end those waits.
     """
-    waiting = list(jobs)[::-1]
-    finished: SimpleQueue[tuple[Job, Any]] = SimpleQueue()
     work: Callable[[Path, str], Rendered] = partial(render, settings=settings, kernels=kernels)
     if client:
         work = partial(render_on, client, settings=settings)
 
-    def serve() -> None:
-        while job := _take(waiting):
-            try:
-                finished.put((job, work(job.path, job.shown_path)))
-            except BaseException as error:  # a failure in one file must not stop the others
-                finished.put((job, error))
-                if not isinstance(error, Exception):
-                    return
-
-    def outcomes() -> Outcomes:
-        for _ in jobs:
-            job, outcome = _wait_for(finished)
-            if not isinstance(outcome, Rendered | Exception):
-                raise outcome
-            yield job, outcome
+    def attempt(job: Job) -> tuple[Job, Rendered | Exception]:
+        try:
+            return job, work(job.path, job.shown_path)
+        except Exception as error:  # a failure in one file must not stop the others
+            return job, error
 
     at_once = sum(client.nthreads().values()) if client else n_threads()
-    threads = [threading.Thread(target=serve, daemon=True) for _ in jobs[: max(at_once, 1)]]
-    try:
-        for thread in threads:
-            thread.start()
-        yield outcomes()
-    finally:
-        waiting.clear()
-        kernels.kill_busy()
-        deadline = time.monotonic() + _GRACE
-        for thread in filter(threading.Thread.is_alive, threads):
-            thread.join(max(deadline - time.monotonic(), 0))
-
-
-def _take(waiting: list[Job]) -> Job | None:
-    try:
-        return waiting.pop()
-    except IndexError:
-        return None
-
-
-def _wait_for(queue: SimpleQueue[Any]) -> Any:
-    """Wait in short spells, since on Windows Ctrl-C does not end a wait."""
-    while True:
+    with ThreadPoolExecutor(max(at_once, 1)) as pool:
         try:
-            return queue.get(timeout=0.2)
-        except Empty:
-            continue
+            finished = as_completed([pool.submit(attempt, job) for job in jobs])
+            yield (future.result() for future in finished)
+        except BaseException:
+            pool.shutdown(wait=False, cancel_futures=True)
+            kernels.kill_busy()
+            if client:
+                client.close()
+            raise
 
 
 class _Batch:
@@ -171,7 +141,9 @@ class _Batch:
             path.with_suffix(".html"): findings for path, findings in stored.items() if findings
         }
         self._findings = {page: findings for page, findings in pages.items() if page.exists()}
-        self._problems: dict[Job, str] = {}  # why a report is not up to date
+        causes = {page: outputs.text_of(outputs.failure_file(page)) for page in self._findings}
+        # Why a page is not up to date.
+        self._problems = {page: f"Failed. {cause}" for page, cause in causes.items() if cause}
 
     def run(self, settings: ReportSettings, client: Any, kernels: KernelPool) -> int:
         """Make the reports that are not up to date, and return the exit status."""
@@ -179,7 +151,7 @@ class _Batch:
         n_jobs, n_skipped = len(self._jobs), len(self._jobs) - len(todo)
         if n_skipped:
             _say(f"{n_skipped} of {n_jobs} reports are up to date, and were skipped.")
-        self._problems = dict.fromkeys(todo, "Not done yet.")
+        self._problems |= {job.page: "Not done yet." for job in todo}
         status, next_index = 0, self._write_index()
         try:
             with _rendering(todo, settings, client, kernels) as outcomes:
@@ -193,7 +165,7 @@ class _Batch:
             self._write_index()
         status = max(status, self._write_table())
         _say(f"Index: {self._index}")
-        if failed := [source.plain(str(job.path)) for job in self._problems]:
+        if failed := [source.plain(str(job.path)) for job in todo if job.page in self._problems]:
             _say(f"Not done: {', '.join(failed)}. The same command takes up only these.")
         return status
 
@@ -208,29 +180,36 @@ class _Batch:
             is_expected = isinstance(error, ValueError | OSError | NotebookFailed)
             cause = str(error) if is_expected else f"{type(error).__name__}: {error}"
             said = cause if cause.startswith(name) else f"{name}: {cause}"
-            self._problems[job] = f"Failed. {said}"
+            self._problems[job.page] = f"Failed. {said}"
+            if job.page in self._findings:  # so that later batches mark it too
+                with suppress(OSError):
+                    write_atomically(outputs.failure_file(job.page), said)
             return said, 2 if isinstance(error, ValueError) else 1
-        del self._problems[job]
+        del self._problems[job.page]
         return f"{name}: {self._findings[job.page]['headline']}", 0
 
-    def _names(self) -> dict[Job, str]:
-        """Name each input, with its folder if another has the same name."""
-        counts = Counter(job.path.name for job in self._jobs)
-        paths = {
-            job: job.path if counts[job.path.name] > 1 else job.path.name for job in self._jobs
-        }
-        return {job: source.plain(str(path)) for job, path in paths.items()}
+    def _names(self) -> dict[Path, str]:
+        """Name each page's input. Namesakes get their relative path, or else their page."""
+        inputs = {job.page: job.path for job in self._jobs}
+        names = {page: path.name for page, path in inputs.items()}
+        earlier = [page for page in self._findings if page not in inputs]
+        names |= {page: self._findings[page]["input"]["name"] for page in earlier}
+        counts = Counter(names.values())
+        for page in [page for page, name in names.items() if counts[name] > 1]:
+            path = inputs.get(page)
+            is_near = path and absolute(path).is_relative_to(Path.cwd())
+            names[page] = os.path.relpath(str(path)) if is_near else f"{names[page]} ({page.name})"
+        return {page: source.plain(name) for page, name in names.items()}
 
     def _write_index(self) -> float:
         """List every report in the folder, and return the time at which to do so again."""
-        start, names = time.monotonic(), self._names()
-        rows = {
-            job.page: {"name": name, "problem": self._problems.get(job)}
-            for job, name in names.items()
+        start, own = time.monotonic(), {job.page for job in self._jobs}
+        rows: dict[Path, Record] = {
+            page: {"name": name, "problem": self._problems.get(page), "is_earlier": page not in own}
+            for page, name in self._names().items()
         }
         for page, findings in self._findings.items():
-            row = rows.setdefault(page, {"name": findings["input"]["name"], "is_earlier": "yes"})
-            row |= {"link": quote(page.name), "headline": findings["headline"]}
+            rows[page] |= {"link": quote(page.name), "headline": findings["headline"]}
         title = f"Change-point reports for {counted(len(rows), 'file')}"
         html = templating.fill(
             "cpdlib.reporting", "batch_index.html", title=title, files=rows.values()
@@ -240,11 +219,12 @@ class _Batch:
 
     def _write_table(self) -> int:
         """Write the changes of every report in the folder, and return the exit status."""
-        rows = {job.page: {"shown_as": name} for job, name in self._names().items()}
-        for job, problem in self._problems.items():
-            rows[job.page]["error"] = problem.removeprefix("Failed. ")
-        for page, findings in self._findings.items():
-            rows[page] = findings | rows.get(page, {})
+        rows = {
+            page: self._findings.get(page, {}) | {"shown_as": name}
+            for page, name in self._names().items()
+        }
+        for page, problem in self._problems.items():
+            rows[page]["error"] = problem.removeprefix("Failed. ")
         try:
             if _is_locked(self._table):
                 raise PermissionError

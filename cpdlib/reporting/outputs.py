@@ -87,6 +87,7 @@ class Job:
             }
             write_atomically(self.result_file, json.dumps(findings, indent=1))
         self.failed_notebook.unlink(missing_ok=True)
+        failure_file(self.page).unlink(missing_ok=True)
         return findings
 
     def kept(self, error: Exception) -> Exception:
@@ -111,7 +112,7 @@ class Job:
             return False
         if not (self.page.is_file() and self.notebook.is_file() and self.path.is_file()):
             return False
-        if self.path.stat().st_size > source.MOST_BYTES:
+        if self.path.stat().st_size > source.MOST_BYTES or failure_file(self.page).exists():
             return False
         stored = findings["input"]["sha256"], findings.get("page_sha256")
         return stored == (checksum(self.path), checksum(self.page))
@@ -126,7 +127,7 @@ class Job:
             return False
         if not (self.page.exists() or self.stored()):
             return True
-        is_named = self._source_mark() in _text(self.page)
+        is_named = self._source_mark() in text_of(self.page)
         return is_named or self.stored().get("source") == _id(absolute(self.path))
 
     def _source_mark(self) -> str:
@@ -135,6 +136,11 @@ class Job:
         with suppress(ValueError):  # it may be on another drive
             path = Path(os.path.relpath(path, self.page.parent.resolve()))
         return _SOURCE.format(_id(path))
+
+
+def failure_file(page: Path) -> Path:
+    """Return the path of the note that says why an earlier report could not be redone."""
+    return page.with_suffix(".failed.txt")
 
 
 def plan(paths: Sequence[Path], folder: Path, in_batch: bool) -> list[Job]:
@@ -160,7 +166,7 @@ def plan(paths: Sequence[Path], folder: Path, in_batch: bool) -> list[Job]:
 def read_result(path: Path) -> Record:
     """Read a result file, or return an empty record if it is missing or damaged."""
     try:
-        findings = json.loads(_text(path))
+        findings = json.loads(text_of(path))
     except ValueError:
         return {}
     is_ours = isinstance(findings, dict) and {"format_version", "input", "series"} <= set(findings)
@@ -175,7 +181,7 @@ def read_result(path: Path) -> Record:
 def _is_edited(notebook: Path) -> bool:
     """Tell whether a notebook is there whose cells may not be as cpdlib wrote them."""
     try:
-        content = json.loads(_text(notebook))
+        content = json.loads(text_of(notebook))
         return bool(content["metadata"]["cpdlib"]["cells_sha256"] != checksum_of_cells(content))
     except (ValueError, LookupError, TypeError):
         return os.path.lexists(notebook)
@@ -183,7 +189,7 @@ def _is_edited(notebook: Path) -> bool:
 
 def is_foreign(path: Path, mark: str) -> bool:
     """Tell whether `path` exists without the `mark` that shows that cpdlib wrote it."""
-    return os.path.lexists(path) and mark not in _text(path)
+    return os.path.lexists(path) and mark not in text_of(path)
 
 
 def refuse_if_foreign(path: Path, mark: str) -> None:
@@ -194,7 +200,7 @@ def refuse_if_foreign(path: Path, mark: str) -> None:
         )
 
 
-def _text(path: Path) -> str:
+def text_of(path: Path) -> str:
     """Read a file, or return "" if that fails."""
     try:
         return path.read_text(encoding="utf-8", errors="replace")

@@ -3,50 +3,38 @@
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import fields
 from functools import partial
 from typing import Any
 
 from IPython.display import display
 from matplotlib.axes import Axes
 
-from cpdlib._core import checks
 from cpdlib._core.files import DATA
 from cpdlib.diagnostics import Portmanteau
 from cpdlib.readers.reading import Reading
 from cpdlib.reporting import figures, independence, paper_tables, text, words
+from cpdlib.reporting.page import Page, html_of, show, show_provenance
 from cpdlib.reporting.paper_findings import Results, collect
 from cpdlib.reporting.papers import DYADIC, Plan
 from cpdlib.reporting.records import Record
-from cpdlib.reporting.report import Report, html_of, show_html, show_provenance
 from cpdlib.reporting.settings import PaperSettings
 from cpdlib.reporting.tables import Table
 
 _MOST_DRAWN = 24  # series
 
 
-class PaperReport:
+class PaperReport(Page):
     """The page on a paper's test. Its methods are called in the order in which they stand."""
-
-    def __init__(self, variables: Mapping[str, Any]) -> None:
-        """Keep a place for the finding, and note which of the notebook's variables exist."""
-        self._place = Report.reserve()
-        self._earlier: set[str] | None = set(variables)
 
     def check(self, variables: Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
         """Check the notebook's parameters, and return the path and the options for `read`."""
-        known = ["path", *(option.name for option in fields(PaperSettings))]
-        for name in variables.keys() - (self._earlier or variables):
-            if variables[name] is not self and not name.startswith("_"):
-                checks.one_of("parameter", name, known)
-        self._earlier = None  # the cells below add variables, and this one may be run again
-        path, example = variables["path"], {}
+        path, example = self._checked_path(variables, PaperSettings), {}
         if path is None and variables["paper"] == DYADIC:
-            path = DATA / "lambda_phage.fa"
+            path = str(DATA / "lambda_phage.fa")
         elif path is None:
-            path, example = DATA / "coriell.csv", {"only": variables["only"] or "GM13330:4"}
+            path, example = str(DATA / "coriell.csv"), {"only": variables["only"] or "GM13330:4"}
         self._settings = PaperSettings.among({**variables, **example})
-        return str(path), self._settings.read_options | {"weight": "none"}
+        return path, self._settings.read_options | {"weight": "none"}
 
     def plan(self, reading: Reading) -> Plan:
         """Choose the series and the calibration, or refuse the file."""
@@ -68,7 +56,7 @@ class PaperReport:
             overview=None if is_single else self._table(findings["series"], overview),
             n_hidden=len(changed[_MOST_DRAWN:]),
         )
-        self._place.update({"text/html": html}, raw=True, metadata={"cpdlib": findings})
+        self._open(html, findings)
         drawn = [each["name"] for each in changed[:_MOST_DRAWN]]
         return [name for name in found if is_single or name in drawn]
 
@@ -100,14 +88,14 @@ class PaperReport:
 
     def methods(self) -> None:
         """Show the methods with their citations, and how to repeat the report."""
-        show_html(html_of("paper_methods.html", plan=self._plan, n_tested=len(self._tested)))
+        show("paper_methods.html", plan=self._plan, n_tested=len(self._tested))
         show_provenance(self._findings, self._settings)
 
     def _show_tables(self, topic: str, makers: Mapping[str, Any]) -> None:
         """Show a table of all series for each title, and the notes on this topic."""
         tables = {title: self._table(self._tested, rows) for title, rows in makers.items()}
         about = {"plan": self._plan, "topic": topic, "independence": independence}
-        show_html(html_of("paper_tables.html", tables=tables, **about))
+        show("paper_tables.html", tables=tables, **about)
 
     def _table(self, series: list[Record], rows_of: Any) -> Table:
         """Join the rows that a function of `paper_tables` gives for each series."""

@@ -3,21 +3,17 @@
 This module chooses what each section holds. Its HTML and fixed text are in templates/.
 """
 
-import shlex
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import asdict, fields
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from IPython.display import display
 
-from cpdlib._core import checks
 from cpdlib._core.files import DATA
-from cpdlib._core.flags import as_flags
 from cpdlib._core.wording import counted, listed
 from cpdlib.detection.tuning import PVALUE_FLOOR
-from cpdlib.notebook import templating
 from cpdlib.reporting import copy_number, figures, tables, text, words
 from cpdlib.reporting.findings import Analysis
+from cpdlib.reporting.page import Page, html_of, show, show_provenance
 from cpdlib.reporting.records import Analysed, Record, may_be_chance, own_changes, significant
 from cpdlib.reporting.settings import Settings
 
@@ -28,38 +24,17 @@ _MAX_EVIDENCE_PLOTS = 4
 _MAX_GENES = 5
 
 
-class Report:
+class Report(Page):
     """The report on one file. Each method displays one section."""
 
-    def __init__(self, variables: Mapping[str, Any], earlier: Collection[str]) -> None:
-        """Analyse the file that a notebook's `variables` name, with their options.
-
-        A variable that is not among the `earlier` ones must be a parameter, so that a misspelt
-        parameter is an error.
-        """
-        known = ["path", *(option.name for option in fields(Settings))]
-        for name in variables:
-            if name not in earlier and name != "report" and not name.startswith("_"):
-                checks.one_of("parameter", name, known)
-        path = variables["path"]
-        if path is None:
-            path = DATA / "nile.csv"
-        elif not isinstance(path, str):
-            raise ValueError(f"path must be text, not {path!r}")
+    def findings(self, variables: Mapping[str, Any]) -> None:
+        """Analyse the file that the notebook's parameters name, and show the opening."""
+        path = self._checked_path(variables, Settings) or DATA / "nile.csv"
         self._settings = Settings.among(variables)
         self._analysis = Analysis.of(path, self._settings)
         self._findings = self._analysis.findings
         self._ranked = rank(self._analysis.series, self._settings.alpha)
-
-    @staticmethod
-    def reserve() -> Any:
-        """Keep a place for the opening, so that it can stand above the notebook's parameters."""
-        return display({"text/html": ""}, raw=True, display_id=True)
-
-    def findings(self, place: Any) -> None:
-        """Show the opening at its reserved place. Its metadata carry the findings to `render`."""
-        html = opening(self._findings, self._analysis.series)
-        place.update({"text/html": html}, raw=True, metadata={"cpdlib": self._findings})
+        self._open(opening(self._findings, self._analysis.series), self._findings)
 
     def plots(self) -> None:
         """Show the data with their changes."""
@@ -70,13 +45,13 @@ class Report:
             for s in leading[:_MAX_PLOTS]:
                 self._plot_series(s)
         if len(leading) > _MAX_PLOTS:
-            show_html(html_of("note.html", note=f"Only the first {_MAX_PLOTS} are drawn singly."))
+            show("note.html", note=f"Only the first {_MAX_PLOTS} are drawn singly.")
 
     def tables(self) -> None:
         """Show the tables of changes, segments and phases."""
         series, alpha = self._analysis.series, self._settings.alpha
         is_many = len(self._ranked) > 1 and "samples" not in self._findings
-        html = html_of(
+        show(
             "tables.html",
             changes=tables.changes(series, alpha),
             segments=tables.segments(series),
@@ -84,31 +59,29 @@ class Report:
             models=tables.models(self._ranked if is_many else [], alpha),
             share=words.percent(alpha),
         )
-        show_html(html)
 
     def evidence(self) -> None:
         """Show the evidence for a change in the leading series."""
         shown = [s for s in self._leading() or self._ranked[:1] if s.result][:_MAX_EVIDENCE_PLOTS]
         alpha = words.percent(self._settings.alpha)
-        show_html(html_of("evidence.html", has_curves=bool(shown), alpha=alpha))
+        show("evidence.html", has_curves=bool(shown), alpha=alpha)
         for s in shown:
             display(figures.evidence(s, self._title(s)))
 
     def checks(self) -> None:
         """Show the checks of assumptions, and the guesses with which the file was read."""
         series = self._analysis.series
-        html = html_of(
+        show(
             "checks.html",
             checks=tables.checks(series),
             is_single=len(series) == 1,
             assumed=self._findings["assumed"],
         )
-        show_html(html)
 
     def methods(self) -> None:
         """Show the methods, with their references."""
         kind, tested = self._findings["kind"], self._ranked
-        html = html_of(
+        show(
             "methods.html",
             options=self._settings.for_kind(kind),
             kind=kind,
@@ -119,7 +92,6 @@ class Report:
             floor=PVALUE_FLOOR * self._settings.alpha,
             min_log2=copy_number.MIN_LOG2,
         )
-        show_html(html)
 
     def provenance(self) -> None:
         """Show the input, the options and the command that repeats the report."""
@@ -155,7 +127,7 @@ class Report:
         for s in leading:
             display(figures.chromosome(s, samples[s.track.sample]))
         if leading:
-            show_html(html_of("note.html", note="A grey band holds a change with 95% confidence."))
+            show("note.html", note="A grey band holds a change with 95% confidence.")
 
     def _plot_series(self, s: Analysed) -> None:
         """Show a series and any phases, with its description unless the opening gave that."""
@@ -163,34 +135,7 @@ class Report:
         if len(s.record.get("phases", [])) > 1 and s.phases:
             display(figures.phases(s, self._title(s)))
         if len(self._ranked) > 1 and not self._settings.joint:
-            show_html(html_of("caption.html", sentences=s.record["summary"], remarks=_remarks(s)))
-
-
-def show_provenance(findings: Record, settings: Any) -> None:
-    """Show the input, the settings, and a command with those that are not the default."""
-    used, flags = asdict(settings), as_flags(settings)
-    seed = used.pop("seed")
-    source = findings["input"]
-    parameters = [f"{name}: {value}" for name, value in used.items() if value is not None]
-    rows = [
-        ["Input", source["name"]],
-        ["SHA-256", source["sha256"]],
-        ["Parameters", ", ".join(parameters)],
-        ["Seed", seed],
-        ["Version", f"cpdlib {findings['cpdlib_version']}"],
-        ["Command", shlex.join(["cpdlib", "report", source["name"], *flags])],
-    ]
-    show_html(html_of("provenance.html", provenance=tables.Table([], rows)))
-
-
-def html_of(template: str, /, **values: Any) -> str:
-    """Fill one of the report's templates."""
-    return words.with_unbroken_phrases(templating.fill("cpdlib.reporting", template, **values))
-
-
-def show_html(html: str) -> None:
-    """Display HTML as the output of a notebook's cell."""
-    display({"text/html": html}, raw=True)
+            show("caption.html", sentences=s.record["summary"], remarks=_remarks(s))
 
 
 def rank(series: Sequence[Analysed], alpha: float) -> list[Analysed]:
@@ -265,7 +210,7 @@ def _describe_genomes(findings: Record) -> dict[str, Any]:
     """Describe the gains and losses for opening_copy_number.html."""
     samples, series = findings["samples"], findings["series"]
     alpha = findings["parameters"]["alpha"]
-    doubtful = {each["name"] for each in series if each.get("qvalue", 0) > alpha}
+    doubtful = {each["name"] for each in series if may_be_chance(each, alpha)}
     rows: list[Record] = []
     for sample, call in _calls_by_size(findings):
         genes = ", ".join(call["genes"][:_MAX_GENES])

@@ -101,7 +101,7 @@ def without_reads(findings: Record) -> list[str]:
         (series, run) for series in findings["series"] for run in series.get("without_reads", [])
     ]
     places = [
-        f"{listed(run['genes'], 3)} on {series['name']}"
+        f"{series['name']} ({listed(run['genes'], 3)})"
         if run["genes"]
         else f"{series['name']} from {region(run)}"
         for series, run in sorted(runs, key=lambda pair: (not pair[1]["genes"], -pair[1]["bins"]))

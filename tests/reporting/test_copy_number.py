@@ -63,7 +63,7 @@ def test_no_segment_spans_a_stretch_without_reads(name, command, findings, capsy
 
 def test_a_gene_without_reads_is_named(findings):
     found = findings("detect", LAYOUTS / "both_copies_lost.cnr")
-    assert "Without reads, so lost or not covered: GONE on chr9" in found["headline"]
+    assert "Without reads, so lost or not covered: chr9 (GONE)" in found["headline"]
     assert calls(found) == []
 
 
@@ -97,3 +97,13 @@ def test_x_and_blips_come_last_and_23_is_x(tmp_path, findings):
     table.rename_axis(["chromosome", "position"]).rename("log2").to_csv(tmp_path / "x.csv")
     found = calls(findings("detect", tmp_path / "x.csv"))
     assert [call["sex_chromosome"] or call["chromosome"] for call in found] == ["5", "X", "1"]
+
+
+def test_a_deep_loss_of_a_whole_gene_is_not_marked_as_chance(tmp_path, report):
+    bins = [(f"chr{c}", 5 * 10**7 + 200 * i) for c in range(1, 9) for i in range(20)]
+    table = pd.DataFrame(bins, columns=["chromosome", "start"])
+    table["log2"] = np.random.default_rng(0).normal(0, 0.1, 160) - 3 * (table.index >= 140)
+    table.to_csv(tmp_path / "x.csv", index=False)
+    shown = report(tmp_path / "x.csv")
+    assert [(call["kind"], call["whole"]) for call in calls(shown.findings)] == [("loss", False)]
+    assert "may be chance" not in shown.sections[0]

@@ -278,6 +278,28 @@ def test_the_table_keeps_every_report_and_marks_the_rows_of_a_file_that_now_fail
     assert rows["result"][0].startswith("failed")
 
 
+def test_a_failure_stays_marked_until_its_file_is_redone(rendered):
+    def is_marked():
+        in_table = "failed: a.csv" in Path("out/changes.csv").read_text(encoding="utf-8")
+        assert in_table == ("Failed. a.csv" in Path("out/index.html").read_text(encoding="utf-8"))
+        return in_table
+
+    assert cli.main(["report", write_step("a.csv"), "-o", "out"]) == 0
+    Path("a.csv").write_text("")
+    assert cli.main(["report", "a.csv", "-o", "out"]) == 2
+    assert cli.main(["report", write_step("b.csv"), "-o", "out"]) == 0
+    assert is_marked()
+    assert cli.main(["report", write_step("a.csv"), "-o", "out"]) == 0
+    assert not is_marked()
+
+
+def test_namesakes_of_two_batches_can_be_told_apart(rendered):
+    for folder in ("in", "other"):
+        assert cli.main(["report", write_step(f"{folder}/a.csv"), "-o", "out"]) == 0
+    names = pd.read_csv("out/changes.csv")["file"].tolist()
+    assert names == [str(Path("other/a.csv")), "a.csv (a.report.html)"]
+
+
 def test_a_folder_stands_for_its_tables(rendered, capsys):
     write_step("data/a.csv"), write_step("data/b.txt"), write_step("data/.hidden.csv")
     Path("data/README.txt").write_text("About these data")
