@@ -46,7 +46,8 @@ def scan_data(rng: Generator) -> dict[str, Any]:
 
 
 def _shared_shape(y: FloatArray) -> Any:
-    return cpd.change_test(y, "skewnormal_shared_shape", "sic", calibration="asymptotic")
+    model = "skewnormal_shared_shape"
+    return cpd.change_test(y, model, "sic", calibration="asymptotic", min_size=5)
 
 
 def _best_at_shape(y: FloatArray, shape: float) -> float:

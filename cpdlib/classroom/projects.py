@@ -143,7 +143,7 @@ def zone_tasks(drawn: dict[str, Any]) -> list[Task]:
 
 def own_zone_data(rng: Generator) -> dict[str, Any]:
     """Draw a zone's data, with an effect and a noise whose scale is the student's own."""
-    drawn, factor = zone_data(rng), math.exp(rng.uniform(math.log(0.15), math.log(3)))
+    drawn, factor = zone_data(rng), math.exp(rng.uniform(math.log(0.08), math.log(3)))
     _, control, effect, error, verdicts = drawn["_truth"]
     air, start = drawn["air"], drawn["air"].index.get_loc(drawn["start"])
     town = air[list(drawn["sites"])[control]]

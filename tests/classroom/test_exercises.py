@@ -119,7 +119,7 @@ SLIPS = {
     "11_clean_air": [
         ("k : k + 52", "k:"),
         ("25 km", "ring road"),
-        (", controls=air[control]", ""),
+        (" - air[control]", ""),
         ('step["std_error"]', '2 * (air["zone"] - air[control]).sem()'),
         ("1.96", "0"),
     ],
@@ -281,7 +281,7 @@ def _penalised_too_late(y):
 
 def _without_the_last_split(y):
     test = cpd.change_test(y, "skewnormal_shared_shape", "sic", calibration="asymptotic")
-    return test.reject * test.scan.values.iloc[:-1].idxmin()
+    return test.reject * test.scan.values.loc[5 : len(y) - 6].idxmin()
 
 
 @pytest.mark.parametrize(
@@ -299,9 +299,9 @@ def test_a_mistake_that_one_input_would_hide_gets_the_tasks_hint(name, task, wro
 
 
 def test_no_one_guess_passes_the_second_project():
-    effects = [tasks_of("11_clean_air", seed)[2] for seed in range(30)]
+    effects = [tasks_of("11_clean_air", seed)[2] for seed in range(100)]
     for guess in effects:
-        assert sum(abs(guess.right - each.right) < each.tolerance for each in effects) <= 9
+        assert sum(abs(guess.right - each.right) < each.tolerance for each in effects) <= 30
 
 
 def test_the_first_form_of_the_second_project_keeps_its_answers():
@@ -347,7 +347,7 @@ def test_a_roster_gives_own_data_and_a_key(tmp_path, monkeypatch):
         for row in csv.DictReader(
             (tmp_path / "class/answer_key.csv").read_text(encoding="utf-8").splitlines()
         )
-        if row["task"] == "1"
+        if (row["exercise"], row["task"]) == ("1_likelihood_ratio", "1")
     ]
     assert key[0]["answer"] != key[1]["answer"]
     for row, folder in zip(key, ["s1", "s2"], strict=True):
