@@ -41,7 +41,8 @@ def test_the_recipe_opens_every_pickled_result(path):
 
 
 def plain(value):
-    return value.to_json() if isinstance(value, pd.Series | pd.DataFrame) else repr(value)
+    is_table = isinstance(value, pd.Series | pd.DataFrame)
+    return value.to_json(date_format="iso") if is_table else repr(value)
 
 
 @pytest.mark.outputs

@@ -27,9 +27,13 @@ def connect(address: str) -> Any:
     except ImportError:
         raise ValueError("a scheduler needs Dask; install cpdlib with its extra [dask]") from None
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    # Dask leaves a client that fails to start open. The garbage collector would close it at any
+    # moment, which deadlocks if another is starting. So it is made in two steps, and closed here.
+    client: Any = Client.__new__(Client)
     try:
-        client = Client(address, timeout=_TIMEOUT, set_as_default=False)
+        client.__init__(address, timeout=_TIMEOUT, set_as_default=False)
     except Exception as error:  # such as a missing certificate, whose type depends on the protocol
+        client.close(_TIMEOUT)
         cause = str(error).partition("\n")[0]
         raise OSError(f"could not connect to a Dask scheduler at {address}: {cause}") from None
     atexit.register(client.close)

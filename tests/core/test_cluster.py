@@ -9,6 +9,7 @@ import socket
 import subprocess
 import sys
 import time
+import traceback
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import asdict
@@ -184,6 +185,17 @@ def test_an_unreachable_scheduler_is_a_clear_error(command, protocol, monkeypatc
         assert cli.main([*command, "--scheduler", address]) == 2
     (line,) = capsys.readouterr().err.splitlines()
     assert f"could not connect to a Dask scheduler at {address}" in line
+
+
+@pytest.mark.parametrize("protocol", ["tls", "unknown"])
+def test_a_failed_client_is_not_left_to_the_garbage_collector(protocol):
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        with pytest.raises(OSError, match="could not connect") as failure:
+            cluster.connect(f"{protocol}://127.0.0.1:{unused.getsockname()[1]}")
+    frames = traceback.walk_tb(failure.value.__context__.__traceback__)
+    owners = [frame.f_locals.get("self") for frame, _ in frames]
+    assert {owner.status for owner in owners if isinstance(owner, Client)} == {"closed"}
 
 
 def test_a_scheduler_without_cpdlib_is_named_in_one_line(tmp_path, capsys):
