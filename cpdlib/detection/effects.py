@@ -135,8 +135,8 @@ def _log_spread_ratio(
     before: SegmentEstimates, after: SegmentEstimates, dependence: bool, is_coarse: bool
 ) -> Estimate:
     """Estimate the log of the ratio of two winsorised sd, with its error from their influence."""
-    if min(len(before.noise), len(after.noise)) < 2:
-        return Estimate(math.nan)
+    if min(len(side.noise) - bool(side.slope) for side in (before, after)) < 2:
+        return Estimate(math.nan)  # a level through one value, or a line through two, fits exactly
     if before.spread == after.spread == 0:
         return Estimate(0.0)
     if not (before.spread and after.spread):

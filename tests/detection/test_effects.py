@@ -368,3 +368,10 @@ def test_a_control_that_is_x_itself_is_refused():
     table = pd.DataFrame(np.random.default_rng(0).normal(size=(40, 2)), columns=["use", "heat"])
     with pytest.raises(ValueError, match="'use' in controls repeats the values of x"):
         cpd.detect(table["use"], controls=table)
+
+
+def test_a_line_through_two_values_gives_no_ratio_of_spreads():
+    x = 0.1 * np.arange(100) + np.random.default_rng(0).normal(size=100)
+    x[50:52] += [3, 4]
+    changes = cpd.detect(x, at=[50, 52], min_size=2).changes.set_index("location")
+    assert changes.loc[[50, 52], "spread_ratio"].isna().all()
