@@ -158,7 +158,7 @@ def _guess_separator(lines: list[str]) -> str:
     best, best_count = NO_SEPARATOR, 0.0
     for separator in "\t;,| ":
         rows = [_split([line], separator)[1] for line in lines if separator in line]
-        widths = Counter(len(row) for row in rows if has_number_or_date(row))
+        widths = Counter(len(row) for row in rows if row[1:] and has_number_or_date(row))
         width = widths.most_common(1)[0][0] if widths else 1
         count = sum(len(row) == width for row in rows) / (2 if separator == " " else 1)
         if width > 1 and count > best_count and 4 * widths.total() > len(lines) / 4:
@@ -177,23 +177,30 @@ def _is_one_column(lines: list[str]) -> bool:
     values = [line for line in bare if numbers.is_number(line)]
     if 2 * len(values) <= sum(not numbers.is_missing(line) for line in bare):
         return False
-    mark = next(
-        (mark for mark in ", " if all(re.search(rf"(^|\d){mark}\d", v) for v in values)), None
-    )
-    if mark is None:
+    others = [re.split("[\t;,| ]+", line) for line in bare if not numbers.is_number(line)]
+    if sum(len(cells) > 1 and all(map(numbers.is_number, cells)) for cells in others) > 2:
+        return False  # a table in which most rows lack a cell
+    # A row of two columns may lack a cell, and a column of decimals may hold whole numbers.
+    shares = {m: np.mean([bool(re.search(rf"(^|\d){m}(\d|$)", v)) for v in values]) for m in ", "}
+    mark = max(shares, key=lambda m: shares[m])
+    if not shares[mark]:
         return True
+    example, is_named = next(value for value in values if mark in value), False
     if first := bare.index(values[0]):
-        if len(_split([lines[first - 1]], mark)[1]) != values[0].count(mark) + 1:
+        if len(_split([lines[first - 1]], mark)[1]) != example.count(mark) + 1:
             return True
-        if mark == ",":
-            return False
+        is_named = mark == ","
+    if is_named and shares[mark] == 1:
+        return False
     counts = [part for line in bare[:150] if (part := line.partition(mark)[0]).isdecimal()]
     steps = {int(b) - int(a) for a, b in pairwise(counts)}
-    if len(steps) == 1 and min(steps) > 0:
+    if len(steps) == 1 and min(steps) > 0 and 2 * len(counts) > len(values[:150]):
         return False
+    if shares[mark] < 1 and not is_named:
+        return True
     if mark == " " or not any(re.search(r",0\d|^-0,|[. ]", value) for value in values):
         raise ValueError(
-            f"{values[0]!r} may be one number or two columns; say which with --separator none or"
+            f"{example!r} may be one number or two columns; say which with --separator none or"
             f" --separator {'space' if mark == ' ' else mark}"
         )
     return True

@@ -17,7 +17,7 @@ class Columns:
 
     def __init__(self, lines: list[str]) -> None:
         rows = [list(re.finditer(r"\S+", line)) for line in lines]
-        rows = [row for row in rows if any(numbers.is_number(word[0]) for word in row)]
+        rows = [row for row in rows if row[1:] and any(numbers.is_number(w[0]) for w in row)]
         self.width = max(widths := Counter(map(len, rows)), key=widths.__getitem__, default=1)
         ends = Counter(tuple(word.end() for word in row) for row in rows)
         stops = max(ends, key=ends.__getitem__, default=())

@@ -292,9 +292,13 @@ def _is_damaged_data(rows: list[Row], i: int, schema: _Schema, has_header: bool)
 
 def _find_end(body: list[int], rows: dict[int, Row], schema: _Schema) -> int:
     """Count the rows above the footer: the last stretch in which prose leads data by the most."""
-    end, lead, most = len(body), 0, 0
+    end, lead, most, has_data_below = len(body), 0, 0, False
     for i in range(len(body) - 1, 0, -1):
-        lead += -1 if schema.continues(rows[body[i]], rows.get(body[i] - 1) == []) else 1
+        row = rows[body[i]]
+        # A number that stands alone may be a total at the very end, but above data it is data.
+        is_gapped = has_data_below and sum(map(bool, row)) == 1 and any(schema.matches(row))
+        has_data_below |= schema.is_data(row)
+        lead += -1 if is_gapped or schema.continues(row, rows.get(body[i] - 1) == []) else 1
         if lead > most:
             end, most = i, lead
         if lead < most - 100:  # so many rows are surely data

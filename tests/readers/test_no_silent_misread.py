@@ -376,3 +376,20 @@ def test_a_first_value_that_looks_like_a_name_is_no_header(read, label):
 def test_a_header_may_name_columns_by_numbers(read):
     rows = "".join(f"{1990 + i},{3 * i % 7},{5 * i % 11}\n" for i in range(20))
     assert list(read("Gauges,,\nYear,101,102\n" + rows, column="all").series) == ["101", "102"]
+
+
+@pytest.mark.parametrize("separator", ",;\t ")
+@pytest.mark.parametrize("is_padded", [True, False])
+@pytest.mark.parametrize("gaps", [[0], [7], range(20), range(5, 25)])
+def test_blank_values_leave_a_table_its_two_columns(read, separator, is_padded, gaps):
+    flow = pd.Series(np.random.default_rng(1).integers(400, 1400, 30), range(1871, 1901))
+    lines = [f"{year}{separator}{value}" for year, value in flow.items()]
+    for i in gaps:
+        lines[i] = f"{flow.index[i]}{separator * is_padded}"
+    (track,) = read("\n".join([f"year{separator}flow", *lines])).tracks
+    assert track.values.dropna().to_dict() == flow.drop(flow.index[list(gaps)]).to_dict()
+
+
+def test_decimal_commas_among_whole_numbers_stay_one_column(read):
+    (track,) = read("depth\n3,5\n4\n2,25\n7\n1,5\n6,75\n").tracks
+    assert track.values.tolist() == [3.5, 4, 2.25, 7, 1.5, 6.75]
